@@ -1,0 +1,49 @@
+"""Phasestamp: a deterministic discrete-event simulator of chained quantum measurements.
+
+The names here and in `simulator.paper` and `simulator.plot` are the whole public interface.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simulator import paper as paper
+    from simulator import plot as plot
+    from simulator.clocks.clock import Clock, Philox, Sine, WeightedClock
+    from simulator.errors import ScenarioError, ScenarioWarning
+    from simulator.experiment.devices import Channel, Detector, Gate, Source, Visit
+    from simulator.scenario.loading import load, open_result
+    from simulator.scenario.result import Result
+    from simulator.scenario.scenario import Scenario
+    from simulator.studies.audit import audit
+    from simulator.studies.compare import compare
+    from simulator.studies.explain import explain
+    from simulator.studies.sweep import sweep
+
+__all__ = [
+    "Channel", "Clock", "Detector", "Gate", "Philox", "Result", "Scenario", "ScenarioError", "ScenarioWarning", "Sine",
+    "Source", "Visit", "WeightedClock", "audit", "compare", "explain", "load", "open_result", "sweep",
+]  # fmt: skip
+
+# Each name is imported when it is first used, so that `simulate --help` need not load NumPy.
+_HOMES = {
+    **dict.fromkeys(("Clock", "Philox", "Sine", "WeightedClock"), "clocks.clock"),
+    **dict.fromkeys(("ScenarioError", "ScenarioWarning"), "errors"),
+    **dict.fromkeys(("Channel", "Detector", "Gate", "Source", "Visit"), "experiment.devices"),
+    **dict.fromkeys(("load", "open_result"), "scenario.loading"),
+    **{name: f"studies.{name}" for name in ("audit", "compare", "explain", "sweep")},
+    "Result": "scenario.result",
+    "Scenario": "scenario.scenario",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("paper", "plot"):
+        return importlib.import_module(f"simulator.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simulator' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"simulator.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "paper", "plot"]

@@ -1,0 +1,1 @@
+"""Ticks, dials and the pseudo-random clocks χ."""

@@ -1,0 +1,121 @@
+"""The error and the warning for bad input, and the helpers that locate and word them."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import ModuleType
+
+Key = tuple[str | int, ...]
+Locator = Callable[[Key], str]
+
+_key: ContextVar[Key] = ContextVar("key", default=())
+_locator: ContextVar[Locator | None] = ContextVar("locator", default=None)
+
+
+class ScenarioError(ValueError):
+    """Bad input. The message gives the file, line and key where they are known."""
+
+    def __init__(self, problem: str, key: Key | None = None, place: str | None = None) -> None:
+        self.problem = problem
+        self.key = _key.get() if key is None else key
+        self.place = _place_of(self.key) if place is None else place
+        # All three are arguments, so that the error comes back whole from a worker.
+        super().__init__(problem, self.key, self.place)
+
+    def __str__(self) -> str:
+        return _sentence(self.place, self.key, self.problem)
+
+
+class ScenarioWarning(UserWarning):
+    """Input that runs, but perhaps not as its author meant."""
+
+
+def warn(problem: str) -> None:
+    key = _key.get()
+    warnings.warn(_sentence(_place_of(key), key, problem), ScenarioWarning, stacklevel=2)
+
+
+@contextmanager
+def at(*key: str | int) -> Iterator[None]:
+    """Errors and warnings raised inside belong to this key, below the enclosing one."""
+    token = _key.set(_key.get() + key)
+    try:
+        yield
+    finally:
+        _key.reset(token)
+
+
+@contextmanager
+def located(locator: Locator | None) -> Iterator[None]:
+    """Errors and warnings raised inside take their file and line from `locator`."""
+    token = _locator.set(locator)
+    try:
+        yield
+    except ScenarioError as error:
+        # An error from a worker knows its key, but not the file.
+        if locator and error.key and not error.place:
+            raise ScenarioError(error.problem, error.key) from None
+        raise
+    finally:
+        _locator.reset(token)
+
+
+def current_locator() -> Locator | None:
+    return _locator.get()
+
+
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """For building a scenario again, whose warnings the user has already seen."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScenarioWarning)
+        yield
+
+
+def _place_of(key: Key) -> str:
+    locator = _locator.get()
+    return locator(key) if locator else ""
+
+
+def _sentence(place: str, key: Key, problem: str) -> str:
+    dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).removeprefix(".")
+    return ": ".join(part for part in (place, shorten(dotted, 120), problem) if part)
+
+
+def shorten(text: str, limit: int = 60) -> str:
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def quote(found: object) -> str:
+    """Something the user wrote, on one short line."""
+    if isinstance(found, int) and found.bit_length() > 200:
+        return f"a number of {found.bit_length()} bits"
+    return f"`{shorten(' '.join(str(found).split()))}`"
+
+
+def listing(items: Iterable[object], limit: int = 12) -> str:
+    names = [shorten(str(item)) for item in items]
+    return ", ".join(names[:limit]) + (f" and {len(names) - limit} more" if len(names) > limit else "")
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence with the nearest of the known names, or else with all of them."""
+    names = list(known)
+    same_but_for_case = [other for other in names if other.lower() == name.lower()]
+    nearest = same_but_for_case or difflib.get_close_matches(name[:100], names[:5000], n=1)
+    if nearest:
+        return f"Did you mean {quote(nearest[0])}?"
+    return f"Choose from: {listing(names, 16)}." if names else "There are none."
+
+
+def require_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or give the command that installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        command = f'pip install ".[{extra}]"'
+        problem = f"{purpose} needs the extra `{extra}`. In a clone of Phasestamp, run: {command}"
+        raise ScenarioError(problem, key=(), place="") from None

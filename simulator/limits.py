@@ -1,0 +1,37 @@
+"""The stated limits, each checked before the work or the allocation that it guards."""
+
+from simulator.errors import ScenarioError
+
+FORMAT = 1
+AMPLITUDES = 2**24
+OPERATOR_DIMENSION = 4096
+STEPS = 10**6
+FILE_BYTES = 16 * 10**6
+NESTING = 64
+TICKS = 2**63
+
+
+def check_amplitudes(count: int) -> None:
+    if count > AMPLITUDES:
+        size = f"{count:,}" if count < 2**64 else "more than 2^64"
+        raise ScenarioError(f"a system of {size} amplitudes is over the limit of 2^24 ({AMPLITUDES:,}).")
+
+
+def check_operator_dimension(dimension: int) -> None:
+    if dimension > OPERATOR_DIMENSION:
+        raise ScenarioError(f"an operator of dimension {dimension:,} is over the limit of {OPERATOR_DIMENSION:,}.")
+
+
+def check_steps(count: int) -> None:
+    if count > STEPS:
+        raise ScenarioError(f"a trial has more steps after unrolling than the limit of 10^6 ({STEPS:,}).")
+
+
+def check_nesting(depth: int) -> None:
+    if depth > NESTING:
+        raise ScenarioError(f"this is nested deeper than the limit of {NESTING} levels.")
+
+
+def check_format(version: int) -> None:
+    if version > FORMAT:
+        raise ScenarioError(f"format {version} is newer than this release, which reads format {FORMAT}. Upgrade it.")
