@@ -1,0 +1,1 @@
+"""Devices and paths, and the checked plan that the engines run."""

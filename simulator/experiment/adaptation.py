@@ -1,0 +1,30 @@
+"""The apparatus for one visit of a device that decides in Python."""
+
+import copy
+from typing import Any, TypeVar
+
+from simulator.errors import ScenarioError, at, listing
+from simulator.experiment.apparatus import Apparatus, Meter
+from simulator.experiment.assembly import Assembly
+from simulator.experiment.plan import Plan
+
+A = TypeVar("A", bound=Apparatus)
+
+
+def adapted(plan: Plan, apparatus: A, answer: Any) -> A:
+    """With `answer` in place of the declared state or operators, checked as they were. None changes nothing."""
+    if answer is None:
+        return apparatus
+    device = copy.copy(apparatus.device)
+    assembly = Assembly(device, apparatus.particles, plan.dimensions, plan.scope)
+    setattr(device, assembly.main_key(), answer)
+    with at(*apparatus.key, "adapt()"):
+        changed: Any = assembly.build()
+        if isinstance(apparatus, Meter) and apparatus.recorded:
+            declared, found = apparatus.instruments[0].outcomes, changed.instruments[0].outcomes
+            if changed.parts != apparatus.parts or not set(found) <= set(declared):
+                raise ScenarioError(
+                    f"the outcomes are {listing(found)}, but the detector was declared with {listing(declared)}. "
+                    "Declare it with an observable that has every value that it can give."
+                )
+    return changed

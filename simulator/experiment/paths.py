@@ -1,0 +1,132 @@
+"""Paths: from nested lists of devices, flights and repeats to the stops of each particle."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from simulator import limits
+from simulator.errors import ScenarioError, at, listing, quote, suggest
+from simulator.experiment.devices import Device, Source
+from simulator.language.constants import Scope
+from simulator.quantum.systems import Particles
+
+
+@dataclass(frozen=True)
+class Route:
+    """A run of items, `count` times over. An item is a device's name, a flight in ticks, or another route."""
+
+    count: int
+    items: tuple["str | int | Route", ...]
+    visits: dict[str, int]
+
+    def stops(self) -> Iterator[tuple[int, str]]:
+        """Each device in turn, with the flight time that leads to it."""
+        flight = 0
+        for item in self._unrolled():
+            if isinstance(item, int):
+                flight += item
+            else:
+                yield flight, item
+                flight = 0
+
+    def _unrolled(self) -> Iterator[str | int]:
+        for _ in range(self.count):
+            for item in self.items:
+                if isinstance(item, Route):
+                    yield from item._unrolled()
+                else:
+                    yield item
+
+
+def read_paths(paths: Mapping[str, Any], devices: Mapping[str, Device], scope: Scope) -> dict[str, Route]:
+    routes = {}
+    for particle, path in paths.items():
+        with at("paths", particle):
+            routes[particle] = route = _route(path, 1, devices, scope, 0)
+            first = route.items[0] if route.items else None
+            if not isinstance(first, str) or not isinstance(devices[first], Source):
+                sources = [name for name, device in devices.items() if isinstance(device, Source)]
+                raise ScenarioError(f"a path starts with its source: one of {listing(sources)}.")
+            for name, visits in route.visits.items():
+                if isinstance(devices[name], Source) and visits > (name == first):
+                    raise ScenarioError(f"the source {quote(name)} stands in mid-path. A particle is born only once.")
+    return routes
+
+
+def _route(path: Any, count: int, devices: Mapping[str, Device], scope: Scope, depth: int) -> Route:
+    limits.check_nesting(depth)
+    if not isinstance(path, Sequence) or isinstance(path, str):
+        raise ScenarioError(f"expected a list such as [source, 10 ns, detector], found {quote(path)}.")
+    items: list[str | int | Route] = []
+    visits: Counter[str] = Counter()
+    for position, given in enumerate(path):
+        with at(position):
+            item = _item(given, devices, scope, depth)
+        for name, times in item.visits.items() if isinstance(item, Route) else [(item, 1)]:
+            if isinstance(name, str):
+                visits[name] += times * count
+        if isinstance(item, Route) and not any(item.visits.values()):
+            # Only flights repeat, perhaps very often, so they are added up and not unrolled.
+            item = item.count * sum(flight for flight in item.items if isinstance(flight, int))
+        items.append(item)
+    limits.check_steps(visits.total())
+    return Route(count, tuple(items), dict(visits))
+
+
+def _item(given: Any, devices: Mapping[str, Device], scope: Scope, depth: int) -> str | int | Route:
+    if isinstance(given, Mapping):
+        for key in given:
+            if key not in ("repeat", "path"):
+                raise ScenarioError(f"unknown key {quote(key)}. A repeat is written {{repeat: N, path: [...]}}.")
+        if len(given) != 2:
+            raise ScenarioError("a repeat needs both keys: {repeat: N, path: [...]}.")
+        with at("repeat"):
+            count = scope.whole(given["repeat"], 0)
+        with at("path"):
+            return _route(given["path"], count, devices, scope, depth + 1)
+    if isinstance(given, str | int) and str(given) in devices:
+        return str(given)
+    if isinstance(given, str) and given.replace("-", "_").isidentifier() and not scope.knows(given.split("-")[0]):
+        raise ScenarioError(f"unknown device {quote(given)}. {suggest(given, [*devices, *scope.parameters])}")
+    return scope.ticks(given)
+
+
+def seat_particles(routes: Mapping[str, Route], devices: Mapping[str, Device]) -> dict[str, Particles]:
+    """The particles of each device, in the order of its factors, checked against the paths."""
+    visitors: dict[str, dict[str, int]] = {name: {} for name in devices}
+    for particle, route in routes.items():
+        for name, visits in route.visits.items():
+            visitors[name][particle] = visits
+    seats = {}
+    for name, device in devices.items():
+        with at(f"{device.kind}s", name):
+            seats[name] = _particles(device, visitors[name], routes)
+    with at("paths"):
+        limits.check_steps(sum(max(counts.values()) for counts in visitors.values()))
+    return seats
+
+
+def _particles(device: Device, visitors: dict[str, int], routes: Mapping[str, Route]) -> Particles:
+    if not visitors:
+        raise ScenarioError(f"this {device.kind} is on no path. Put it on one, or remove it.")
+    if device.particles is None:
+        if len(visitors) > 1:
+            raise ScenarioError(
+                f"this {device.kind} is on several paths, so it must give the order of its factors. "
+                f"Add `particles: [{listing(visitors)}]`."
+            )
+        return tuple(visitors)
+    particles = (device.particles,) if isinstance(device.particles, str) else tuple(device.particles)
+    with at("particles"):
+        for particle, times in Counter(particles).items():
+            if times > 1:
+                raise ScenarioError(f"the particle {quote(particle)} is listed twice.")
+            if particle not in routes:
+                raise ScenarioError(f"the particle {quote(particle)} has no path. Add one under `paths`, or choose from: {listing(routes)}.")
+        if set(particles) != set(visitors):
+            raise ScenarioError(f"this lists {listing(particles)}, but the device is on the paths of {listing(visitors)}.")
+        if len(set(visitors.values())) > 1:
+            counts = listing(f"{visits} on {particle}" for particle, visits in visitors.items())
+            raise ScenarioError(f"the device must appear equally often on each path, but has {counts}.")
+    return particles

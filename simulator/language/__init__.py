@@ -1,0 +1,1 @@
+"""The expression language: parsed and interpreted, never handed to `eval`."""

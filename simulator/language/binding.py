@@ -1,0 +1,179 @@
+"""From expressions over results to formulas: `when`, `choose`, and the insides of statistics."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from simulator import limits
+from simulator.errors import ScenarioError, listing, quote, suggest, warn
+from simulator.language import library
+from simulator.language.constants import Scope
+from simulator.language.formulas import Formula, Read, apply, equal
+from simulator.language.registers import Register
+from simulator.language.syntax import COMPARISONS, Node, parse
+
+_INVERSES = {"-": "+", "/": "*"}
+
+
+def tree_of(given: Any) -> Node:
+    if isinstance(given, bool):
+        return parse(str(int(given)))
+    if not isinstance(given, str | int | float):
+        raise ScenarioError(f"expected an expression, found {'nothing' if given is None else quote(given)}.")
+    return parse(str(given))
+
+
+def _descendants(node: Node) -> Iterator[Node]:
+    yield node
+    for child in node.children:
+        yield from _descendants(child)
+
+
+class Arithmetic(ABC):
+    """Binds numbers, parameters and operators. A subclass says what the other names and calls mean."""
+
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+
+    @abstractmethod
+    def leaf(self, node: Node) -> Any:
+        """The meaning of a name, index, field or call, or None if it is ordinary arithmetic."""
+
+    def bind(self, node: Node) -> Any:
+        if (leaf := self.leaf(node)) is not None:
+            return leaf
+        if node.kind == "unary":
+            operand = self.bind(node.children[0])
+            return operand if node.value == "+" else apply("negative" if node.value == "-" else "not", operand)
+        if node.kind == "chain":
+            return self.chain(node.value, [self.bind(child) for child in node.children])
+        if node.kind == "call" and node.value in library.NUMERIC_FUNCTIONS and len(node.children) == 1:
+            operand = self.bind(node.children[0])
+            if not isinstance(operand, float):
+                return apply(node.value, operand)
+        return float(self.scope.evaluate(node).real())
+
+    def chain(self, signs: tuple[str, ...], operands: list[Any]) -> Any:
+        if "@" in signs:
+            raise ScenarioError("`@` multiplies operators. For numbers, write `*`.")
+        if signs[0] in COMPARISONS:
+            tests = [apply(sign, a, b) for sign, a, b in zip(signs, operands, operands[1:], strict=False)]
+            return apply("and", *tests) if len(tests) > 1 else tests[0]
+        if signs == ("/",):
+            return apply("/", *operands)
+        # Differences and quotients become sums and products, so that a chain of any length is one operation.
+        for position, sign in enumerate(signs, start=1):
+            if sign in _INVERSES:
+                operand = operands[position]
+                operands[position] = apply("negative", operand) if sign == "-" else apply("/", 1.0, operand)
+        return apply(_INVERSES.get(signs[0], signs[0]), *operands)
+
+
+class Binder(Arithmetic):
+    """Binds the names of results. `visit` is what the bare name of a device with several visits means."""
+
+    def __init__(self, scope: Scope, registers: Mapping[str, Register], others: Mapping[str, str]) -> None:
+        super().__init__(scope)
+        self.registers = registers
+        self.others = others
+        self.visit: int | None = None
+        self._sums: dict[Node, Formula] = {}
+        self._warned: set[tuple[str, int, float | None]] = set()
+
+    def formula(self, node: Node, visit: int | None = None) -> Formula:
+        self.visit = visit
+        return self.bind(node)
+
+    def condition(self, node: Node, visit: int | None = None) -> Formula:
+        formula = self.formula(node, visit)
+        if isinstance(formula, Read) and 0 not in self._values(formula):
+            self._warn_once(formula, None, "is never 0, so as a condition it always holds. Compare it to a value")
+        return formula
+
+    def leaf(self, node: Node) -> Formula | None:
+        if node.kind == "call" and node.value in ("clicked", "sum", "either"):
+            if not node.children or (node.value != "either" and len(node.children) > 1):
+                raise ScenarioError(f"{node.value} takes one result, as in {node.value}(probe).")
+            if node.value == "clicked":
+                return apply("clicked", self._read(node.children[0], any_part=True))
+            if node.value == "sum":
+                return self._sum(node.children[0])
+            return apply("either", *(self.bind(child) for child in node.children))
+        if node.kind == "call" and node.value not in library.FUNCTIONS:
+            advice = suggest(node.value, ("clicked", "sum", "either", *library.NUMERIC_FUNCTIONS))
+            raise ScenarioError(f"there is no function {quote(node.value)} of results. {advice}")
+        is_parameter = node.kind == "name" and node.value not in self.registers and self.scope.knows(node.value)
+        return self._read(node) if node.kind in ("name", "index", "field") and not is_parameter else None
+
+    def chain(self, signs: tuple[str, ...], operands: list[Any]) -> Formula:
+        if signs in (("==",), ("!=",)):
+            for read, number in (operands, operands[::-1]):
+                if isinstance(read, Read) and isinstance(number, float) and not equal(self._values(read), number).any():
+                    self._warn_once(read, number, f"is never {number:.12g}")
+        return super().chain(signs, operands)
+
+    def _values(self, read: Read) -> np.ndarray:
+        return self.registers[read.device].values[read.field]
+
+    def _warn_once(self, read: Read, number: float | None, problem: str) -> None:
+        if (read.device, read.field, number) not in self._warned:
+            self._warned.add((read.device, read.field, number))
+            values = listing(f"{value:.12g}" for value in self._values(read))
+            warn(f"{quote(self.registers[read.device].column(read))} {problem}: its values are {values}.")
+
+    def _sum(self, body: Node) -> Formula:
+        if body not in self._sums:
+            nodes = list(_descendants(body))
+            indexed = {id(node.children[0]) for node in nodes if node.kind == "index"}
+            bare = [node.value for node in nodes if node.kind == "name" and id(node) not in indexed]
+            counts = {self.registers[name].visits for name in bare if name in self.registers}
+            counts = counts - {1} or counts
+            if len(counts) != 1:
+                self.formula(body, 0)
+                raise ScenarioError("sum runs over the visits of a detector, or of several with equally many visits.")
+            limits.check_steps(max(counts) * len(nodes) // 10)
+            outer = self.visit
+            terms = [self.formula(body, visit) for visit in range(max(counts))]
+            self.visit = outer
+            self._sums[body] = apply("+", *terms) if terms else 0.0
+        return self._sums[body]
+
+    def _read(self, node: Node, any_part: bool = False) -> Read:
+        field, node = (node.value, node.children[0]) if node.kind == "field" else ("", node)
+        index, node = (node.children[1], node.children[0]) if node.kind == "index" else (None, node)
+        if node.kind != "name":
+            raise ScenarioError("a result is written as `alice`, `probe[0]`, `station.a` or `probe[0].setting`.")
+        register = self._register(node.value)
+        if field not in register.fields and (field or not any_part):
+            choices = [f"{register.name}.{name}".removesuffix(".") for name in register.fields]
+            wanted = f"{register.name}.{field}".removesuffix(".")
+            advice = suggest(wanted, choices) if field else f"Name one of its parts: {listing(choices)}."
+            raise ScenarioError(f"{quote(wanted)} is not a result. {advice}")
+        position = register.fields.index(field) if field in register.fields else 0
+        return Read(register.name, self._visit(register, index), position)
+
+    def _register(self, name: str) -> Register:
+        if name in self.registers:
+            return self.registers[name]
+        if name in self.others:
+            raise ScenarioError(f"{quote(name)} is a {self.others[name]}, which has no result that can be read here.")
+        advice = suggest(name, [*self.registers, *self.scope.parameters])
+        if any(name in known and not known.isidentifier() for known in self.registers):
+            advice += " To be read in an expression, a name must be letters, digits and _."
+        raise ScenarioError(f"unknown name {quote(name)}. {advice}")
+
+    def _visit(self, register: Register, index: Node | None) -> int:
+        name, visits = register.name, register.visits
+        if index is not None:
+            visit = self.scope.evaluate(index).whole()
+        elif visits == 1:
+            visit = 0
+        elif self.visit is None:
+            raise ScenarioError(f"{quote(name)} has {visits} visits. Write {name}[0], {name}[-1] or sum({name}).")
+        else:
+            visit = self.visit
+        if not -visits <= visit < visits:
+            raise ScenarioError(f"{quote(name)} has no visit {quote(visit)}: it has {visits}, counted from 0.")
+        return visit % visits

@@ -1,0 +1,148 @@
+"""Constant expressions: numbers, times, states and operators, over a scenario's parameters."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from simulator import limits
+from simulator.clocks.ticks import to_ticks
+from simulator.errors import ScenarioError, at, quote, suggest
+from simulator.language import arrays, library
+from simulator.language.syntax import KEYWORDS, SCALED_UNITS, Node, parse
+from simulator.language.values import Value, combine
+
+
+class Scope:
+    """The parameters, each of which may use earlier ones and may hide a built-in name."""
+
+    def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
+        self.parameters: dict[str, Value] = {}
+        self._declared = list(parameters or {})
+        self._known_texts: dict[str, Value] = {}
+        for name, given in (parameters or {}).items():
+            with at("parameters", str(name)):
+                if not isinstance(name, str) or not name.isidentifier() or name in KEYWORDS:
+                    raise ScenarioError("a parameter's name is letters, digits and _, and starts with a letter.")
+                self.parameters[name] = self.value(given)
+            self._known_texts.clear()
+
+    def value(self, given: Any, depth: int = 0) -> Value:
+        """The value of an expression, a number, an array, or a list of these."""
+        if isinstance(given, str):
+            if given in self._known_texts:
+                return self._known_texts[given]
+            value = self.evaluate(parse(given))
+            if np.size(value.content) <= 256:
+                self._known_texts[given] = value
+            return value
+        if isinstance(given, numbers.Integral) and not isinstance(given, bool):
+            return Value(int(given))
+        if isinstance(given, numbers.Complex) and not isinstance(given, bool):
+            return Value(float(given) if isinstance(given, numbers.Real) else complex(given))
+        if arrays.is_array(given):
+            return Value(arrays.to_array(given))
+        if isinstance(given, list | tuple):
+            limits.check_nesting(depth)
+            return _stack([self.value(item, depth + 1) for item in given])
+        found = "nothing" if given is None else quote(given)
+        raise ScenarioError(f"expected a number, an expression or a list, found {found}.")
+
+    def evaluate(self, node: Node) -> Value:
+        if node.kind == "number":
+            return _number(*node.value)
+        if node.kind == "text":
+            return Value(node.value)
+        if node.kind == "name":
+            return self._lookup(node.value)
+        if node.kind in ("index", "field"):
+            raise ScenarioError("`[ ]` and `.` after a name read results, which only `when`, `choose` and statistics do.")
+        operands = [self.evaluate(child) for child in node.children]
+        if node.kind == "list":
+            return _stack(operands)
+        if node.kind == "call":
+            return library.call(node.value, operands)
+        if node.kind == "unary":
+            if node.value == "not":
+                raise ScenarioError("`not` belongs in `when`, `choose` and statistics.")
+            return combine("*", Value(-1 if node.value == "-" else 1), operands[0])
+        result = operands[0]
+        for sign, operand in zip(node.value, operands[1:], strict=True):
+            result = combine(sign, result, operand)
+        return result
+
+    def knows(self, name: str) -> bool:
+        return name in self.parameters or name in library.CONSTANTS
+
+    def _lookup(self, name: str) -> Value:
+        if self.knows(name):
+            return self.parameters.get(name) or library.CONSTANTS[name]
+        if name in self._declared:
+            advice = "A parameter may only use those above it."
+        elif name in library.FUNCTIONS:
+            advice = f"It is a function: write {name}(…)."
+        elif name in ("i", "j"):
+            advice = "The imaginary unit is 1j or 1i."
+        elif name.lower() in ("nan", "inf", "infinity"):
+            advice = "Numbers must be finite: infinity and NaN are refused."
+        else:
+            advice = suggest(name, [*self.parameters, *library.CONSTANTS])
+        raise ScenarioError(f"unknown name {quote(name)}. {advice}")
+
+    def whole(self, given: Any, least: int, below: int = 2**63) -> int:
+        number = self.value(given).whole()
+        if number < least:
+            raise ScenarioError(f"expected a whole number of at least {least}, found {quote(number)}.")
+        if number >= below:
+            limit = f"2^{below.bit_length() - 1}"
+            raise ScenarioError(f"{quote(number)} is over the limit: it must be below {limit}.")
+        return number
+
+    def ticks(self, given: Any) -> int:
+        value = self.value(given)
+        seconds = value.real()
+        if seconds and abs(value.time - 1) > 1e-9:
+            example = f"{seconds:g} ns" if not value.time else "10 ns"
+            raise ScenarioError(
+                f"expected a time, found {value.describe()}. A time needs a unit, as in `{example}`: ps, ns, us, ms or s."
+            )
+        if seconds < 0:
+            raise ScenarioError(f"a time cannot be negative, but {quote(given)} is.")
+        ticks = to_ticks(seconds)
+        if ticks >= limits.TICKS:
+            raise ScenarioError(f"{quote(given)} is over the limit of 2^63 ticks, about 106 days.")
+        return ticks
+
+    def rate(self, given: Any) -> float:
+        value = self.value(given)
+        if value.time not in (0, -1) or value.real() < 0:
+            raise ScenarioError(f"expected a rate such as `100 Hz`, found {value.describe()}.")
+        return float(value.real())
+
+
+def _number(number: Decimal, unit: str | None) -> Value:
+    if unit in SCALED_UNITS:
+        power, time = SCALED_UNITS[unit]
+        return Value(float(number.scaleb(power)), time)
+    if unit in ("deg", "rad"):
+        return Value(math.radians(number) if unit == "deg" else float(number), angular=True)
+    if unit:
+        return Value(complex(0, number))
+    is_whole = number.adjusted() < 30 and number == number.to_integral_value()
+    return Value(int(number) if is_whole else float(number))
+
+
+def _stack(items: Sequence[Value]) -> Value:
+    if not items:
+        raise ScenarioError("this list is empty.")
+    for item in items:
+        if item.rank < 0:
+            raise ScenarioError(f"a list holds numbers, rows or operators, not {item.describe()}.")
+        if not (item.rank == items[0].rank == 0 or np.shape(item.content) == np.shape(items[0].content)):
+            raise ScenarioError(f"the items of this list differ in size: {items[0].describe()} and {item.describe()}.")
+    arrays.check_shape((len(items), *np.shape(items[0].content)))
+    time = next((item.time for item in items if item.time), 0)
+    return Value(np.array([item.content for item in items], dtype=complex), time)

@@ -1,0 +1,168 @@
+"""The names and functions that constant expressions may use."""
+
+import cmath
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+
+import numpy as np
+
+from simulator import limits
+from simulator.errors import ScenarioError, quote, suggest, warn
+from simulator.language.values import OVERFLOW, Noise, Value
+from simulator.quantum import standard
+from simulator.quantum.validity import adjoint, largest, normalised
+
+NUMERIC_FUNCTIONS = ("sin", "cos", "tan", "asin", "acos", "atan", "sqrt", "exp", "log", "abs")
+_PAULIS = {"x": standard.X, "y": standard.Y, "z": standard.Z}
+CONSTANTS = {
+    "pi": Value(math.pi, angular=True),
+    "π": Value(math.pi, angular=True),
+    "I": Value(standard.IDENTITY),
+    "H": Value(standard.HADAMARD),
+    "singlet": Value(standard.SINGLET),
+    **{name: Value(getattr(standard, name)) for name in ("X", "Y", "Z", "S", "T", "CX", "CZ", "SWAP")},
+    **{f"s{axis}": Value(pauli / 2) for axis, pauli in _PAULIS.items()},
+}
+
+
+def call(name: str, arguments: Sequence[Value]) -> Value:
+    if name not in FUNCTIONS:
+        raise ScenarioError(f"there is no function {quote(name)}. {suggest(name, FUNCTIONS)}")
+    signature = _SIGNATURES[name]
+    try:
+        signature.bind(*arguments)
+    except TypeError:
+        form = f"{name}({', '.join(signature.parameters)})"
+        raise ScenarioError(f"{name} got {len(arguments)} arguments. Write {form}.") from None
+    with np.errstate(all="ignore"):
+        return FUNCTIONS[name](*arguments)
+
+
+def _check_angle(x: Value) -> None:
+    if not (x.angular or x.time) and abs(x.content.real) > 2 * math.pi + 1e-3:
+        size = f"{x.content.real:g}"
+        warn(f"the angle {size} has no unit and is taken in radians. Write `{size} deg` or `{size} rad`.")
+
+
+def _numeric(name: str, x: Value) -> Value:
+    if not x.is_number:
+        hint = " For the exponential of an operator, use expm." if name == "exp" else ""
+        raise ScenarioError(f"{name} takes a number, not {x.describe()}.{hint}")
+    if name in ("sin", "cos", "tan"):
+        _check_angle(x)
+    try:
+        if name == "abs":
+            return Value(abs(x.content), x.time, x.angular)
+        try:
+            result = getattr(math, name)(x.content)
+        except (TypeError, ValueError):
+            result = getattr(cmath, name)(x.content)
+    except OverflowError:
+        raise ScenarioError(OVERFLOW) from None
+    except ValueError:
+        raise ScenarioError(f"{name} of {x.describe()} is not a finite number.") from None
+    return Value(result, x.time / 2 if name == "sqrt" else 0, name in ("asin", "acos", "atan"))
+
+
+def _rotation(axis: str, angle: Value) -> Value:
+    radians = angle.real()
+    _check_angle(angle)
+    return Value(standard.rotation(_PAULIS[axis], radians))
+
+
+def _spin(axis: str, j: Value) -> Value:
+    if not 0 <= j.real() < 2**62 or 2 * j.real() % 1:
+        raise ScenarioError(f"a spin is 0, 1/2, 1, 3/2 and so on, not {j.describe()}.")
+    dimension = round(2 * j.real()) + 1
+    limits.check_operator_dimension(dimension)
+    return Value(standard.spin(axis, dimension))
+
+
+def _positive(count: Value) -> int:
+    if count.whole() < 1:
+        raise ScenarioError(f"expected a size of at least 1, found {count.describe()}.")
+    return count.whole()
+
+
+def _eye(dimension: Value) -> Value:
+    limits.check_operator_dimension(_positive(dimension))
+    return Value(np.eye(dimension.whole(), dtype=complex))
+
+
+def _kron(first: Value, *others: Value) -> Value:
+    factors = [first, *others]
+    arrays = [factor.state() if first.rank == 1 else factor.operator() for factor in factors]
+    check = limits.check_amplitudes if first.rank == 1 else limits.check_operator_dimension
+    size = 1
+    for array in arrays:
+        size *= len(array)
+        check(size)
+    return Value(reduce(np.kron, arrays), sum(factor.time for factor in factors))
+
+
+def _dagger(operator: Value) -> Value:
+    return Value(adjoint(operator.operator()), operator.time)
+
+
+def _expm(operator: Value) -> Value:
+    from scipy.linalg import expm
+
+    # Beyond this the result is rounding noise, and SciPy may square without end.
+    if largest(operator.operator()) > 1e15:
+        raise ScenarioError(OVERFLOW)
+    return Value(expm(operator.operator()))
+
+
+def _proj(ket: Value) -> Value:
+    limits.check_operator_dimension(len(ket.state()))
+    unit = normalised(ket.state())
+    return Value(np.outer(unit, unit.conj()))
+
+
+def _ket(label: Value) -> Value:
+    text = label.content
+    if not isinstance(text, str) or not text or not set(text) <= set(standard.KETS):
+        raise ScenarioError(f"ket takes a quoted label over 0 1 + -, as in ket('01'), not {label.describe()}.")
+    limits.check_amplitudes(2 ** min(len(text), 65))
+    return Value(reduce(np.kron, (standard.KETS[symbol] for symbol in text)))
+
+
+def _basis(dimension: Value, level: Value) -> Value:
+    size = _positive(dimension)
+    limits.check_amplitudes(size)
+    if not 0 <= level.whole() < size:
+        raise ScenarioError(f"basis({size}, k) takes k from 0 to {size - 1}, not {level.describe()}.")
+    state = np.zeros(size, dtype=complex)
+    state[level.whole()] = 1
+    return Value(state)
+
+
+def _ghz(qubits: Value) -> Value:
+    limits.check_amplitudes(2 ** min(_positive(qubits), 65))
+    state = np.zeros(2 ** qubits.whole(), dtype=complex)
+    state[[0, -1]] = 1 / math.sqrt(2)
+    return Value(state)
+
+
+def _noise(name: str, p: Value) -> Value:
+    return Value(Noise(name, p.fraction()))
+
+
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    **{name: partial(_numeric, name) for name in NUMERIC_FUNCTIONS},
+    **{f"r{axis}": partial(_rotation, axis) for axis in "xyz"},
+    **{f"j{axis}": partial(_spin, axis) for axis in "xyz"},
+    **{name: partial(_noise, name) for name in ("depolarize", "dephase", "damp")},
+    "reset": lambda: Value(Noise("reset", 1)),
+    "eye": _eye,
+    "kron": _kron,
+    "dagger": _dagger,
+    "expm": _expm,
+    "proj": _proj,
+    "ket": _ket,
+    "basis": _basis,
+    "ghz": _ghz,
+}
+_SIGNATURES = {name: inspect.signature(function) for name, function in FUNCTIONS.items()}

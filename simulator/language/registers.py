@@ -1,0 +1,41 @@
+"""Registers: the results that one name holds in a trial, stored as one small code for each visit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simulator.language.formulas import Read
+
+NO_RESULT = 0
+SETTING = "setting"
+
+
+@dataclass(frozen=True, eq=False)
+class Register:
+    """`table[field, code]` is the value of a field, NaN where there is none. A plain result's field is named ""."""
+
+    name: str
+    visits: int
+    fields: tuple[str, ...]
+    table: np.ndarray
+    indexed: bool
+
+    @cached_property
+    def code_type(self) -> np.dtype:
+        return np.min_scalar_type(self.table.shape[1] - 1)
+
+    @cached_property
+    def values(self) -> list[np.ndarray]:
+        """For each field, the values that it can take, ascending."""
+        return [np.unique(row[~np.isnan(row)]) for row in self.table]
+
+    def reads(self, visit: int) -> list[Read]:
+        return [Read(self.name, visit, field) for field in range(len(self.fields))]
+
+    def label(self, visit: int) -> str:
+        return f"{self.name}[{visit}]" if self.indexed else self.name
+
+    def column(self, read: Read) -> str:
+        field = self.fields[read.field]
+        return f"{self.label(read.visit)}.{field}" if field else self.label(read.visit)

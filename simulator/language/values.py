@@ -1,0 +1,143 @@
+"""The values of constant expressions, and arithmetic on them."""
+
+import cmath
+import math
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simulator.errors import ScenarioError, quote
+
+OVERFLOW = "a number overflows or is not finite: the limit is about 1.8e308, and NaN and infinity are refused."
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow}
+
+
+@dataclass(frozen=True, slots=True)
+class Noise:
+    """A preset channel, which gets its operators once the dimension is known."""
+
+    name: str
+    probability: float
+
+
+@dataclass(frozen=True, slots=True)
+class Value:
+    """A number or an array in SI units, a string, or a preset channel.
+
+    `time` is the power of time: 1 for a duration, −1 for a rate. `angular` says that deg, rad or π went into it.
+    """
+
+    content: Any
+    time: float = 0
+    angular: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.content, int):
+            finite = self.content.bit_length() < 1024
+        elif isinstance(self.content, np.ndarray):
+            finite = bool(np.isfinite(self.content).all())
+        else:
+            finite = not self.is_number or cmath.isfinite(self.content)
+        if not finite:
+            raise ScenarioError(OVERFLOW)
+
+    @property
+    def is_number(self) -> bool:
+        return isinstance(self.content, int | float | complex)
+
+    @property
+    def rank(self) -> int:
+        """0 for a number, 1 for a state, 2 for an operator, 3 for a list of operators, −1 for anything else."""
+        return self.content.ndim if isinstance(self.content, np.ndarray) else 0 if self.is_number else -1
+
+    def describe(self) -> str:
+        if self.is_number:
+            kind = {0: "the number", 1: "the time", -1: "the rate"}.get(self.time, "the quantity")  # type: ignore[call-overload]
+            return f"{kind} {self.content:.6g}{f' {self.unit}' if self.time else ''}"
+        if isinstance(self.content, str):
+            return f"the text {quote(self.content)}"
+        if isinstance(self.content, Noise):
+            return f"the channel {self.content.name}"
+        shape = self.content.shape
+        kinds = {1: f"a state of {shape[0]} amplitudes", 2: f"a {shape[0]}×{shape[-1]} operator"}
+        return kinds.get(self.rank, "a list of operators")
+
+    @property
+    def unit(self) -> str:
+        if self.time:
+            return "s" if self.time == 1 else "Hz" if self.time == -1 else f"s^{self.time:g}"
+        return "rad" if self.angular else ""
+
+    def real(self) -> float:
+        if not self.is_number or abs(self.content.imag) > 1e-12 * abs(self.content.real):
+            raise ScenarioError(f"expected a real number, found {self.describe()}.")
+        return self.content.real
+
+    def whole(self) -> int:
+        number = self.real()
+        if self.time or abs(number - round(number)) > 1e-9:
+            raise ScenarioError(f"expected a whole number, found {self.describe()}.")
+        return round(number)
+
+    def fraction(self) -> float:
+        if self.time or not 0 <= self.real() <= 1:
+            raise ScenarioError(f"expected a number from 0 to 1, found {self.describe()}.")
+        return float(self.real())
+
+    def state(self) -> np.ndarray:
+        if self.rank != 1:
+            raise ScenarioError(f"expected a state such as ket('0') or [1, 0], found {self.describe()}.")
+        return self.content
+
+    def operator(self) -> np.ndarray:
+        if self.rank != 2 or len(set(self.content.shape)) != 1:
+            raise ScenarioError(f"expected a square operator such as Z or [[1, 0], [0, -1]], found {self.describe()}.")
+        return self.content
+
+
+def combine(sign: str, left: Value, right: Value) -> Value:
+    try:
+        with np.errstate(all="ignore"):
+            content = _content(sign, left, right)
+    except OverflowError:
+        raise ScenarioError(OVERFLOW) from None
+    except (ZeroDivisionError, np.linalg.LinAlgError):
+        raise ScenarioError("this divides by zero.") from None
+    return Value(content, _time(sign, left, right), left.angular or right.angular)
+
+
+def _content(sign: str, left: Value, right: Value) -> Any:
+    a, b, ranks = left.content, right.content, (left.rank, right.rank)
+    if ranks == (0, 0) and sign in _ARITHMETIC:
+        # Whole numbers stay exact, for seeds such as 2**64 - 1, but only while they are small.
+        if sign == "**" and isinstance(a, int) and abs(b) * math.log2(abs(a) or 1) > 128:
+            a = float(a)
+        return _ARITHMETIC[sign](a, b)
+    if min(ranks) >= 0:
+        if sign in "+-" and np.shape(a) == np.shape(b):
+            return _ARITHMETIC[sign](a, b)
+        if sign == "*" and 0 in ranks:
+            return (complex(a) * b) if left.is_number else (a * complex(b))
+        if sign == "/" and right.is_number:
+            return a * (1 / b) if b == 0 else a / complex(b)
+        if sign in ("*", "@") and ranks in ((2, 1), (2, 2)) and a.shape[1] == b.shape[0] <= a.shape[0]:
+            return a @ b
+        if sign == "**" and ranks == (2, 0):
+            return np.linalg.matrix_power(left.operator(), right.whole())
+    hints = {(1, 1): " For a product state, use kron(a, b).", (2, 2): " To act on a larger system, use kron(A, I)."}
+    hint = " For a multiple of the identity, write x*I." if sign in "+-" and set(ranks) == {0, 2} else ""
+    raise ScenarioError(f"cannot apply `{sign}` to {left.describe()} and {right.describe()}.{hints.get(ranks, hint)}")
+
+
+def _time(sign: str, left: Value, right: Value) -> float:
+    if sign == "**":
+        return left.time * right.real() if left.time else 0
+    if sign not in "+-":
+        return left.time - right.time if sign == "/" else left.time + right.time
+    for one, other in ((left, right), (right, left)):
+        # A plain number may stand for a rate, in rad/s, but never for a time.
+        if one.time > 0 and one.time != other.time and np.any(other.content):
+            raise ScenarioError(f"cannot add {one.describe()} and {other.describe()}. A time needs a unit, as in 5 ns.")
+    return left.time or right.time
