@@ -1,0 +1,1 @@
+"""What runs a plan: SimPy, compiled kernels, or exact probabilities."""

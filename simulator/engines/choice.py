@@ -1,0 +1,109 @@
+"""Which engine runs a scenario, and on how many workers. Nothing here imports Numba."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from simulator.clocks.clock import CheckedClock, Sine
+from simulator.errors import ScenarioError, quote, suggest, warn
+from simulator.experiment.apparatus import Meter
+from simulator.experiment.plan import Plan
+from simulator.results.records import Records
+
+ENGINES = ("events", "compiled")
+
+# Rough costs in seconds. They only decide which way is quicker, never what the records are.
+EVENT_STEP, EVENT_AMPLITUDE = 35e-6, 10e-9
+COMPILED_STEP, COMPILED_AMPLITUDE, COMPILED_BLOCK_STEP = 2e-9, 0.1e-9, 20e-6
+LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 12.0, 300e-6
+
+# The kernels work on eight states at a time, and list every operator of an instrument in full.
+LARGEST_COMPILED_SYSTEM = 2**19
+LARGEST_COMPILED_INSTRUMENT = 2**22
+
+
+def obstacle_to_compiling(plan: Plan, seed: int) -> str | None:
+    if plan.adapts:
+        return "a device decides in Python what it does"
+    if plan.dependence.feeds_forward:
+        return "a device reads a result that dead time can hide"
+    if plan.largest_system > LARGEST_COMPILED_SYSTEM:
+        return "a system has more than 2^19 amplitudes"
+    for meter in plan.apparatus.values():
+        if not isinstance(meter, Meter):
+            continue
+        if (meter.first_codes[-1] - 1) * meter.instruments[0].dimension ** 2 > LARGEST_COMPILED_INSTRUMENT:
+            return f"the operators of {quote(meter.name)} have more than 2^22 entries in all"
+        is_unusual = isinstance(plan.clock, CheckedClock) or (isinstance(plan.clock, Sine) and seed >= 2**63)
+        if meter.sheet.dark_rate and is_unusual:
+            return "its dark clicks come from a clock that is not compiled"
+    return None
+
+
+def seconds(plan: Plan, engine: str, trials: int) -> float:
+    if engine == "events":
+        return trials * len(plan.steps) * (EVENT_STEP + EVENT_AMPLITUDE * plan.largest_system)
+    return len(plan.steps) * (COMPILED_BLOCK_STEP + trials * (COMPILED_STEP + COMPILED_AMPLITUDE * plan.largest_system))
+
+
+def choose_engine(plan: Plan, seed: int, trials: int, asked: str | None, logs_events: bool = False) -> str:
+    if asked is not None and asked not in ENGINES:
+        raise ScenarioError(f"there is no engine {quote(asked)}. {suggest(str(asked), ENGINES)}", ("engine",), "")
+    obstacle = "only SimPy has events to log" if logs_events else obstacle_to_compiling(plan, seed)
+    if asked == "compiled" and obstacle:
+        warn(f"this runs on the events engine, since {obstacle}. The records are the same.")
+    if obstacle or asked == "events" or (asked is None and isinstance(plan.clock, CheckedClock)):
+        return "events"
+    if asked:
+        return asked
+    saved = seconds(plan, "events", trials) - seconds(plan, "compiled", trials) - TABULATING * len(plan.apparatus)
+    if saved <= 0.05:
+        return "events"
+    if "simulator.engines.compiled.engine" in sys.modules:
+        return "compiled"
+    return "compiled" if saved > LOADING_KERNELS and (saved > COMPILING_KERNELS or _marker().exists()) else "events"
+
+
+def engine_run(engine: str) -> Callable[..., Iterator[Records]]:
+    """The function that runs trials on an engine."""
+    if engine == "events":
+        from simulator.engines.events.laboratory import run
+
+        return run
+    return _compiled_run
+
+
+def _compiled_run(*arguments: Any) -> Iterator[Records]:
+    from simulator.engines.compiled.engine import run
+
+    for records in run(*arguments):
+        _mark_compiled()
+        yield records
+
+
+@cache
+def _mark_compiled() -> None:
+    with suppress(OSError):
+        _marker().parent.mkdir(parents=True, exist_ok=True)
+        _marker().touch()
+
+
+@cache
+def _marker() -> Path:
+    """A file that says that Numba's cache holds these kernels. Asking Numba would take as long as a small run."""
+    from importlib.metadata import version
+
+    from platformdirs import user_cache_path
+
+    kernels = [(path, path.stat().st_mtime) for path in sorted(Path(__file__).parent.glob("compiled/*_kernels.py"))]
+    identity = repr((kernels, sys.version, version("numba"), os.environ.get("NUMBA_CACHE_DIR")))
+    return user_cache_path("phasestamp") / f"compiled-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,119 @@
+"""Bundles: one system in many trials, and how bundles merge, part and rejoin."""
+
+from collections.abc import Callable, Iterable
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.engines.compiled.rays import INDEX, Atlas, Rays
+from simulator.engines.compiled.trial_kernels import distinct
+from simulator.experiment.schedule import Step
+from simulator.quantum.systems import Particles
+
+# Which trials of a block are meant. None is all of them.
+Mask = np.ndarray | None
+# A stamp is read only when its phase is needed. An array is the sum of stamps that had to be read earlier.
+Stamps = tuple[Step | np.ndarray, ...]
+
+
+def both(one: Mask, other: Mask) -> Mask:
+    return other if one is None else one if other is None else one & other
+
+
+class Bundle(NamedTuple):
+    """In the trials of `mask`, the state is `rays[ray]` times τ of the sum of `stamps`."""
+
+    rays: Rays
+    ray: np.ndarray
+    stamps: Stamps
+    mask: Mask
+
+
+class Systems:
+    """The systems of a block of trials. Where conditions make them differ, a particle is in several bundles."""
+
+    def __init__(self, atlas: Atlas, count: int, phases: Callable[[Stamps], np.ndarray]) -> None:
+        self.atlas = atlas
+        self.phases = phases
+        self.zeros = np.zeros(count, INDEX)
+        self.each = np.arange(count, dtype=INDEX)
+        self._everyone = np.ones(count, bool)
+        self._homes: dict[str, dict[Particles, Bundle]] = {}
+
+    def put(self, bundle: Bundle) -> None:
+        particles = bundle.rays.particles
+        if particles and (other := self._homes.get(particles[0], {}).get(particles)):
+            bundle = self._rejoined(bundle, other)
+        self._set(particles, bundle)
+
+    def _set(self, particles: Particles, bundle: Bundle | None) -> None:
+        for particle in particles:
+            if bundle:
+                self._homes.setdefault(particle, {})[particles] = bundle
+            else:
+                del self._homes[particle][particles]
+
+    def discard(self, particles: Iterable[str], finished: set[str]) -> None:
+        """Frees the systems of these particles that no later step touches."""
+        for particle in particles:
+            for members in [members for members in self._homes.get(particle, ()) if finished.issuperset(members)]:
+                self._set(members, None)
+
+    def take(self, particles: Particles, mask: Mask) -> list[Bundle]:
+        """Takes out and merges the systems that hold these particles in these trials, for each way that they lie."""
+        groups: list[tuple[Mask, list[Bundle]]] = [(mask, [])]
+        for particle in particles:
+            groups = [group for trials, found in groups for group in self._with(particle, trials, found)]
+        for trials, found in groups:
+            for members in (bundle.rays.particles for bundle in found):
+                bundle = self._homes[members[0]][members]
+                staying = None if trials is None else both(bundle.mask, ~trials)
+                self._set(members, bundle._replace(mask=staying) if staying is not None and staying.any() else None)
+        return [reduce(self._merged, [bundle._replace(mask=trials) for bundle in found]) for trials, found in groups]
+
+    def _with(self, particle: str, trials: Mask, found: list[Bundle]) -> list[tuple[Mask, list[Bundle]]]:
+        if any(particle in bundle.rays.particles for bundle in found):
+            return [(trials, found)]
+        options = [(both(trials, bundle.mask), [*found, bundle]) for bundle in self._homes.get(particle, {}).values()]
+        return [(mask, bundles) for mask, bundles in options if mask is None or mask.any()]
+
+    def pairs(self, bundle: Bundle, rights: np.ndarray, right_count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The pairs of a ray and a right that the bundle's trials hold, and which pair each trial has."""
+        rays, count = bundle.rays, len(bundle.ray)
+        hardly_shared = bundle.mask is None and 2 * len(rays) > count and rays.pool.shape[1] <= 8
+        if hardly_shared or len(rays) * right_count > 64 * count:
+            return bundle.ray, rights, self.each
+        return distinct(bundle.ray, len(rays), rights, right_count, self._everyone if bundle.mask is None else bundle.mask)
+
+    def narrowed(self, bundle: Bundle) -> Bundle:
+        """With only the rays that its trials hold."""
+        if bundle.mask is None and not bundle.rays.listed:
+            return bundle
+        kept, _, ray = self.pairs(bundle, self.zeros, 1)
+        return bundle._replace(rays=bundle.rays.only(kept), ray=ray)
+
+    def _merged(self, left: Bundle, right: Bundle) -> Bundle:
+        rays = self.atlas.listed_products(left.rays, right.rays)
+        if rays:
+            ray = left.ray * INDEX(len(right.rays)) + right.ray
+        else:
+            lefts, rights, ray = self.pairs(left, right.ray, len(right.rays))
+            rays = self.atlas.products(left.rays, lefts, right.rays, rights)
+        return Bundle(rays, ray, left.stamps + right.stamps, left.mask)
+
+    def _rejoined(self, one: Bundle, other: Bundle) -> Bundle:
+        assert one.mask is not None and other.mask is not None
+        union = self.atlas.listed_union(one.rays, other.rays)
+        if union is None:
+            one, other = self.narrowed(one), self.narrowed(other)
+            union = self.atlas.union(one.rays, other.rays)
+        rays, places = union
+        assert one.mask is not None and other.mask is not None
+        theirs = other.ray + INDEX(len(one.rays))
+        # Arithmetic, since `where` is slow on a mask that the processor cannot predict.
+        ray = places.take(theirs + (one.ray - theirs) * one.mask)
+        same = one.stamps is other.stamps
+        stamps = one.stamps if same else (self.phases(one.stamps) * one.mask + self.phases(other.stamps) * other.mask,)
+        mask = one.mask | other.mask
+        return Bundle(rays, ray, stamps, None if mask.all() else mask)

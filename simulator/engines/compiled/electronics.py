@@ -1,0 +1,64 @@
+"""Clocks and detectors' electronics, for arrays of trials."""
+
+import copy
+
+import numpy as np
+
+from simulator.clocks.clock import Clock, Philox, Sine
+from simulator.engines.clicks import DarkClicks, opening
+from simulator.engines.compiled import trial_kernels
+from simulator.experiment.apparatus import Meter
+from simulator.experiment.plan import Plan
+from simulator.results.records import Records
+
+IDLE = -1
+
+
+def read_clock(clock: Clock, seed: int, origins: np.ndarray, offset: int, dial: int) -> np.ndarray:
+    if not (type(clock) is Philox or (type(clock) is Sine and seed < 2**63)):
+        return clock.readings(seed, origins + offset, dial)
+    readings = np.empty(len(origins))
+    trial_kernels.read_clock(type(clock) is Sine, np.uint64(seed), origins, offset, np.uint64(dial), readings)
+    return readings
+
+
+class Counter:
+    """Dark clicks and dead time, applied to results that have had everything else."""
+
+    def __init__(self, plan: Plan, meter: Meter, seed: int, trial: int) -> None:
+        self.plan = plan
+        self.meter = meter
+        darks = DarkClicks(plan, meter, seed)
+        self._darks = type(plan.clock) is Sine, np.uint64(seed), np.uint64(darks.dial), darks.rate, darks.bin
+        ready = opening(plan, meter, trial)
+        self._state = [ready, ready - 1, np.zeros(0, np.int64)]
+
+    def counted(self, ticks: np.ndarray, codes: np.ndarray, settings: np.ndarray) -> np.ndarray:
+        """The recorded codes of steps in order of time. A step whose setting is IDLE has no result."""
+        meter, sheet = self.meter, self.meter.sheet
+        first_codes = np.array(meter.first_codes)
+        real = (codes > 0) & (codes < first_codes[-1])
+        recorded = real.copy()
+        dead_time = sheet.dead_time if meter in self.plan.dependence.dead else 0
+        readings, *state = trial_kernels.count_clicks(self._darks, sheet.window, dead_time, ticks, recorded, *self._state)
+        if dead_time:
+            self._state = state
+        codes = np.where(real & ~recorded, np.take(meter.silent_codes, settings), codes)
+        dark = np.flatnonzero((readings >= 0) & (settings != IDLE))
+        setting = settings[dark]
+        codes[dark] = first_codes[setting] + (np.diff(first_codes)[setting] * readings[dark]).astype(int)
+        return codes
+
+    def pass_over(self, records: Records, settings: np.ndarray, first: int, count: int) -> None:
+        """Applies dead time to some trials of `records`, whose other trials may overlap them in time."""
+        plan, codes = self.plan, records.codes[self.meter.name]
+        ends = np.array([step.end for step in plan.visits[self.meter.name]])
+        ticks = np.add.outer(np.arange(records.first, records.first + records.count) * plan.period, ends).ravel()
+        order = np.argsort(ticks, kind="stable")
+        ticks, flat, settings = ticks[order], codes.T.ravel(), settings.T.ravel()[order]
+        limits = [min(trial * plan.period + int(ends[0]), 2**63 - 1) for trial in (first, first + count)]
+        start, stop = np.searchsorted(ticks, limits)
+        flat[order[start:stop]] = self.counted(ticks[start:stop], flat[order[start:stop]], settings[start:stop])
+        # Later clicks belong to the next chunk's pass as well, so a copy of the counter looks ahead at them.
+        flat[order[stop:]] = copy.copy(self).counted(ticks[stop:], flat[order[stop:]], settings[stop:])
+        codes[:] = flat.reshape(-1, len(ends)).T

@@ -1,0 +1,150 @@
+"""A Numba type for eight floats that are computed on together.
+
+LLVM's loop vectoriser gives up on the short nested loops of linear algebra. With explicit vectors, a kernel is
+written as if for one state and runs on eight, on whatever vector units the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+_FUSED = ("contract",)
+
+
+class Vector(types.Type):
+    def __init__(self, name: str, layout: ir.Type) -> None:
+        self.layout = layout
+        super().__init__(name)
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        super().__init__(manager, kind, kind.layout)
+
+
+LANES, MASK = Vector("lanes", _DOUBLES), Vector("mask", _BITS)
+
+
+def _lane(index: int) -> ir.Constant:
+    return ir.Constant(ir.IntType(32), index)
+
+
+def _widened(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, Vector):
+        return value
+    blank = ir.Constant(_DOUBLES, ir.Undefined)
+    first = builder.insert_element(blank, context.cast(builder, value, kind, types.float64), _lane(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), [0] * WIDTH))
+
+
+def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Callable[..., Any]]:
+    """The signature and code of an operation whose plain numbers stand for the same number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *(_widened(context, builder, *pair) for pair in zip(signature.args, values, strict=True)))
+
+    return result(*kinds), generate
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, array: int, offset: int) -> Any:
+    data = context.make_array(signature.args[array])(context, builder, values[array]).data
+    return builder.gep(data, [context.cast(builder, values[offset], signature.args[offset], types.intp)])
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, value: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [value])
+
+    return emit
+
+
+def _define(python_operator: Any, result: Vector, emit: Callable[..., Any]) -> None:
+    @intrinsic
+    def operation(_: Any, a: Any, b: Any) -> Any:
+        return _lanewise(result, emit, a, b)
+
+    @overload(python_operator)
+    def choose(a, b):  # type: ignore[no-untyped-def]  # Numba wants the lambda's signature to the letter.
+        return (lambda a, b: operation(a, b)) if isinstance(a, Vector) or isinstance(b, Vector) else None
+
+
+_define(operator.add, LANES, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
+_define(operator.sub, LANES, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
+_define(operator.mul, LANES, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
+_define(operator.truediv, LANES, lambda builder, a, b: builder.fdiv(a, b))
+_define(operator.lt, MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+_define(operator.le, MASK, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
+_define(operator.and_, MASK, lambda builder, a, b: builder.and_(a, b))
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Any:
+    return _lanewise(LANES, lambda builder, value: value, number)
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    return _lanewise(LANES, lambda builder, *values: builder.select(*values), mask, chosen, otherwise)
+
+
+@intrinsic
+def sqrt(_: Any, lanes: Any) -> Any:
+    return _lanewise(LANES, _llvm("sqrt"), lanes)
+
+
+@intrinsic
+def magnitude(_: Any, lanes: Any) -> Any:
+    return _lanewise(LANES, _llvm("fabs"), lanes)
+
+
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    def emit(builder: Any, bits: Any) -> Any:
+        return builder.icmp_unsigned("!=", builder.bitcast(bits, ir.IntType(WIDTH)), ir.Constant(ir.IntType(WIDTH), 0))
+
+    return _lanewise(types.boolean, emit, mask)
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """array[offset : offset + WIDTH], of a contiguous array taken as flat."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, values, 0, 1), _DOUBLES.as_pointer())
+        return builder.load(address, align=8, typ=_DOUBLES)
+
+    return LANES(array, offset), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, values, 0, 1), _DOUBLES.as_pointer())
+        builder.store(values[2], address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, offset, lanes), generate
+
+
+@intrinsic
+def pick(_: Any, array: Any, offset: Any, places: Any) -> Any:
+    """array[offset + place] for each of a tuple of WIDTH places."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = _address(context, builder, signature, values, 0, 1)
+        lanes = ir.Constant(_DOUBLES, ir.Undefined)
+        for index, place in enumerate(cgutils.unpack_tuple(builder, values[2])):
+            lanes = builder.insert_element(lanes, builder.load(builder.gep(start, [place])), _lane(index))
+        return lanes
+
+    return LANES(array, offset, places), generate

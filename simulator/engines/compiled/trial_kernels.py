@@ -1,0 +1,149 @@
+"""Kernels with one entry for each trial: the clocks, ρ, and the detectors' electronics."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from simulator.clocks.clock import LOW_WORD, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
+from simulator.engines.compiled.jit import helper, kernel
+
+Array = np.ndarray
+U64 = np.uint64
+_LOW, _HALF = U64(LOW_WORD), U64(32)
+_TIMES0, _TIMES1 = map(U64, PHILOX_MULTIPLIERS)
+_STEP0, _STEP1 = map(U64, PHILOX_KEY_STEPS)
+
+
+@helper
+def _philox(seed: Any, tick: int, dial: Any) -> float:
+    # Words sit in 64-bit lanes, whose upper halves may hold leftovers until a word is multiplied.
+    x0, x1, x2, x3 = U64(tick), U64(tick) >> _HALF, dial, dial >> _HALF
+    key0, key1 = seed, seed >> _HALF
+    for _ in range(PHILOX_ROUNDS):
+        first, second = _TIMES0 * (x0 & _LOW), _TIMES1 * (x2 & _LOW)
+        x0, x1, x2, x3 = (second >> _HALF) ^ x1 ^ key0, second, (first >> _HALF) ^ x3 ^ key1, first
+        key0, key1 = key0 + _STEP0, key1 + _STEP1
+    return float(np.int64(((x1 << _HALF) | (x0 & _LOW)) >> U64(11))) * 2.0**-53
+
+
+@helper
+def _sine(seed: Any, tick: int) -> float:
+    value = 1e6 * math.sin(float(U64(tick) + seed) if tick >= 0 else float(tick + np.int64(seed)))
+    return value - np.floor(value)
+
+
+@kernel
+def read_clock(is_sine: bool, seed: Any, origins: Array, offset: int, dial: Any, readings: Array) -> None:
+    if is_sine:
+        for trial in range(len(readings)):
+            readings[trial] = _sine(seed, origins[trial] + offset)
+    else:
+        for trial in range(len(readings)):
+            readings[trial] = _philox(seed, origins[trial] + offset, dial)
+
+
+@kernel
+def select(
+    phases: Array, rays: Array, settings: Array, offsets: Array, ends: Array, first_outcomes: Array,
+    successors: Array, outcomes: Array, new_rays: Array,
+) -> None:  # fmt: skip
+    """ρ for each trial. With `successors[outcome, ray]`, also the ray that follows."""
+    if len(ends) == 2 and not len(settings):
+        for trial in range(len(phases)):
+            ray = rays[trial]
+            turns = phases[trial] + offsets[ray]
+            outcomes[trial] = turns - np.floor(turns) >= ends[0, ray]
+    else:
+        for trial in range(len(phases)):
+            ray = rays[trial]
+            turns = phases[trial] + offsets[ray]
+            setting = settings[trial] if len(settings) else np.uint32(0)
+            outcome = first_outcomes[setting]
+            for passed in range(outcome, first_outcomes[setting + 1] - 1):
+                outcome += turns - np.floor(turns) >= ends[U64(passed), ray]
+            outcomes[trial] = outcome
+    if len(successors):
+        for trial in range(len(phases)):
+            new_rays[trial] = successors[outcomes[trial], rays[trial]]
+
+
+@kernel
+def distinct(lefts: Array, left_count: int, rights: Array, right_count: int, counted: Array) -> Any:
+    """The pairs (left, right) that occur among the counted trials, and each trial's place among them."""
+    places = np.zeros(left_count * right_count, np.uint32)
+    for trial in range(len(lefts)):
+        places[U64(lefts[trial] * right_count + rights[trial])] |= counted[trial]
+    pairs = np.empty((2, min(len(places), len(lefts)) + 1), np.uint32)
+    found = 0
+    for left in range(left_count):
+        for right in range(right_count):
+            occurs = places[U64(left * right_count + right)]
+            pairs[0, found], pairs[1, found] = left, right
+            places[U64(left * right_count + right)] = found * occurs
+            found += occurs
+    rays = np.empty_like(lefts)
+    for trial in range(len(lefts)):
+        rays[trial] = places[U64(lefts[trial] * right_count + rights[trial])]
+    return pairs[0, :found].copy(), pairs[1, :found].copy(), rays
+
+
+@helper
+def _dark_draw(darks: Any, start: int, draw: int) -> float:
+    is_sine, seed, dial, _, _ = darks
+    return _sine(seed, start + draw) if is_sine else _philox(seed, start + draw, dial + U64(draw))
+
+
+@helper
+def _first_dark(darks: Any, first: int, last: int) -> Any:
+    """The tick and the reading of the first dark click in a range. The reading is −1 if there is none."""
+    rate, length = darks[3], darks[4]
+    start = first - first % length
+    while rate and first <= last and start <= last:
+        elapsed, draw = -math.log1p(-_dark_draw(darks, start, 0)) / rate, 0
+        while elapsed < length:
+            tick = start + int(elapsed)
+            if tick >= first:
+                return tick, _dark_draw(darks, start, draw + 1) if tick <= last else -1.0
+            draw += 2
+            elapsed -= math.log1p(-_dark_draw(darks, start, draw)) / rate
+        if start > last - length:
+            break
+        start += length
+    return last, -1.0
+
+
+@kernel
+def count_clicks(
+    darks: Any, window: int, dead_time: int, ticks: Array, real: Array, ready: int, seen: int, recent: Array
+) -> Any:
+    """`clicks.Counter` for many steps in order of time. Clears the `real` clicks that fall in dead time.
+
+    Returns the reading of each step's dark click, or −1, and the counter's new state. `recent` holds the ticks of
+    the dark clicks that were recorded within the last window.
+    """
+    readings = np.full(len(ticks), -1.0)
+    recorded = [tick for tick in recent]  # noqa: C416  (Numba needs the comprehension)
+    for step in range(len(ticks)):
+        now = ticks[step]
+        if darks[3] and not dead_time:
+            readings[step] = _first_dark(darks, now - window + 1, now)[1]
+        elif darks[3]:
+            quiet = now - window + 1
+            while quiet - dead_time > seen:
+                tick, reading = _first_dark(darks, quiet - dead_time + 1, quiet - 1)
+                seen, quiet = (quiet - 1, quiet) if reading < 0 else (seen, tick)
+            tick, reading = _first_dark(darks, max(seen + 1, ready), now)
+            while reading >= 0:
+                recorded.append(tick)
+                ready = tick + dead_time
+                tick, reading = _first_dark(darks, ready, now)
+            seen = now
+            while len(recorded) and recorded[0] <= now - window:
+                recorded.pop(0)
+            if len(recorded):
+                readings[step] = _first_dark(darks, recorded[0], recorded[0])[1]
+        if real[step]:
+            real[step] = now >= ready
+            ready = now + dead_time if real[step] else ready
+    return readings, ready, seen, np.array(recorded, np.int64)

@@ -1,0 +1,1 @@
+"""The reference engine: devices as SimPy processes, and particles that fly between them."""

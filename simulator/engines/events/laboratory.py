@@ -1,0 +1,110 @@
+"""The laboratory: one SimPy environment, its stations, and the trials that pass through them."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import simpy
+
+from simulator.engines.clicks import opening, overhang, restart
+from simulator.engines.events.stations import (
+    ChannelStation,
+    DetectorStation,
+    GateStation,
+    Process,
+    SourceStation,
+    Station,
+)
+from simulator.engines.events.trial import Event, Trial
+from simulator.experiment.apparatus import Apparatus, Emitter, Evolver, Meter
+from simulator.experiment.plan import Plan
+from simulator.experiment.schedule import Step
+from simulator.results.records import Records, split
+
+Observer = Callable[[Event], None]
+
+
+def run(plan: Plan, seed: int, first: int, count: int, chunk: int, observer: Observer | None = None) -> Iterator[Records]:
+    """The results of `count` trials from `first`, in chunks. `observer` sees their events in order of time."""
+    # One environment holds all overlapping trials at once, so chunks share it only where they must.
+    linked = observer is not None or plan.dependence.dead
+    for start, length in split(first, count, count if linked else chunk):
+        laboratory = Laboratory(plan, seed, range(start, start + length), observer)
+        for part in split(start, length, chunk):
+            yield laboratory.collect(Records.blank(plan.registers, *part))
+
+
+class Laboratory:
+    def __init__(self, plan: Plan, seed: int, wanted: range, observer: Observer | None) -> None:
+        self.plan = plan
+        self.wanted = wanted
+        self.observer = observer
+        self.finished: deque[Trial] = deque()
+        # Dead time lets neighbouring trials hide clicks, so those run too.
+        trials = range(restart(plan, seed, wanted.start), wanted.stop + overhang(plan, wanted.stop))
+        detectors = [meter for meter in plan.detectors.values() if plan.visits[meter.name]]
+        begin = min([trials.start * plan.period, *(opening(plan, meter, trials.start) for meter in detectors)])
+
+        self.env = simpy.Environment(begin)
+        self.stations = {
+            name: self._station(apparatus, seed, trials.start)
+            for name, apparatus in plan.apparatus.items()
+            if plan.visits[name]
+        }
+        self.env.process(self._begin(trials))
+        for station in self.stations.values():
+            if observer and isinstance(station, DetectorStation):
+                self.env.process(station.dark_clicks(wanted[-1] * plan.period + plan.span, self._observe))
+
+    def _station(self, apparatus: Apparatus, seed: int, first: int) -> Station:
+        if isinstance(apparatus, Emitter):
+            return SourceStation(self.env, self.plan, apparatus, seed)
+        if isinstance(apparatus, Evolver):
+            return GateStation(self.env, self.plan, apparatus, seed)
+        assert isinstance(apparatus, Meter)
+        if apparatus.recorded:
+            return DetectorStation(self.env, self.plan, apparatus, seed, first)
+        return ChannelStation(self.env, self.plan, apparatus, seed)
+
+    def collect(self, records: Records) -> Records:
+        """Runs until the trials of these records are complete, and fills them in."""
+        for position in range(records.count):
+            while not self.finished:
+                self.env.step()
+            for (name, visit), code in self.finished.popleft().codes.items():
+                records.codes[name][visit, position] = code
+        return records
+
+    def _begin(self, trials: range) -> Process:
+        births = [step for step in self.plan.steps if isinstance(step.apparatus, Emitter)]
+        for number in trials:
+            yield self.env.timeout(number * self.plan.period - int(self.env.now))
+            trial = Trial(self.plan, number)
+            for step in births:
+                self.env.process(self._work(trial, step))
+
+    def _work(self, trial: Trial, step: Step) -> Process:
+        event = yield from self.stations[step.apparatus.name].process(trial, step)
+        if self.observer:
+            self._observe(event)
+        for following, edge in self.plan.graph.succ[step].items():
+            self.env.timeout(edge["flight"], (trial, following)).callbacks.append(self._arrive)
+        if step is self.plan.steps[-1] and trial.number in self.wanted:
+            self.finished.append(trial)
+
+    def _arrive(self, flight: simpy.Event) -> None:
+        """A particle or a result reaches a step, which starts with the last of them."""
+        assert flight.value is not None
+        trial, step = flight.value
+        arrived = trial.arrivals.pop(step, 0) + 1
+        if arrived == len(self.plan.graph.pred[step]):
+            self.env.process(self._work(trial, step))
+        else:
+            trial.arrivals[step] = arrived
+
+    def _observe(self, event: Event) -> None:
+        if event.trial is None:
+            is_wanted = event.time >= opening(self.plan, self.plan.detectors[event.device], self.wanted.start)
+        else:
+            is_wanted = event.trial in self.wanted
+        if is_wanted and self.observer:
+            self.observer(event)

@@ -1,0 +1,182 @@
+"""The devices at work. Each station is a SimPy process for each of its steps, and acts at the step's completion."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from statistics import NormalDist
+from types import MappingProxyType
+from typing import Any, Generic
+
+import simpy
+
+from simulator.engines.clicks import Counter
+from simulator.engines.events.trial import Event, Trial
+from simulator.experiment.adaptation import adapted
+from simulator.experiment.apparatus import Emitter, Evolver, Meter
+from simulator.experiment.devices import Visit
+from simulator.experiment.plan import Plan
+from simulator.experiment.schedule import A, Step, check_setting
+from simulator.quantum.phase import stamp, xi_of
+from simulator.quantum.selection import rho
+from simulator.quantum.systems import System
+
+Process = Generator[simpy.Event, Any, Any]
+
+
+class Completion(simpy.Event):
+    """A timeout with a priority. SimPy breaks other ties by insertion, which would not give the order of steps."""
+
+    def __init__(self, env: simpy.Environment, delay: int, priority: int) -> None:
+        super().__init__(env)
+        self._ok, self._value = True, None
+        # Arrivals have normal priority, so all that can start at a tick has started before anything completes.
+        env.schedule(self, simpy.events.EventPriority(simpy.events.NORMAL + 1 + priority), delay)
+
+
+class Station(ABC, Generic[A]):
+    def __init__(self, env: simpy.Environment, plan: Plan, apparatus: A, seed: int) -> None:
+        self.env = env
+        self.plan = plan
+        self.apparatus = apparatus
+        self.seed = seed
+
+    def process(self, trial: Trial, step: Step) -> Process:
+        """Starts when all that the step needs has arrived, and returns its event."""
+        end = trial.number * self.plan.period + step.end
+        yield Completion(self.env, end - int(self.env.now), trial.number * len(self.plan.steps) + step.index)
+        event = Event(end, self.apparatus.name, "skipped", trial.number, step)
+        if step.when is None or abs(trial.value(step.when)) > 0:
+            self.complete(trial, step, event)
+        return event
+
+    @abstractmethod
+    def complete(self, trial: Trial, step: Step, event: Event) -> None: ...
+
+    def read_clock(self, step: Step, draw: str = "", earlier: int = 0) -> float:
+        return self.plan.clock.reading(self.seed, int(self.env.now) - earlier, step.dial(draw))
+
+    def lacks_particle(self, trial: Trial) -> bool:
+        return not trial.stopped.isdisjoint(self.apparatus.particles)
+
+    def ask(self, trial: Trial, step: Step) -> Any:
+        """What a user's own device decides for this visit, or None."""
+        if not self.plan.adapts:
+            return None
+        results = MappingProxyType(trial.named)
+        visit = Visit(trial.number, step.visit, int(self.env.now), results, lambda draw: self.read_clock(step, draw))
+        return self.apparatus.device.adapt(visit)
+
+
+class SourceStation(Station[Emitter]):
+    def complete(self, trial: Trial, step: Step, event: Event) -> None:
+        source = adapted(self.plan, self.apparatus, self.ask(trial, step))
+        member = rho(source.weights, self.read_clock(step, "mixture")) if len(source.states) > 1 else 0
+        system = System.of(source.particles, self.plan.dimensions, source.states[member])
+        event.kind, event.after, event.stamp = "birth", system, self.read_clock(step)
+        system.state = stamp(system.state, event.stamp)
+        trial.place(system)
+
+
+class GateStation(Station[Evolver]):
+    def complete(self, trial: Trial, step: Step, event: Event) -> None:
+        if self.lacks_particle(trial):
+            event.kind = "blocked"
+            return
+        gate = adapted(self.plan, self.apparatus, self.ask(trial, step))
+        event.before, system = trial.gather(gate.particles)
+        event.kind, event.after = "gate", system.with_block(gate.particles, gate.unitary @ system.block(gate.particles))
+        trial.place(event.after)
+
+
+class ChannelStation(Station[Meter]):
+    def complete(self, trial: Trial, step: Step, event: Event) -> None:
+        if self.lacks_particle(trial):
+            event.kind = "blocked"
+            return
+        event.kind = "channel"
+        self.measure(trial, step, event, adapted(self.plan, self.apparatus, self.ask(trial, step)), 0)
+
+    def measure(self, trial: Trial, step: Step, event: Event, meter: Meter, setting: int) -> int:
+        """μ, the collapse, any absorption and the stamp, with no time between them."""
+        instrument = meter.instruments[setting]
+        event.before, system = trial.gather(meter.particles)
+        block = system.block(meter.particles)
+        event.stamp = reading = self.read_clock(step)
+
+        event.probabilities = probabilities = instrument.probabilities(block).tolist()
+        event.xi = xi = xi_of(system.state) if self.plan.selection == "phase" else reading
+        event.outcome = outcome = rho(probabilities, xi)
+        block = instrument.apply(outcome, block) / math.sqrt(probabilities[outcome])
+
+        if meter.absorb:
+            system = system.without(meter.particles, block)
+            trial.remove(meter.particles)
+        else:
+            system = system.with_block(meter.particles, block)
+        system.state = stamp(system.state, reading)
+        event.after = system
+        trial.place(system)
+        return outcome
+
+
+class DetectorStation(ChannelStation):
+    def __init__(self, env: simpy.Environment, plan: Plan, apparatus: Meter, seed: int, first: int) -> None:
+        super().__init__(env, plan, apparatus, seed)
+        self.counter = Counter(plan, apparatus, seed, first)
+
+    def complete(self, trial: Trial, step: Step, event: Event) -> None:
+        meter = self.apparatus
+        answer = self.ask(trial, step)
+        if meter.has_settings:
+            chosen = self.setting(trial, step) if answer is None else answer
+            if isinstance(chosen, float) and math.isnan(chosen):
+                return
+            event.setting = check_setting(meter, chosen)
+        setting = event.setting or 0
+        if self.lacks_particle(trial):
+            event.kind = "blocked"
+        else:
+            acting = meter if meter.has_settings else adapted(self.plan, meter, answer)
+            outcome = self.measure(trial, step, event, acting, setting)
+            if acting is not meter:
+                event.outcome = outcome = meter.instruments[0].outcomes.index(acting.instruments[0].outcomes[outcome])
+            event.kind, event.code, event.click = "measurement", meter.first_codes[setting] + outcome, "real"
+            if not meter.passes[event.code]:
+                trial.stopped.update(meter.particles)
+        event.tag = event.time if event.click else None
+        if meter.sheet.changes_records:
+            self.count_clicks(step, event, setting)
+        if meter.sheet.jitter and event.tag is not None:
+            deviation = NormalDist().inv_cdf(max(self.read_clock(step, "jitter"), 2.0**-54))
+            event.tag += round(meter.sheet.jitter * deviation)
+        trial.record(step, event.code)
+
+    def setting(self, trial: Trial, step: Step) -> float:
+        if step.choose is not None:
+            return trial.value(step.choose)
+        return int(len(self.apparatus.instruments) * self.read_clock(step, "setting", earlier=step.end - step.start))
+
+    def count_clicks(self, step: Step, event: Event, setting: int) -> None:
+        """The result is the earliest recorded click in the window: a dark one, or else the particle's own."""
+        meter = self.apparatus
+        dark = self.counter.earliest_dark(event.time)
+        if event.click and self.read_clock(step, "efficiency") >= meter.sheet.efficiency:
+            event.click = "lost"
+        elif event.click and not self.counter.click(event.time):
+            event.click = "dead"
+        if dark:
+            values = len(meter.instruments[setting].outcomes)
+            event.click, event.tag = "dark", dark.tick
+            event.code = meter.first_codes[setting] + int(values * dark.reading)
+        elif event.click in ("lost", "dead"):
+            event.code, event.tag = meter.silent_codes[setting], None
+
+    def dark_clicks(self, until: int, observe: Callable[[Event], None]) -> Process:
+        """Only a log needs this process. Results find their dark clicks by looking back over the window."""
+        meter = self.apparatus
+        values = len(meter.instruments[0].outcomes)
+        for dark in self.counter.darks.between(self.counter.seen + 1, until):
+            yield self.env.timeout(dark.tick - int(self.env.now))
+            for tick, reading in self.counter.advance(dark.tick):
+                code = meter.first_codes[0] + int(values * reading)
+                observe(Event(tick, meter.name, "dark", code=code, click="dark", tag=tick))

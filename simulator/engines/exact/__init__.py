@@ -1,0 +1,1 @@
+"""Exact probabilities, from density matrices and without any clock."""

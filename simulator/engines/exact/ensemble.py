@@ -1,0 +1,140 @@
+"""The state of all histories at once: a density matrix for each content of the classical memory.
+
+A density matrix is held as rows vᵢ with ρ = Σ vᵢvᵢ†. A pure state then costs no more than its vector, and
+branches with equal memory merge by one singular value decomposition.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulator.quantum.selection import NEGLIGIBLE
+from simulator.quantum.systems import Particles
+
+# Each row's memory costs about as much to carry as this many amplitudes.
+ROW_OVERHEAD = 8
+
+
+class OutOfReach(Exception):
+    """Exact values cannot be had. The argument says why."""
+
+
+class Budget:
+    """Counts arithmetic and not seconds, so that a scenario has exact values on every machine or on none."""
+
+    def __init__(self, work: float, amplitudes: int) -> None:
+        self.work = work
+        self.amplitudes = amplitudes
+
+    def spend(self, rows: int, dimension: int, cost: float = 1) -> None:
+        size = rows * (dimension + ROW_OVERHEAD)
+        self.work -= size * cost
+        if size > self.amplitudes or self.work < 0:
+            raise OutOfReach(f"they would take too long, with {rows:,} branches of dimension {dimension:,} to carry")
+
+
+@dataclass
+class Ensemble:
+    """`vectors[row]` has one axis for each particle. Below its `floor`, a row's weight is rounding error."""
+
+    particles: Particles
+    vectors: np.ndarray
+    memory: dict[Hashable, np.ndarray]
+    floor: np.ndarray
+
+    @classmethod
+    def nothing(cls) -> "Ensemble":
+        return cls((), np.ones(1, complex), {}, np.full(1, NEGLIGIBLE))
+
+    @classmethod
+    def union(cls, parts: Sequence["Ensemble"]) -> "Ensemble":
+        if len(parts) == 1:
+            return parts[0]
+        particles = parts[0].particles
+        vectors = np.concatenate([part._arranged(particles) for part in parts])
+        memory = {key: np.concatenate([part.memory[key] for part in parts]) for key in parts[0].memory}
+        return cls(particles, vectors, memory, np.concatenate([part.floor for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.vectors)
+
+    @property
+    def dimension(self) -> int:
+        return math.prod(self.vectors.shape[1:])
+
+    def weights(self) -> np.ndarray:
+        flat = np.ascontiguousarray(self.vectors).reshape(len(self), self.dimension).view(float)
+        return np.einsum("ij,ij->i", flat, flat)
+
+    def take(self, rows: np.ndarray) -> "Ensemble":
+        memory = {key: values[rows] for key, values in self.memory.items()}
+        return Ensemble(self.particles, self.vectors[rows], memory, self.floor[rows])
+
+    def remember(self, key: Hashable, values: np.ndarray | float) -> None:
+        self.memory[key] = values if isinstance(values, np.ndarray) and values.ndim else np.full(len(self), values)
+
+    def forget(self, keys: Iterable[Hashable]) -> None:
+        for key in keys:
+            del self.memory[key]
+
+    def _arranged(self, particles: Particles) -> np.ndarray:
+        return self.vectors.transpose(0, *(1 + self.particles.index(name) for name in particles))
+
+    def _branched(self, particles: Particles, vectors: np.ndarray) -> "Ensemble":
+        """From `vectors[row, branch]`, with each branch keeping its row's memory."""
+        rows, branches, *shape = vectors.shape
+        memory = {key: values.repeat(branches) for key, values in self.memory.items()}
+        return Ensemble(particles, vectors.reshape(rows * branches, *shape), memory, self.floor.repeat(branches))
+
+    def pruned(self) -> "Ensemble":
+        possible = self.weights() > self.floor
+        return self if possible.all() else self.take(possible)
+
+    def joined_by(self, particles: Particles, members: np.ndarray) -> "Ensemble":
+        """With new particles, in the mixture Σ mᵢmᵢ†."""
+        vectors = np.moveaxis(np.multiply.outer(self.vectors, members), self.vectors.ndim, 1)
+        return self._branched(self.particles + particles, vectors)
+
+    def acted_on(self, targets: Particles, act: Callable[[np.ndarray], np.ndarray]) -> "Ensemble":
+        """`act` maps blocks [row, targets, rest] to [row, branch, targets, rest]."""
+        particles = targets + tuple(name for name in self.particles if name not in targets)
+        vectors = self._arranged(particles)
+        size = math.prod(vectors.shape[1 : 1 + len(targets)])
+        branches = act(vectors.reshape(len(self), size, self.dimension // size))
+        return self._branched(particles, branches.reshape(*branches.shape[:2], *vectors.shape[1:]))
+
+    def traced_out(self, particle: str) -> "Ensemble":
+        others = tuple(name for name in self.particles if name != particle)
+        return self._branched(others, self._arranged((particle, *others))).pruned()
+
+    def split_by(self, chances: np.ndarray) -> "Ensemble":
+        """Each row becomes one branch for each of its `chances[row]`."""
+        amplitudes = np.sqrt(chances).reshape(*chances.shape, *[1] * len(self.particles))
+        return self._branched(self.particles, self.vectors[:, None] * amplitudes)
+
+    def merged(self, budget: Budget) -> "Ensemble":
+        """Rows with equal memory become as few as the rank of their density matrix."""
+        order, starts = self._groups()
+        sizes = np.diff(starts, append=len(self))
+        flat = self.vectors.reshape(len(self), self.dimension)
+        parts = []
+        for size in set(sizes.tolist()):
+            rows = order[starts[sizes == size, None] + np.arange(size)]
+            budget.spend(rows.size, self.dimension, min(size, self.dimension) / 4 + 2)
+            _, strengths, directions = np.linalg.svd(flat[rows], full_matrices=False)
+            vectors = (strengths[..., None] * directions).reshape(*strengths.shape, *self.vectors.shape[1:])
+            leaders = replace(self.take(rows[:, 0]), floor=NEGLIGIBLE * strengths[:, 0] ** 2)
+            parts.append(leaders._branched(self.particles, vectors).pruned())
+        return Ensemble.union(parts)
+
+    def _groups(self) -> tuple[np.ndarray, np.ndarray]:
+        if not self.memory:
+            return np.arange(len(self)), np.zeros(1, int)
+        # Sums taken in another order differ in their last bits, which must not keep branches apart.
+        keys = np.array(list(self.memory.values()), float) + 0.0
+        keys = (np.where(np.isnan(keys), np.nan, keys).view(np.int64) + 2**9) >> 10
+        order = np.lexsort(keys)
+        changes = (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)
+        return order, np.flatnonzero(np.concatenate([[True], changes]))

@@ -1,0 +1,87 @@
+"""What must be remembered of a history: only the parts of formulas that are known and still to be used.
+
+`sum(probe)` is carried as one running sum, and not as each result, which is what lets branches merge.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator.engines.exact.ensemble import Ensemble
+from simulator.language.formulas import ASSOCIATIVE, Apply, Formula, Read, operate
+
+
+class Cell(NamedTuple):
+    """A place in memory, filled at a position in the order of steps."""
+
+    number: int
+    position: int
+
+
+Operand = Cell | float
+
+
+class Memory:
+    """Plans, for each position, which cells are computed there and which can be forgotten after it."""
+
+    def __init__(self, position_of: Callable[[Read], int]) -> None:
+        self._position_of = position_of
+        self._cells: dict[Hashable, Cell] = {}
+        self._last_use: dict[Cell, int] = {}
+        self.reads: defaultdict[int, list[tuple[Cell, Read]]] = defaultdict(list)
+        self._operations: defaultdict[int, list[tuple[Cell, str, tuple[Operand, ...]]]] = defaultdict(list)
+
+    def hold(self, formula: Formula, until: int = 0) -> Operand:
+        """Has a formula computed as early as it can be, and kept until a position."""
+        operand = self._place(formula)
+        self.keep(operand, until)
+        return operand
+
+    def keep(self, operand: Operand, until: int) -> None:
+        if isinstance(operand, Cell):
+            self._last_use[operand] = max(self._last_use.get(operand, 0), until, operand.position)
+
+    def _place(self, formula: Formula) -> Operand:
+        if isinstance(formula, Read):
+            if formula not in self._cells:
+                cell = self._cells[formula] = Cell(len(self._cells), self._position_of(formula))
+                self.reads[cell.position].append((cell, formula))
+            return self._cells[formula]
+        if not isinstance(formula, Apply):
+            return formula
+        operands = [self._place(operand) for operand in formula.operands]
+        if formula.operation not in ASSOCIATIVE:
+            return self._operation(formula.operation, tuple(operands))
+        result, *others = sorted(operands, key=position)
+        for other in others:
+            result = self._operation(formula.operation, (result, other))
+        return result
+
+    def _operation(self, operation: str, operands: tuple[Operand, ...]) -> Cell:
+        if (operation, operands) not in self._cells:
+            cell = self._cells[operation, operands] = Cell(len(self._cells), max(map(position, operands)))
+            self._operations[cell.position].append((cell, operation, operands))
+            for operand in operands:
+                self.keep(operand, cell.position)
+        return self._cells[operation, operands]
+
+    def compute(self, at: int, ensemble: Ensemble) -> None:
+        for cell, operation, operands in self._operations.get(at, ()):
+            with np.errstate(all="ignore"):
+                ensemble.remember(cell, operate(operation, [recall(ensemble, operand) for operand in operands]))
+
+    def expiring(self) -> dict[int, list[Cell]]:
+        cells = defaultdict(list)
+        for cell, last in self._last_use.items():
+            cells[last].append(cell)
+        return cells
+
+
+def position(operand: Operand) -> int:
+    return operand.position if isinstance(operand, Cell) else 0
+
+
+def recall(ensemble: Ensemble, operand: Operand) -> Any:
+    return ensemble.memory[operand] if isinstance(operand, Cell) else operand

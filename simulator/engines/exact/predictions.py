@@ -1,0 +1,113 @@
+"""Exact values of statistics and exact probabilities of outcomes, each worked out when first asked for."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator.engines.exact.ensemble import Budget, OutOfReach
+from simulator.engines.exact.evolution import Evolution, Question
+from simulator.experiment.plan import Plan
+from simulator.experiment.schedule import Step
+from simulator.language.formulas import Formula, Read, substitute
+from simulator.language.statistics import Term
+from simulator.results.delta import Linearisation, Undefined
+
+# In amplitudes touched. One unit takes some tens of nanoseconds, so the engine gives up within seconds.
+WORK = 6e7
+WORK_FOR_EACH_STEP = 2e4
+MOST_AMPLITUDES = 2**23
+# Asking everything in one pass is quickest while that stays small.
+MOST_AMPLITUDES_TOGETHER = 2**14
+
+
+class Prediction(NamedTuple):
+    value: float | None
+    note: str | None
+
+
+class Predictions:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    @cached_property
+    def statistics(self) -> dict[str, Prediction]:
+        terms = {term: None for statistic in self.plan.statistics.values() for term in statistic.terms}
+        questions = [self._question(term.formulas, partial(_expected_moments, term)) for term in terms]
+        moments = dict(zip(terms, self._answers(questions), strict=True))
+        linearisation = Linearisation("the results that it reads, with its selection, have probability 0")
+        predictions = {}
+        for name, statistic in self.plan.statistics.items():
+            obstacle = next((moments[term] for term in statistic.terms if isinstance(moments[term], OutOfReach)), None)
+            try:
+                value = None if obstacle else _tidy(linearisation.of(statistic, moments).value)
+                predictions[name] = Prediction(value, obstacle and f"no exact values: {obstacle}")
+            except Undefined as reason:
+                predictions[name] = Prediction(None, f"no exact value: {reason}")
+        return predictions
+
+    @cached_property
+    def outcomes(self) -> dict[tuple[str, int], np.ndarray | OutOfReach]:
+        """For each visit of each register in the records, the probability of each code."""
+        plan = self.plan
+        if plan.bits:
+            questions = [self._question((bit,), _bit_probabilities) for bit in plan.bits]
+            return dict(zip((bit[:2] for bit in plan.bits), self._answers(questions), strict=True))
+        steps = [step for step in plan.steps if step.apparatus.name in plan.registers]
+        return dict(zip(((step.apparatus.name, step.visit) for step in steps), self._answers(steps), strict=True))
+
+    def histories(self, groups: Sequence[Sequence[Read]]) -> list[dict[tuple[float, ...], float] | OutOfReach]:
+        """For each group of detectors' results, the probability of each combination, with infinity for no result."""
+        return self._answers([Question(tuple(group), _joint_probabilities) for group in groups])
+
+    def _question(self, formulas: Sequence[Formula], answer: Any) -> Question:
+        bits = self.plan.bits
+        return Question(tuple(substitute(it, bits.__getitem__) if bits else it for it in formulas), answer)
+
+    def _answers(self, queries: Sequence[Question | Step]) -> list[Any]:
+        budget = Budget(WORK + WORK_FOR_EACH_STEP * len(self.plan.steps), MOST_AMPLITUDES)
+        answers: dict[Question | Step, Any] = {}
+        # Counting outcomes needs no memory, so those can share a pass at any size.
+        if any(isinstance(query, Question) for query in queries) and len(queries) > 1:
+            budget.amplitudes = MOST_AMPLITUDES_TOGETHER
+        obstacle = self._ask(queries, budget, answers)
+        budget.amplitudes = MOST_AMPLITUDES
+        for query in queries:
+            if query not in answers and len(queries) > 1 and budget.work > 0:
+                budget.work -= 100 * len(self.plan.steps)
+                obstacle = self._ask([query], budget, answers) or obstacle
+            answers.setdefault(query, obstacle)
+        return [answers[query] for query in queries]
+
+    def _ask(self, queries: Sequence[Question | Step], budget: Budget, answers: dict) -> OutOfReach | None:
+        questions = [query for query in queries if isinstance(query, Question)]
+        evolution = Evolution(self.plan, questions, [query for query in queries if isinstance(query, Step)], budget)
+        try:
+            evolution.run()
+        except OutOfReach as obstacle:
+            return OutOfReach(*obstacle.args)
+        finally:
+            answers.update(evolution.answers)
+        return None
+
+
+def _expected_moments(term: Term, values: list[Any], weights: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        contributions = term.moments(values, len(weights)) * weights
+        sums = contributions.sum(axis=1)
+        # What is left when equal and opposite parts cancel is rounding error, and is shown as 0.
+        return np.where(np.abs(sums) < 1e-14 * np.abs(contributions).sum(axis=1), 0.0, sums)
+
+
+def _bit_probabilities(values: list[Any], weights: np.ndarray) -> np.ndarray:
+    return np.bincount(np.nan_to_num(np.broadcast_to(values[0], len(weights)) + 1).astype(int), weights, 3)
+
+
+def _joint_probabilities(values: list[Any], weights: np.ndarray) -> dict[tuple[float, ...], float]:
+    histories, which = np.unique(np.nan_to_num(np.transpose(values), nan=np.inf), axis=0, return_inverse=True)
+    return dict(zip(map(tuple, histories.tolist()), np.bincount(which.ravel(), weights).tolist(), strict=True))
+
+
+def _tidy(value: float) -> float:
+    return float(f"{value:.15g}") + 0.0

@@ -1,0 +1,68 @@
+"""A job: trials to run, and what to bring back from each chunk of them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from simulator.engines import choice
+from simulator.experiment.plan import Plan
+from simulator.results.records import Records, shown
+from simulator.results.tally import Tally
+
+MOST_TRIALS_IN_A_CHUNK = 2**20
+MOST_RESULTS_IN_A_CHUNK = 2**24
+CHUNK_SECONDS = {"events": 0.5, "compiled": 2.0}
+
+
+class Piece(NamedTuple):
+    first: int
+    trials: int
+    records: Records | None
+    tally: Tally | None
+    encoded: bytes | None
+
+
+def chunk_size(plan: Plan, engine: str) -> int:
+    """A power of two that depends on the scenario alone, so that every run of it is cut in the same places."""
+    size = MOST_TRIALS_IN_A_CHUNK
+    results = sum(register.visits * len(register.fields) for register in plan.registers.values())
+    longest = CHUNK_SECONDS[engine] + 4 * choice.seconds(plan, engine, 1)
+    while size > 1 and (size * results > MOST_RESULTS_IN_A_CHUNK or choice.seconds(plan, engine, size) > longest):
+        size //= 2
+    return size
+
+
+@dataclass(frozen=True)
+class Job:
+    """With `keeps_records`, pieces hold records and the sums are left until they are read."""
+
+    plan: Plan
+    seed: int
+    engine: str
+    chunk: int
+    keeps_records: bool = False
+    encoding: str | None = None
+    metadata: dict[str, str] | None = None
+
+    def pieces(self, first: int, count: int, observer: Callable[..., Any] | None = None) -> Iterator[Piece]:
+        for results in choice.engine_run(self.engine)(self.plan, self.seed, first, count, self.chunk, observer):
+            records = shown(self.plan, results)
+            kept, tally = (records, None) if self.keeps_records else (None, Tally.of(self.plan, records))
+            yield Piece(records.first, records.count, kept, tally, self._encoded(records))
+
+    def task(self, first: int, count: int) -> Piece:
+        """All of a range as one piece. It is one chunk, unless only sums are wanted."""
+        pieces = self.pieces(first, count)
+        whole = next(pieces)
+        for piece in pieces:
+            assert whole.tally and piece.tally
+            whole.tally.add(piece.tally)
+        return whole._replace(trials=count)
+
+    def _encoded(self, records: Records) -> bytes | None:
+        if self.encoding is None:
+            return None
+        from simulator.results.tables import csv_bytes, parquet_bytes, to_table
+
+        table = to_table(self.plan, records)
+        return csv_bytes(table) if self.encoding == "csv" else parquet_bytes(table, self.metadata or {})

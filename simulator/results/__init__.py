@@ -1,0 +1,1 @@
+"""Records, the sums and statistics drawn from them, and their files."""

@@ -1,0 +1,28 @@
+"""Counts and probabilities of codes, as those of each column's values."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simulator.experiment.plan import Plan
+
+
+def outcome_rows(
+    plan: Plan, counts: Mapping[str, np.ndarray] | None, exact: Mapping[tuple[str, int], Any]
+) -> dict[str, list[dict[str, Any]]]:
+    """`exact` has an array for each visit whose probabilities are known. Without `counts`, each count is None."""
+    places = {
+        name: [values.searchsorted(row) for values, row in zip(register.values, register.table, strict=True)]
+        for name, register in plan.outputs.items()
+    }
+    rows = {}
+    for column, (name, visit, field) in plan.columns.items():
+        values = plan.outputs[name].values[field].tolist()
+        # A missing value sorts last, so it falls in a last bin, which the rows leave out.
+        place, bins = places[name][field], len(values) + 1
+        seen = [None] * bins if counts is None else [int(n) for n in np.bincount(place, counts[name][visit], bins)]
+        known = exact[name, visit]
+        chances = np.bincount(place, known, bins).round(15).tolist() if isinstance(known, np.ndarray) else [None] * bins
+        rows[column] = [{"value": v, "count": n, "exact": p} for v, n, p in zip(values, seen, chances, strict=False)]
+    return rows

@@ -1,0 +1,55 @@
+"""The records of a range of trials, held as codes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simulator.experiment.plan import Plan
+from simulator.language.formulas import Read, evaluate
+from simulator.language.registers import Register
+
+Registers = dict[str, Register]
+
+
+@dataclass(frozen=True)
+class Records:
+    """`codes[name][visit, trial]` indexes the table of the register of that name."""
+
+    first: int
+    count: int
+    codes: dict[str, np.ndarray]
+
+    @classmethod
+    def blank(cls, registers: Registers, first: int, count: int) -> "Records":
+        return cls(first, count, {name: np.zeros((it.visits, count), it.code_type) for name, it in registers.items()})
+
+    def window(self, first: int, count: int) -> "Records":
+        """A view of some of the trials."""
+        start = first - self.first
+        return Records(first, count, {name: codes[:, start : start + count] for name, codes in self.codes.items()})
+
+    def fill(self, piece: "Records") -> None:
+        for name, codes in self.window(piece.first, piece.count).codes.items():
+            codes[:] = piece.codes[name]
+
+    def values(self, registers: Registers, read: Read) -> np.ndarray:
+        return registers[read.device].table[read.field].take(self.codes[read.device][read.visit])
+
+
+def shown(plan: Plan, results: Records) -> Records:
+    """What the records show of the detectors' results: all of them, or the scenario's bits."""
+    if not plan.bits:
+        return results
+    bits = Records.blank(plan.outputs, results.first, results.count)
+    for bit, formula in plan.bits.items():
+        value: Any = evaluate(formula, lambda read: results.values(plan.registers, read))
+        bits.codes[bit.device][bit.visit] = np.nan_to_num(value + 1)
+    return bits
+
+
+def split(first: int, count: int, size: int) -> Iterator[tuple[int, int]]:
+    """A range of trials as (first, count) of at most `size` each."""
+    for start in range(first, first + count, size):
+        yield start, min(size, first + count - start)
