@@ -1,0 +1,1 @@
+"""Scenarios, the files they come from, and the results of running them."""

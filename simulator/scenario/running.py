@@ -1,0 +1,163 @@
+"""One run: its arguments checked, its work spread, and its output written."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simulator.engines.choice import choose_engine
+from simulator.engines.spreading import connected, spread
+from simulator.engines.work import Job, Piece, chunk_size
+from simulator.errors import ScenarioError, at, located, unwarned, warn
+from simulator.experiment.readings import reused_reading
+from simulator.language.constants import Scope
+from simulator.results import destinations
+from simulator.results.destinations import TABLE_SUFFIXES, PathLike, is_parquet, open_sink, refusal
+from simulator.results.records import Records
+from simulator.results.stored import Provenance, Stored
+from simulator.results.tally import Tally
+from simulator.scenario.result import Result, check_memory
+from simulator.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Outputs:
+    records: Path | None = None
+    events: Path | None = None
+    resume: bool = False
+
+    @classmethod
+    def checked(cls, out: PathLike | None, events: PathLike | None, force: bool, resume: bool) -> "Outputs":
+        destinations.check_distinct(out, events)
+        resumable = [path for path in (out, events) if path is not None and is_parquet(Path(path))]
+        if resume and (not resumable or (out is not None and out not in resumable)):
+            raise ScenarioError("only Parquet can be resumed, since it carries its scenario. Use --out NAME.parquet.")
+        records, log = (
+            None if path is None else destinations.check_destination(path, TABLE_SUFFIXES, force or (resume and path in resumable))
+            for path in (out, events)
+        )
+        return cls(records, log, resume)
+
+
+def whole_argument(name: str, given: Any, default: int, least: int, below: int = 2**63) -> int:
+    with at(name):
+        return default if given is None else Scope().whole(given, least, below)
+
+
+def trial_range(scenario: Scenario, trials: Any, seed: Any, first: Any) -> tuple[int, int, int]:
+    """The count, the seed and the first trial, checked, with the scenario's own as defaults."""
+    count = whole_argument("trials", trials, scenario.trials, 1)
+    start = whole_argument("first", first, 0, 0)
+    scenario._plan.check_trials(start, count)
+    return count, whole_argument("seed", seed, scenario.seed, 0, 2**64), start
+
+
+def warn_of_reuse(scenario: Scenario, trials: int) -> None:
+    if not scenario._plan.clock.dials and (reuse := reused_reading(scenario._plan, trials)):
+        warn(f"this clock has one dial, and {reuse}. Change a flight time, a duration or the period, or use `philox`.")
+
+
+class Run:
+    def __init__(
+        self, scenario: Scenario, trials: Any, seed: Any, first: Any, engine: str | None, workers: Any, outputs: Outputs
+    ) -> None:
+        self.scenario = scenario
+        self.plan = scenario._plan
+        self.trials, self.seed, self.first = trial_range(scenario, trials, seed, first)
+        self.workers = None if workers is None else whole_argument("workers", workers, 1, 1, 2**12)
+        self.outputs = outputs
+        self.engine = choose_engine(self.plan, self.seed, self.trials, engine, outputs.events is not None)
+        warn_of_reuse(scenario, self.trials)
+
+    def execute(self, scheduler: Any, keep_records: bool, progress: Callable[[int, int], None] | None) -> Result:
+        plan, out = self.plan, self.outputs.records
+        if keep_records:
+            check_memory(plan, self.trials)
+        if self.outputs.events and (scheduler is not None or (self.workers or 1) > 1):
+            warn("a log of events is in order of time, so this runs in one process.")
+        records = Records.blank(plan.outputs, self.first, self.trials) if keep_records else None
+        tally = None if keep_records else Tally.empty(plan)
+        job = Job(plan, self.seed, self.engine, chunk_size(plan, self.engine), keep_records)
+        if out:
+            metadata = self._provenance().metadata() if is_parquet(out) else None
+            job = replace(job, encoding="parquet" if metadata else "csv", metadata=metadata)
+        earlier = self._earlier(out)
+        self._earlier(self.outputs.events, "events")
+
+        with ExitStack() as stack:
+            client = stack.enter_context(connected(None if self.outputs.events else scheduler))
+            sink = out and stack.enter_context(open_sink(out, ["trial", *plan.columns], self.outputs.resume))
+            stack.enter_context(located(self.scenario._locator))
+            for piece in self._pieces(job, earlier, client):
+                if records and piece.records:
+                    records.fill(piece.records)
+                if tally and piece.tally:
+                    tally.add(piece.tally)
+                if sink and piece.encoded is not None:
+                    sink.write(piece.first, piece.encoded)
+                if progress:
+                    progress(piece.first + piece.trials - self.first, self.trials)
+        path = out if out and is_parquet(out) else None
+        return Result(self.scenario, self.seed, self.first, self.trials, self.engine, records, tally, path)
+
+    def _pieces(self, job: Job, earlier: Stored | None, client: Any) -> Iterator[Piece]:
+        done = earlier.trials if earlier else 0
+        for records in earlier.chunks(self.plan, self.seed, self.first, done) if earlier else ():
+            tally = None if job.keeps_records else Tally.of(self.plan, records)
+            yield Piece(records.first, records.count, records, tally, None)
+        if self.outputs.events:
+            yield from self._logged(job, self.outputs.events, done)
+        elif done < self.trials:
+            yield from spread(job, self.first + done, self.trials - done, self.workers, client)
+
+    def _logged(self, job: Job, path: Path, done: int) -> Iterable[Piece]:
+        """Trials overlap in a log, so it cannot be continued. A resumed run writes it again from the start."""
+        from simulator.engines.events.log import EventLog, log_schema
+
+        if 0 < done < self.trials:
+            yield from job.pieces(self.first + done, self.trials - done)
+        metadata = self._provenance("events").metadata() if is_parquet(path) else {}
+        with open_sink(path, log_schema(self.plan).names) as sink:
+            log = EventLog(self.plan, sink, metadata)
+            for piece in job.pieces(self.first, self.trials, log.add):
+                if not done:
+                    yield piece
+            log.flush()
+
+    def _provenance(self, content: str = "records") -> Provenance:
+        document = {key: value for key, value in self.scenario._document().items() if key not in ("trials", "seed")}
+        return Provenance(document, self.scenario._own_classes(), self.seed, self.first, self.engine, content)
+
+    def _earlier(self, path: Path | None, content: str = "records") -> Stored | None:
+        """What a resumed run finds at a path, once it is known to be the start of this very run."""
+        if not (self.outputs.resume and path and is_parquet(path) and destinations.parts(path)):
+            return None
+        stored = Stored(path)
+        then, now = stored.provenance, self._provenance(content)
+        differences = [f"its scenario differs in `{key}`" for key in _differing_keys(then.scenario, now.scenario)]
+        differences += [
+            f"its {name} is {getattr(then, name)}, not {getattr(now, name)}"
+            for name in ("seed", "first", "content", "own_classes")
+            if getattr(then, name) != getattr(now, name)
+        ]
+        if differences:
+            problem = f"this is another run than the one asked for ({'; '.join(differences)})."
+            raise refusal(path, f"{problem} Give the same scenario and seed, or another output.")
+        if content == "records" and stored.trials > self.trials:
+            raise refusal(path, f"this has {stored.trials:,} trials already, more than the {self.trials:,} asked for.")
+        if not path.is_dir() or (content == "records" and stored.first != self.first):
+            raise refusal(path, "only a whole folder of parts can be resumed.")
+        return stored
+
+
+def _differing_keys(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Parameters are compared by value, since `10deg` is `10 deg`. The parts of a composite have an order."""
+    with unwarned():
+        old, new = (Scope(document.get("parameters")).parameters for document in (then, now))
+    same_values = old.keys() == new.keys() and all(np.array_equal(old[name].content, new[name].content) for name in old)
+    differing = [key for key in then | now if then.get(key) != now.get(key) and not (key == "parameters" and same_values)]
+    orders = ({name: list(keys.get("observables", ())) for name, keys in it.get("detectors", {}).items()} for it in (then, now))
+    return differing or ([] if next(orders) == next(orders) else ["detectors"])

@@ -1,0 +1,1 @@
+"""Questions put to a scenario: explain, compare, audit, sweep."""

@@ -1,0 +1,1 @@
+"""What people look at: terminal tables, figures, the report and the live page."""
