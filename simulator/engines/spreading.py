@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import islice
 from typing import Any
@@ -88,7 +89,7 @@ def _in_order(
 def _portable(job: Job) -> Callable[[int, int], Piece]:
     import cloudpickle
 
-    return partial(_remote_task, cloudpickle.dumps(job))
+    return partial(_remote_task, cloudpickle.dumps(replace(job, store=None)))
 
 
 def _remote_task(pickled: bytes, first: int, count: int) -> Piece:

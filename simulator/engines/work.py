@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from simulator.engines import choice
@@ -43,9 +44,12 @@ class Job:
     keeps_records: bool = False
     encoding: str | None = None
     metadata: dict[str, str] | None = None
+    # Where records are kept in this very process, engines write straight into them.
+    store: Records | None = None
 
     def pieces(self, first: int, count: int, observer: Callable[..., Any] | None = None) -> Iterator[Piece]:
-        for results in choice.engine_run(self.engine)(self.plan, self.seed, first, count, self.chunk, observer):
+        blank = self.store.window if self.store and not self.plan.bits else partial(Records.blank, self.plan.registers)
+        for results in choice.engine_run(self.engine)(self.plan, self.seed, first, count, self.chunk, observer, blank):
             records = shown(self.plan, results)
             kept, tally = (records, None) if self.keeps_records else (None, Tally.of(self.plan, records))
             yield Piece(records.first, records.count, kept, tally, self._encoded(records))

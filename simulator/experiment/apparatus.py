@@ -88,6 +88,10 @@ class Meter(Apparatus):
         return [self.first_codes[-1] + setting for setting in range(len(self.instruments))] if self.has_settings else [0]
 
     @cached_property
+    def code_type(self) -> np.dtype:
+        return np.min_scalar_type(self.table.shape[1] - 1)
+
+    @cached_property
     def passes(self) -> np.ndarray:
         """For the code of each true outcome, whether the particles go on."""
         outcomes = [outcome for instrument in self.instruments for outcome in instrument.outcomes]

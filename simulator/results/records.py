@@ -1,6 +1,6 @@
 """The records of a range of trials, held as codes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,10 +32,15 @@ class Records:
 
     def fill(self, piece: "Records") -> None:
         for name, codes in self.window(piece.first, piece.count).codes.items():
-            codes[:] = piece.codes[name]
+            if not np.may_share_memory(codes, piece.codes[name]):
+                codes[:] = piece.codes[name]
 
     def values(self, registers: Registers, read: Read) -> np.ndarray:
         return registers[read.device].table[read.field].take(self.codes[read.device][read.visit])
+
+
+# Gives empty records for a first trial and a count.
+Blank = Callable[[int, int], Records]
 
 
 def shown(plan: Plan, results: Records) -> Records:

@@ -8,8 +8,10 @@ import pyarrow as pa
 from simulator.errors import ScenarioError, quote
 from simulator.experiment.plan import Plan
 from simulator.language.registers import Register
-from simulator.results.records import Records
+from simulator.results.records import Records, split
 
+# Several passes over this many values stay in the cache.
+SLAB = 2**17
 # A spreadsheet takes text that starts with one of these for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -34,19 +36,28 @@ class _Decoder(NamedTuple):
 
     def columns(self, codes: np.ndarray) -> list[pa.Array]:
         """One column for each visit."""
-        if self.line is None:
-            values = self.values.take(codes)
-        else:
-            # Evenly spaced values, which are the usual ones, come several times faster by arithmetic.
-            values = np.multiply(codes, self.line[0], dtype=self.values.dtype, casting="unsafe")
-            values += self.line[1]
-        kind = pa.from_numpy_dtype(values.dtype)
-        has_gaps = codes.size > 0 and (codes.min() == 0 or codes.max() > self.last)
-        present = np.packbits((codes > 0) & (codes <= self.last), axis=1, bitorder="little") if has_gaps else None
-        return [
-            pa.Array.from_buffers(kind, len(row), [None if present is None else pa.py_buffer(present[visit]), pa.py_buffer(row)])
-            for visit, row in enumerate(values)
-        ]
+        kind = pa.from_numpy_dtype(self.values.dtype)
+        values = _arrow_memory(codes.size, self.values.dtype)
+        flat, has_gaps = codes.ravel(), False
+        for start in range(0, len(flat), SLAB):
+            slab, decoded = flat[start : start + SLAB], values[start : start + SLAB]
+            has_gaps = has_gaps or slab.min() == 0 or slab.max() > self.last
+            if self.line is None:
+                self.values.take(slab, out=decoded, mode="clip")
+            else:
+                # Evenly spaced values, which are the usual ones, come several times faster by arithmetic.
+                decoded[:] = slab
+                decoded *= self.line[0]
+                decoded += self.line[1]
+        columns = []
+        for row, decoded in zip(codes, values.reshape(codes.shape), strict=True):
+            present = pa.py_buffer(np.packbits((row > 0) & (row <= self.last), bitorder="little")) if has_gaps else None
+            columns.append(pa.Array.from_buffers(kind, len(row), [present, pa.py_buffer(decoded)]))
+        return columns
+
+
+def _arrow_memory(count: int, kind: np.dtype) -> np.ndarray:
+    return np.frombuffer(pa.allocate_buffer(count * kind.itemsize), kind)
 
 
 def _is_exact(narrow: np.ndarray, exact: np.ndarray) -> bool:
@@ -59,7 +70,9 @@ def to_table(plan: Plan, records: Records) -> pa.Table:
         name: [_Decoder.of(row).columns(records.codes[name]) for row in register.table]
         for name, register in plan.outputs.items()
     }
-    trials = np.arange(records.first, records.first + records.count)
+    trials, counting = _arrow_memory(records.count, np.dtype(np.int64)), np.arange(min(records.count, SLAB // 8))
+    for start, count in split(0, records.count, len(counting)):
+        np.add(counting[:count], records.first + start, out=trials[start : start + count])
     columns = [pa.Array.from_buffers(pa.int64(), records.count, [None, pa.py_buffer(trials)])]
     columns += [fields[read.device][read.field][read.visit] for read in plan.columns.values()]
     return pa.Table.from_arrays(columns, ["trial", *plan.columns])

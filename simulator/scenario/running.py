@@ -80,7 +80,7 @@ class Run:
             warn("a log of events is in order of time, so this runs in one process.")
         records = Records.blank(plan.outputs, self.first, self.trials) if keep_records else None
         tally = None if keep_records else Tally.empty(plan)
-        job = Job(plan, self.seed, self.engine, chunk_size(plan, self.engine), keep_records)
+        job = Job(plan, self.seed, self.engine, chunk_size(plan, self.engine), keep_records, store=records)
         if out:
             metadata = self._provenance().metadata() if is_parquet(out) else None
             job = replace(job, encoding="parquet" if metadata else "csv", metadata=metadata)

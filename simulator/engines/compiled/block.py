@@ -1,12 +1,18 @@
 """One block of trials, taken through the steps together."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
+from simulator.clocks.clock import Clock
 from simulator.engines.compiled import trial_kernels
 from simulator.engines.compiled.bundles import Bundle, Mask, Stamps, Systems, both
 from simulator.engines.compiled.electronics import IDLE, Counter, read_clock
+from simulator.engines.compiled.lanes import WIDTH
 from simulator.engines.compiled.rays import INDEX, NO_INDICES, Atlas
 from simulator.experiment.apparatus import Emitter, Evolver, Meter
 from simulator.experiment.plan import Plan
@@ -14,56 +20,86 @@ from simulator.experiment.schedule import Step, check_setting
 from simulator.language.formulas import Formula, evaluate
 from simulator.results.records import Records
 
-# Sees a measuring step, the block's first trial, and ξ in each trial, NaN where the step did not act.
-XiObserver = Callable[[Step, int, np.ndarray], None]
+# Sees a measuring step, the numbers of some trials, and ξ in each, NaN where the step did not act.
+XiObserver = Callable[[Step, np.ndarray, np.ndarray], None]
+
+# A block divides before its states would outgrow this, which keeps them in the processor's cache.
+POOL_AMPLITUDES = 2**20
 
 
+class Course:
+    """What all blocks of a plan share. `leaving` has the particles whose path ends at each step."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.atlas = Atlas(plan.dimensions)
+        self.leaving: dict[Step, list[str]] = {}
+        for particle, step in {name: step for step in plan.steps for name in step.apparatus.particles}.items():
+            self.leaving.setdefault(step, []).append(particle)
+
+
+@dataclass
 class Block:
-    """Writes into `records`, and into `settings` what the pass for dead time needs."""
+    """`origins` are the ticks at which its trials begin. It fills `records`, and `settings` for dead time."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        atlas: Atlas,
-        seed: int,
-        records: Records,
-        settings: Mapping[str, np.ndarray],
-        observer: XiObserver | None,
-    ) -> None:
-        self.plan = plan
-        self.atlas = atlas
-        self.seed = seed
-        self.records = records
-        self.settings = settings
-        self.observer = observer
-        self.origins = np.arange(records.first, records.first + records.count) * plan.period
-        self.stopped: dict[str, np.ndarray] = {}
+    plan: Plan
+    course: Course
+    seed: int
+    origins: np.ndarray
+    records: Records
+    settings: dict[str, np.ndarray]
+    observer: XiObserver | None
+    stopped: dict[str, np.ndarray] = field(default_factory=dict)
+    finished: set[str] = field(default_factory=set)
 
-    def run(self, leaving: Mapping[Step, list[str]]) -> None:
-        """`leaving` has the particles whose path ends at each step."""
-        systems = Systems(self.atlas, self.records.count, self._phases)
-        finished: set[str] = set()
-        for step in self.plan.steps:
+    def __post_init__(self) -> None:
+        self.atlas = self.course.atlas
+        # Not a bound method, whose cycle would keep the block's arrays until the next garbage collection.
+        self._read = partial(_read, self.plan.clock, self.seed, self.origins)
+        self._phases = partial(_phases, self._read)
+        self.systems = Systems(self.atlas, len(self.origins), self._phases)
+
+    def run(self, start: int = 0) -> None:
+        systems, leaving = self.systems, self.course.leaving
+        may_outgrow = len(self.origins) > WIDTH and len(self.origins) * self.plan.largest_system > POOL_AMPLITUDES
+        for step in islice(self.plan.steps, start, None):
             apparatus = step.apparatus
+            if may_outgrow and (crowded := self._crowded(step)):
+                self._divide(step, crowded)
+                return
             if isinstance(apparatus, Emitter):
-                self._emit(step, systems)
+                self._emit(step)
             elif isinstance(apparatus, Evolver):
                 for rays, *rest in systems.take(apparatus.particles, self._present(step, self._enabled(step))):
                     systems.put(Bundle(self.atlas.after_gate(rays, apparatus), *rest))
             else:
-                self._detect(step, systems)
+                self._detect(step)
             if step in leaving:
-                finished.update(leaving[step])
-                systems.discard(leaving[step], finished)
+                self.finished.update(leaving[step])
+                systems.discard(leaving[step], self.finished)
                 for particle in leaving[step]:
                     self.stopped.pop(particle, None)
 
-    def _read(self, step: Step, draw: str = "", earlier: int = 0) -> np.ndarray:
-        return read_clock(self.plan.clock, self.seed, self.origins, step.end - earlier, step.dial(draw))
+    def _crowded(self, step: Step) -> Bundle | None:
+        """The bundle with the most rays, if this step would work out too many amplitudes at once."""
+        bundles = self.systems.bundles(step.apparatus.particles)
+        states = min(len(self.origins), math.prod(len(bundle.rays) for bundle in bundles))
+        particles = tuple({name for bundle in bundles for name in bundle.rays.particles})
+        is_crowded = states > WIDTH and states * self.atlas.dimension(particles) > POOL_AMPLITUDES
+        return max(bundles, key=lambda bundle: len(bundle.rays)) if is_crowded else None
 
-    def _phases(self, stamps: Stamps) -> np.ndarray:
-        first, *others = (self._read(stamp) if isinstance(stamp, Step) else stamp for stamp in stamps)
-        return sum(others, first)
+    def _divide(self, step: Step, crowded: Bundle) -> None:
+        """Goes on in two halves, which keep trials with the same history together."""
+        for half in np.array_split(np.argsort(crowded.ray, kind="stable"), 2):
+            half.sort()
+            wholes = self.records.codes, self.settings, self.stopped
+            codes, settings, stopped = ({name: it.take(half, -1) for name, it in whole.items()} for whole in wholes)
+            own = {"records": Records(0, len(half), codes), "settings": settings, "stopped": stopped}
+            block = replace(self, origins=self.origins[half], finished=set(self.finished), **own)  # type: ignore[arg-type]
+            block.systems.copy_from(self.systems, half)
+            block.run(step.index)
+            for whole, part in ((self.records.codes, codes), (self.settings, settings)):
+                for name, array in part.items():
+                    whole[name][:, half] = array
 
     def _value(self, formula: Formula) -> np.ndarray:
         value = evaluate(formula, lambda read: self.records.values(self.plan.registers, read))
@@ -78,11 +114,11 @@ class Block:
                 mask = both(mask, ~self.stopped[particle])
         return None if mask is None or mask.all() else mask
 
-    def _emit(self, step: Step[Emitter], systems: Systems) -> None:
-        source, member = step.apparatus, systems.zeros
+    def _emit(self, step: Step[Emitter]) -> None:
+        source, member = step.apparatus, self.systems.zeros
         if len(source.states) > 1:
             member = np.searchsorted(np.cumsum(source.weights)[:-1], self._read(step, "mixture"), "right").astype(INDEX)
-        systems.put(Bundle(self.atlas.born(source), member, (step,), None))
+        self.systems.put(Bundle(self.atlas.born(source), member, (step,), None))
 
     def _setting(self, step: Step[Meter], enabled: Mask) -> tuple[np.ndarray, Mask]:
         meter = step.apparatus
@@ -97,49 +133,45 @@ class Block:
         check_setting(meter, chosen[np.abs(chosen - nearest).argmax()])
         return nearest.astype(INDEX), enabled
 
-    def _detect(self, step: Step[Meter], systems: Systems) -> None:
-        meter = step.apparatus
+    def _detect(self, step: Step[Meter]) -> None:
+        meter, count = step.apparatus, self.records.count
         setting, enabled = self._setting(step, self._enabled(step))
-        codes = self.records.codes[meter.name][step.visit] if meter.recorded else None
-        xi = np.full(self.records.count, np.nan) if self.observer else None
-        for bundle in systems.take(meter.particles, self._present(step, enabled)):
-            outcomes = self._measure(step, systems, bundle, setting, xi)
-            if codes is not None and bundle.mask is None:
-                np.add(outcomes, 1, out=codes, dtype=codes.dtype, casting="unsafe")
-            elif codes is not None:
-                codes += (outcomes.astype(codes.dtype) + 1) * bundle.mask
+        codes = self.records.codes[meter.name][step.visit] if meter.recorded else np.zeros(count, meter.code_type)
+        xi = np.full(count, np.nan) if self.observer else None
+        for bundle in self.systems.take(meter.particles, self._present(step, enabled)):
+            own = codes if bundle.mask is None else np.empty_like(codes)
+            self._measure(step, bundle, setting, own, xi)
+            if bundle.mask is not None:
+                codes += own * bundle.mask
         if self.observer and xi is not None:
-            self.observer(step, self.records.first, xi)
-        if codes is not None and meter.stops:
+            self.observer(step, self.origins // self.plan.period, xi)
+        if meter.stops:
             stopping = codes > 0 if meter.absorb else ~meter.passes.take(codes)
             for particle in meter.particles:
                 self.stopped[particle] = stopping | self.stopped.get(particle, False)
-        if codes is not None and meter.sheet.changes_records:
-            self._count_clicks(step, codes, setting if len(setting) else systems.zeros, enabled)
+        if meter.sheet.changes_records:
+            self._count_clicks(step, codes, setting if len(setting) else self.systems.zeros, enabled)
 
     def _measure(
-        self, step: Step[Meter], systems: Systems, bundle: Bundle, setting: np.ndarray, xi: np.ndarray | None
-    ) -> np.ndarray:
+        self, step: Step[Meter], bundle: Bundle, setting: np.ndarray, codes: np.ndarray, xi: np.ndarray | None
+    ) -> None:
         meter = step.apparatus
         if not self.atlas.has_table(bundle.rays, meter):
-            bundle = systems.narrowed(bundle)
+            bundle = self.systems.narrowed(bundle)
         survey = self.atlas.survey(bundle.rays, meter)
         if self.plan.selection == "phase":
             phases, offsets = self._phases(bundle.stamps), survey.offsets
         else:
             phases, offsets = self._read(step), np.zeros_like(survey.offsets)
-        outcomes, ray = np.empty_like(bundle.ray), np.empty_like(bundle.ray)
-        trial_kernels.select(
-            phases, bundle.ray, setting, offsets, survey.ends, survey.first_outcomes, survey.successors, outcomes, ray
-        )
+        ray, table = np.empty_like(bundle.ray), (offsets, survey.ends, survey.successors)
+        trial_kernels.select(phases, bundle.ray, setting, table, survey.first_outcomes, codes, ray)
         if xi is not None:
             np.copyto(xi, (phases + offsets[bundle.ray]) % 1, where=True if bundle.mask is None else bundle.mask)
         rays = survey.following
         if rays is None:
-            parents, chosen, ray = systems.pairs(bundle, outcomes, len(survey.ends))
+            parents, chosen, ray = self.systems.pairs(bundle, (codes - 1).astype(INDEX), len(survey.ends))
             rays = survey.rays.collapsed(meter, parents, chosen)
-        systems.put(Bundle(rays, ray, (step,), bundle.mask))
-        return outcomes
+        self.systems.put(Bundle(rays, ray, (step,), bundle.mask))
 
     def _count_clicks(self, step: Step[Meter], codes: np.ndarray, setting: np.ndarray, enabled: Mask) -> None:
         meter = step.apparatus
@@ -152,5 +184,14 @@ class Block:
             if meter.name in self.settings:
                 self.settings[meter.name][step.visit] = active
             else:
-                counter = Counter(self.plan, meter, self.seed, self.records.first)
+                counter = Counter(self.plan, meter, self.seed, 0)
                 codes[:] = counter.counted(self.origins + step.end, codes, active)
+
+
+def _read(clock: Clock, seed: int, origins: np.ndarray, step: Step, draw: str = "", earlier: int = 0) -> np.ndarray:
+    return read_clock(clock, seed, origins, step.end - earlier, step.dial(draw))
+
+
+def _phases(read: Callable[[Step], np.ndarray], stamps: Stamps) -> np.ndarray:
+    first, *others = (read(stamp) if isinstance(stamp, Step) else stamp for stamp in stamps)
+    return sum(others, first)

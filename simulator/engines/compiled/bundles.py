@@ -1,7 +1,7 @@
 """Bundles: one system in many trials, and how bundles merge, part and rejoin."""
 
 from collections.abc import Callable, Iterable
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -30,15 +30,18 @@ class Bundle(NamedTuple):
     mask: Mask
 
 
+@lru_cache(maxsize=4)
+def _constants(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return np.zeros(count, INDEX), np.arange(count, dtype=INDEX), np.ones(count, bool)
+
+
 class Systems:
     """The systems of a block of trials. Where conditions make them differ, a particle is in several bundles."""
 
     def __init__(self, atlas: Atlas, count: int, phases: Callable[[Stamps], np.ndarray]) -> None:
         self.atlas = atlas
         self.phases = phases
-        self.zeros = np.zeros(count, INDEX)
-        self.each = np.arange(count, dtype=INDEX)
-        self._everyone = np.ones(count, bool)
+        self.zeros, self.each, self._everyone = _constants(count)
         self._homes: dict[str, dict[Particles, Bundle]] = {}
 
     def put(self, bundle: Bundle) -> None:
@@ -54,6 +57,17 @@ class Systems:
             else:
                 del self._homes[particle][particles]
 
+    def bundles(self, particles: Iterable[str]) -> list[Bundle]:
+        return list({members: it for name in particles for members, it in self._homes.get(name, {}).items()}.values())
+
+    def copy_from(self, other: "Systems", trials: np.ndarray) -> None:
+        """Takes over some of the trials of a larger block."""
+        for rays, ray, stamps, mask in other.bundles(other._homes):
+            stamps = tuple(stamp if isinstance(stamp, Step) else stamp[trials] for stamp in stamps)
+            bundle = Bundle(rays, ray[trials], stamps, None if mask is None or mask[trials].all() else mask[trials])
+            if bundle.mask is None or bundle.mask.any():
+                self._set(rays.particles, bundle if rays.listed else self._without_unheld(bundle))
+
     def discard(self, particles: Iterable[str], finished: set[str]) -> None:
         """Frees the systems of these particles that no later step touches."""
         for particle in particles:
@@ -62,6 +76,10 @@ class Systems:
 
     def take(self, particles: Particles, mask: Mask) -> list[Bundle]:
         """Takes out and merges the systems that hold these particles in these trials, for each way that they lie."""
+        if mask is None and len(particles) == 1 and len(home := self._homes.get(particles[0], {})) == 1:
+            (bundle,) = home.values()
+            self._set(bundle.rays.particles, None)
+            return [bundle]
         groups: list[tuple[Mask, list[Bundle]]] = [(mask, [])]
         for particle in particles:
             groups = [group for trials, found in groups for group in self._with(particle, trials, found)]
@@ -88,8 +106,9 @@ class Systems:
 
     def narrowed(self, bundle: Bundle) -> Bundle:
         """With only the rays that its trials hold."""
-        if bundle.mask is None and not bundle.rays.listed:
-            return bundle
+        return bundle if bundle.mask is None and not bundle.rays.listed else self._without_unheld(bundle)
+
+    def _without_unheld(self, bundle: Bundle) -> Bundle:
         kept, _, ray = self.pairs(bundle, self.zeros, 1)
         return bundle._replace(rays=bundle.rays.only(kept), ray=ray)
 

@@ -1,6 +1,5 @@
 """Runs a range of trials in blocks, and passes over the results for dead time."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain
 from weakref import WeakKeyDictionary
@@ -8,30 +7,30 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from simulator.engines.clicks import overhang, restart
-from simulator.engines.compiled.block import Block, XiObserver
+from simulator.engines.compiled.block import Block, Course, XiObserver
 from simulator.engines.compiled.electronics import Counter
-from simulator.engines.compiled.rays import Atlas
+from simulator.experiment.apparatus import Meter
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import Step
-from simulator.results.records import Records, split
+from simulator.results.records import Blank, Records, split
 
 # Long enough to hide the cost of Python for each step, and short enough for its arrays to stay in the cache.
 BLOCK_TRIALS = 2**15
-BLOCK_AMPLITUDES = 2**22
+# For each trial, a block holds a phase for each particle and may hold an interval for each outcome.
+BLOCK_ENTRIES = 2**23
 
-_atlases: WeakKeyDictionary[Plan, Atlas] = WeakKeyDictionary()
+_courses: WeakKeyDictionary[Plan, Course] = WeakKeyDictionary()
 
 
 def run(
-    plan: Plan, seed: int, first: int, count: int, chunk: int, observer: XiObserver | None = None
+    plan: Plan, seed: int, first: int, count: int, chunk: int, observer: XiObserver | None, blank: Blank
 ) -> Iterator[Records]:
-    """The results of `count` trials from `first`, in chunks."""
+    """The results of `count` trials from `first`, in chunks. `blank` gives the records to fill."""
     dead = plan.dependence.dead
     start = restart(plan, seed, first)
     counters = [Counter(plan, meter, seed, start) for meter in dead]
     for begin, length in chain(split(start, first - start, chunk), split(first, count, chunk)):
         low, high = max(start, begin - overhang(plan, 0)), begin + length + overhang(plan, begin + length)
-        records = Records.blank(plan.registers, low, high - low)
+        records = Records.blank(plan.registers, low, high - low) if dead else blank(begin, length)
         settings = {meter.name: np.zeros(records.codes[meter.name].shape, np.int32) for meter in dead}
         _fill(plan, seed, records, settings, observer)
         for counter in counters:
@@ -41,14 +40,12 @@ def run(
 
 
 def _fill(plan: Plan, seed: int, records: Records, settings: dict[str, np.ndarray], observer: XiObserver | None) -> None:
-    atlas = _atlases.setdefault(plan, Atlas(plan.dimensions))
-    leaving: defaultdict[Step, list[str]] = defaultdict(list)
-    for particle, step in {name: step for step in plan.steps for name in step.apparatus.particles}.items():
-        leaving[step].append(particle)
-    outcomes = max((len(meter.table[0]) for meter in plan.detectors.values()), default=1)
-    # Every particle may wait with a ray and a phase for each trial.
-    width = max(plan.largest_system, outcomes, len(plan.dimensions) // 2)
-    for first, count in split(records.first, records.count, max(8, min(BLOCK_TRIALS, BLOCK_AMPLITUDES // width))):
+    course = _courses.get(plan) or _courses.setdefault(plan, Course(plan))
+    outcomes = max((it.first_codes[-1] for it in plan.apparatus.values() if isinstance(it, Meter)), default=1)
+    size = max(8, min(BLOCK_TRIALS, BLOCK_ENTRIES // max(outcomes, len(plan.dimensions))))
+    delays = np.arange(min(size, records.count)) * plan.period
+    for first, count in split(records.first, records.count, size):
         start = first - records.first
         own = {name: array[:, start : start + count] for name, array in settings.items()}
-        Block(plan, atlas, seed, records.window(first, count), own, observer).run(leaving)
+        origins = delays[:count] + first * plan.period
+        Block(plan, course, seed, origins, records.window(first, count), own, observer).run()

@@ -15,6 +15,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_WORDS = ir.VectorType(ir.IntType(32), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 _FUSED = ("contract",)
 
@@ -43,7 +44,7 @@ def _widened(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         return value
     blank = ir.Constant(_DOUBLES, ir.Undefined)
     first = builder.insert_element(blank, context.cast(builder, value, kind, types.float64), _lane(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), [0] * WIDTH))
+    return builder.shuffle_vector(first, blank, ir.Constant(_WORDS, [0] * WIDTH))
 
 
 def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Callable[..., Any]]:
@@ -108,6 +109,11 @@ def magnitude(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def floor(_: Any, lanes: Any) -> Any:
+    return _lanewise(LANES, _llvm("floor"), lanes)
+
+
+@intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
     def emit(builder: Any, bits: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(bits, ir.IntType(WIDTH)), ir.Constant(ir.IntType(WIDTH), 0))
@@ -148,3 +154,33 @@ def pick(_: Any, array: Any, offset: Any, places: Any) -> Any:
         return lanes
 
     return LANES(array, offset, places), generate
+
+
+@intrinsic
+def look_up(_: Any, table: Any, indices: Any, offset: Any) -> Any:
+    """The lanes of `table` that indices[offset : offset + WIDTH] name, without going through memory."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, values, 1, 2), _WORDS.as_pointer())
+        wide = ir.VectorType(ir.IntType(64), WIDTH)
+        places = builder.zext(builder.load(address, align=4, typ=_WORDS), wide)
+        lanes = ir.Constant(_DOUBLES, ir.Undefined)
+        for index in map(_lane, range(WIDTH)):
+            found = builder.extract_element(values[0], builder.extract_element(places, index))
+            lanes = builder.insert_element(lanes, found, index)
+        return lanes
+
+    return LANES(table, indices, offset), generate
+
+
+@intrinsic
+def store_whole(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    """Stores small whole numbers into an array of integers of at most 32 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.VectorType(ir.IntType(array.dtype.bitwidth), WIDTH)
+        address = builder.bitcast(_address(context, builder, signature, values, 0, 1), kind.as_pointer())
+        builder.store(builder.trunc(builder.fptosi(values[2], _WORDS), kind), address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, offset, lanes), generate

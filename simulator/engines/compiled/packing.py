@@ -14,6 +14,7 @@ from simulator.quantum.systems import Particles
 
 Dimensions = Mapping[str, int]
 LARGEST_FUSED_GATE = 4
+LARGE_POOL = 2**18
 
 
 class Gates(NamedTuple):
@@ -45,10 +46,16 @@ NO_FACTORS = Factors(_NO_FLOATS, *[_NO_OFFSETS] * 4)
 
 def new_pool(count: int, dimension: int) -> np.ndarray:
     """Room for so many states, aligned with the cache lines."""
-    tiles = -(-count // WIDTH)
-    room = np.empty(tiles * dimension * AMPLITUDE + WIDTH)
+    shape = -(-count // WIDTH), dimension, 2, WIDTH
+    size = math.prod(shape)
+    if size >= LARGE_POOL:
+        import pyarrow as pa
+
+        # Arrow's allocator keeps freed pages. The system's gives them back, and clears them again each time.
+        return np.frombuffer(pa.allocate_buffer(8 * size), float).reshape(shape)
+    room = np.empty(size + WIDTH)
     start = -room.ctypes.data // room.itemsize % WIDTH
-    return room[start : len(room) - WIDTH + start].reshape(tiles, dimension, 2, WIDTH)
+    return room[start : start + size].reshape(shape)
 
 
 def padded(indices: np.ndarray) -> np.ndarray:

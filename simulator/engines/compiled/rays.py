@@ -21,7 +21,7 @@ from simulator.quantum.systems import Particles, System
 T = TypeVar("T")
 INDEX = np.uint32
 NO_INDICES = np.zeros(0, INDEX)
-NO_SUCCESSORS = np.zeros((0, 0), INDEX)
+NO_SUCCESSORS = np.zeros((0, 0))
 
 MOST_LISTED_RAYS = 4096
 MOST_LISTED_AMPLITUDES = 2**17
@@ -61,7 +61,10 @@ class Rays:
 
 
 class Survey(NamedTuple):
-    """Rays before a measurement. With a table, `successors[outcome, ray]` indexes `following`."""
+    """Rays before a measurement. With a table, `successors[outcome, ray]` indexes `following`.
+
+    It holds floats, like the rest of the table, so that the kernels can treat all rows alike.
+    """
 
     rays: Rays
     offsets: np.ndarray
@@ -166,7 +169,7 @@ class Atlas:
         starts[survey.first_outcomes[:-1]] = 0
         chosen, parents = (indices.astype(INDEX) for indices in np.nonzero(ends > starts))
         following, places = self._listed(self.worked_out(survey.rays.collapsed(meter, parents, chosen)))
-        successors = np.zeros(ends.shape, INDEX)
+        successors = np.zeros(survey.ends.shape)
         successors[chosen, parents] = places
         return survey._replace(successors=successors, following=following)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from simulator.clocks.clock import LOW_WORD, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
 from simulator.engines.compiled.jit import helper, kernel
+from simulator.engines.compiled.lanes import WIDTH, floor, load, look_up, store_whole, where
 
 Array = np.ndarray
 U64 = np.uint64
@@ -43,17 +44,32 @@ def read_clock(is_sine: bool, seed: Any, origins: Array, offset: int, dial: Any,
             readings[trial] = _philox(seed, origins[trial] + offset, dial)
 
 
+@helper
+def _select_in_registers(phases: Array, rays: Array, table: Any, codes: Array, new_rays: Array) -> None:
+    """Two outcomes, and so few rays that each row of the table is one vector."""
+    offsets, ends, successors = table
+    offset, end, lower, upper = load(offsets, 0), load(ends, 0), load(successors, 0), load(successors, WIDTH)
+    for at in range(0, len(phases) - WIDTH + 1, WIDTH):
+        turns = load(phases, at) + look_up(offset, rays, at)
+        is_upper = look_up(end, rays, at) <= turns - floor(turns)
+        store_whole(codes, at, where(is_upper, 2.0, 1.0))
+        store_whole(new_rays, at, where(is_upper, look_up(upper, rays, at), look_up(lower, rays, at)))
+
+
 @kernel
 def select(
-    phases: Array, rays: Array, settings: Array, offsets: Array, ends: Array, first_outcomes: Array,
-    successors: Array, outcomes: Array, new_rays: Array,
-) -> None:  # fmt: skip
-    """ρ for each trial. With `successors[outcome, ray]`, also the ray that follows."""
+    phases: Array, rays: Array, settings: Array, table: Any, first_outcomes: Array, codes: Array, new_rays: Array
+) -> None:
+    """ρ for each trial, as the code of its outcome. If the table has successors, also the ray that follows."""
+    offsets, ends, successors = table
+    done = 0
     if len(ends) == 2 and not len(settings):
-        for trial in range(len(phases)):
-            ray = rays[trial]
-            turns = phases[trial] + offsets[ray]
-            outcomes[trial] = turns - np.floor(turns) >= ends[0, ray]
+        if successors.shape == (2, WIDTH):
+            _select_in_registers(phases, rays, table, codes, new_rays)
+            done = len(phases) - len(phases) % WIDTH
+        for trial in range(U64(done), U64(len(phases))):
+            turns = phases[trial] + offsets[rays[trial]]
+            codes[trial] = 1 + (turns - np.floor(turns) >= ends[0, rays[trial]])
     else:
         for trial in range(len(phases)):
             ray = rays[trial]
@@ -62,10 +78,10 @@ def select(
             outcome = first_outcomes[setting]
             for passed in range(outcome, first_outcomes[setting + 1] - 1):
                 outcome += turns - np.floor(turns) >= ends[U64(passed), ray]
-            outcomes[trial] = outcome
+            codes[trial] = 1 + outcome
     if len(successors):
-        for trial in range(len(phases)):
-            new_rays[trial] = successors[outcomes[trial], rays[trial]]
+        for trial in range(U64(done), U64(len(phases))):
+            new_rays[trial] = successors[U64(codes[trial] - 1), rays[trial]]
 
 
 @kernel

@@ -18,19 +18,22 @@ from simulator.engines.events.trial import Event, Trial
 from simulator.experiment.apparatus import Apparatus, Emitter, Evolver, Meter
 from simulator.experiment.plan import Plan
 from simulator.experiment.schedule import Step
-from simulator.results.records import Records, split
+from simulator.results.records import Blank, Records, split
 
 Observer = Callable[[Event], None]
 
 
-def run(plan: Plan, seed: int, first: int, count: int, chunk: int, observer: Observer | None = None) -> Iterator[Records]:
-    """The results of `count` trials from `first`, in chunks. `observer` sees their events in order of time."""
+def run(plan: Plan, seed: int, first: int, count: int, chunk: int, observer: Observer | None, blank: Blank) -> Iterator[Records]:
+    """The results of `count` trials from `first`, in chunks.
+
+    `observer` sees their events in order of time, and `blank` gives the records to fill.
+    """
     # One environment holds all overlapping trials at once, so chunks share it only where they must.
     linked = observer is not None or plan.dependence.dead
     for start, length in split(first, count, count if linked else chunk):
         laboratory = Laboratory(plan, seed, range(start, start + length), observer)
         for part in split(start, length, chunk):
-            yield laboratory.collect(Records.blank(plan.registers, *part))
+            yield laboratory.collect(blank(*part))
 
 
 class Laboratory:
