@@ -24,7 +24,7 @@ from simulator.results.records import Records
 XiObserver = Callable[[Step, np.ndarray, np.ndarray], None]
 
 # A block divides before its states would outgrow this, which keeps them in the processor's cache.
-POOL_AMPLITUDES = 2**20
+POOL_AMPLITUDES = 2**21
 
 
 class Course:

@@ -14,7 +14,7 @@ from simulator.experiment.plan import Plan
 from simulator.results.records import Blank, Records, split
 
 # Long enough to hide the cost of Python for each step, and short enough for its arrays to stay in the cache.
-BLOCK_TRIALS = 2**15
+BLOCK_TRIALS = 2**16
 # For each trial, a block holds a phase for each particle and may hold an interval for each outcome.
 BLOCK_ENTRIES = 2**23
 

@@ -16,6 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 WIDTH = 8
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _WORDS = ir.VectorType(ir.IntType(32), WIDTH)
+_LONGS = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 _FUSED = ("contract",)
 
@@ -32,7 +33,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.layout)
 
 
-LANES, MASK = Vector("lanes", _DOUBLES), Vector("mask", _BITS)
+LANES, MASK, INDICES = Vector("lanes", _DOUBLES), Vector("mask", _BITS), Vector("indices", _LONGS)
 
 
 def _lane(index: int) -> ir.Constant:
@@ -143,34 +144,53 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def pick(_: Any, array: Any, offset: Any, places: Any) -> Any:
-    """array[offset + place] for each of a tuple of WIDTH places."""
+def load_indices(_: Any, array: Any, offset: Any) -> Any:
+    """array[offset : offset + WIDTH], of an array of 32-bit indices."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = _address(context, builder, signature, values, 0, 1)
-        lanes = ir.Constant(_DOUBLES, ir.Undefined)
-        for index, place in enumerate(cgutils.unpack_tuple(builder, values[2])):
-            lanes = builder.insert_element(lanes, builder.load(builder.gep(start, [place])), _lane(index))
-        return lanes
+        address = builder.bitcast(_address(context, builder, signature, values, 0, 1), _WORDS.as_pointer())
+        return builder.zext(builder.load(address, align=4, typ=_WORDS), _LONGS)
 
-    return LANES(array, offset, places), generate
+    return INDICES(array, offset), generate
 
 
 @intrinsic
-def look_up(_: Any, table: Any, indices: Any, offset: Any) -> Any:
-    """The lanes of `table` that indices[offset : offset + WIDTH] name, without going through memory."""
+def as_lanes(_: Any, indices: Any) -> Any:
+    return _lanewise(LANES, lambda builder, longs: builder.sitofp(builder.trunc(longs, _WORDS), _DOUBLES), indices)
+
+
+def _by_lane(builder: Any, indices: Any, fetch: Callable[[Any], Any]) -> Any:
+    lanes = ir.Constant(_DOUBLES, ir.Undefined)
+    for lane in map(_lane, range(WIDTH)):
+        lanes = builder.insert_element(lanes, fetch(builder.extract_element(indices, lane)), lane)
+    return lanes
+
+
+@intrinsic
+def look_up(_: Any, table: Any, indices: Any) -> Any:
+    """table[index % WIDTH] for each index. That is one instruction, where `pick` takes one for each lane."""
+
+    def emit(builder: Any, lanes: Any, longs: Any) -> Any:
+        places = builder.and_(longs, ir.Constant(_LONGS, [WIDTH - 1] * WIDTH))
+        return _by_lane(builder, places, lambda place: builder.extract_element(lanes, place))
+
+    return _lanewise(LANES, emit, table, indices)
+
+
+@intrinsic
+def pick(_: Any, array: Any, offset: Any, indices: Any, tile_size: Any) -> Any:
+    """array[offset + index // WIDTH * tile_size + index % WIDTH] for each index."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature, values, 1, 2), _WORDS.as_pointer())
-        wide = ir.VectorType(ir.IntType(64), WIDTH)
-        places = builder.zext(builder.load(address, align=4, typ=_WORDS), wide)
-        lanes = ir.Constant(_DOUBLES, ir.Undefined)
-        for index in map(_lane, range(WIDTH)):
-            found = builder.extract_element(values[0], builder.extract_element(places, index))
-            lanes = builder.insert_element(lanes, found, index)
-        return lanes
+        start, width = _address(context, builder, signature, values, 0, 1), ir.Constant(ir.IntType(64), WIDTH)
 
-    return LANES(table, indices, offset), generate
+        def fetch(index: Any) -> Any:
+            place = builder.add(builder.mul(builder.udiv(index, width), values[3]), builder.urem(index, width))
+            return builder.load(builder.gep(start, [place]))
+
+        return _by_lane(builder, values[2], fetch)
+
+    return LANES(array, offset, indices, types.int64), generate
 
 
 @intrinsic

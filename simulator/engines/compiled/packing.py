@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.engines.compiled.buffers import floats
 from simulator.engines.compiled.lanes import WIDTH
 from simulator.engines.compiled.state_kernels import AMPLITUDE
 from simulator.experiment.apparatus import Evolver, Meter
@@ -14,7 +15,6 @@ from simulator.quantum.systems import Particles
 
 Dimensions = Mapping[str, int]
 LARGEST_FUSED_GATE = 4
-LARGE_POOL = 2**18
 
 
 class Gates(NamedTuple):
@@ -24,6 +24,8 @@ class Gates(NamedTuple):
 
 
 class Collapse(NamedTuple):
+    """The operators are laid out as a pool, since each lane fetches its own."""
+
     matrices: np.ndarray
     bases: np.ndarray
     within: np.ndarray
@@ -40,22 +42,12 @@ class Factors(NamedTuple):
 
 
 _NO_FLOATS, _NO_OFFSETS = np.zeros(0), np.zeros(0, np.int64)
-NO_COLLAPSE = Collapse(_NO_FLOATS, *[_NO_OFFSETS] * 4)
+NO_COLLAPSE = Collapse(np.zeros((0, 0, 2, WIDTH)), *[_NO_OFFSETS] * 4)
 NO_FACTORS = Factors(_NO_FLOATS, *[_NO_OFFSETS] * 4)
 
 
 def new_pool(count: int, dimension: int) -> np.ndarray:
-    """Room for so many states, aligned with the cache lines."""
-    shape = -(-count // WIDTH), dimension, 2, WIDTH
-    size = math.prod(shape)
-    if size >= LARGE_POOL:
-        import pyarrow as pa
-
-        # Arrow's allocator keeps freed pages. The system's gives them back, and clears them again each time.
-        return np.frombuffer(pa.allocate_buffer(8 * size), float).reshape(shape)
-    room = np.empty(size + WIDTH)
-    start = -room.ctypes.data // room.itemsize % WIDTH
-    return room[start : start + size].reshape(shape)
+    return floats(-(-count // WIDTH), dimension, 2, WIDTH)
 
 
 def padded(indices: np.ndarray) -> np.ndarray:
@@ -75,7 +67,7 @@ def from_pool(pool: np.ndarray, count: int) -> np.ndarray:
     return (pool[:, :, 0] + 1j * pool[:, :, 1]).swapaxes(1, 2).reshape(-1, pool.shape[1])[:count]
 
 
-def _floats(matrices: Sequence[np.ndarray]) -> np.ndarray:
+def _flattened(matrices: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.zeros(0, complex), *(matrix.ravel() for matrix in matrices)]).view(float)
 
 
@@ -109,7 +101,7 @@ def pack_gates(particles: Particles, gates: Sequence[Evolver], dimensions: Dimen
         places += [bases, within]
         extents.append((matrix_start, start, start + len(bases), start + len(bases) + len(within)))
         matrix_start, start = matrix_start + 2 * matrix.size, extents[-1][-1]
-    matrices = _floats([matrix for _, matrix in fused])
+    matrices = _flattened([matrix for _, matrix in fused])
     return Gates(matrices, np.concatenate(places), np.array(extents, np.int64).reshape(-1, 4))
 
 
@@ -145,14 +137,15 @@ def pack_factors(particles: Particles, meter: Meter, dimensions: Dimensions) -> 
     factors = [each.factor(outcome) for each in meter.instruments for outcome in range(len(each.outcomes))]
     first_rows = np.array(list(accumulate(map(len, factors), initial=0)))
     bases, within = _bases_and_within(particles, meter.particles, dimensions)
-    return Factors(_floats(factors), bases, within, first_rows, np.array(meter.first_codes) - 1)
+    return Factors(_flattened(factors), bases, within, first_rows, np.array(meter.first_codes) - 1)
 
 
 def pack_collapse(particles: Particles, meter: Meter, dimensions: Dimensions) -> Collapse:
     outcomes = [(each, outcome) for each in meter.instruments for outcome in range(len(each.outcomes))]
     bases, within = _bases_and_within(particles, meter.particles, dimensions)
     if not meter.absorb:
-        return Collapse(_floats([each.operator(outcome) for each, outcome in outcomes]), bases, within, bases, within)
+        operators = np.array([each.operator(outcome).ravel() for each, outcome in outcomes])
+        return Collapse(to_pool(operators), bases, within, bases, within)
     # A factor of rank one is the bra that takes the particles out. That of an impossible outcome has no rows.
     bras = [each.factor(outcome).sum(axis=0) for each, outcome in outcomes]
-    return Collapse(_floats(bras), bases, within, np.arange(len(bases)) * AMPLITUDE, np.zeros(1, np.int64))
+    return Collapse(to_pool(np.array(bras)), bases, within, np.arange(len(bases)) * AMPLITUDE, np.zeros(1, np.int64))

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from simulator.engines.compiled import packing, state_kernels
+from simulator.engines.compiled.buffers import floats
 from simulator.engines.compiled.packing import Dimensions, from_pool, new_pool, padded, to_pool
 from simulator.engines.compiled.state_kernels import AMPLITUDE
 from simulator.experiment.apparatus import Emitter, Evolver, Meter
@@ -143,7 +144,7 @@ class Atlas:
         factors = self._pack(packing.pack_factors, rays.particles, meter) if meter else packing.NO_FACTORS
         parents = padded(rays.parents)
         pool = new_pool(len(parents), self.dimension(rays.particles))
-        offsets, ends = np.empty(len(parents)), np.empty((meter.first_codes[-1] - 1 if meter else 0, len(parents)))
+        offsets, ends = floats(len(parents)), floats(meter.first_codes[-1] - 1 if meter else 0, len(parents))
         scratch = np.empty((max(pool.shape[1], len(kraus.within) * (len(kraus.new_within) + 1))) * AMPLITUDE)
         # Plain tuples, which Numba recognises much faster than named ones.
         state_kernels.advance(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from simulator.engines.compiled.jit import helper, kernel
-from simulator.engines.compiled.lanes import WIDTH, any_lane, load, magnitude, pick, splat, sqrt, store, where
+from simulator.engines.compiled.lanes import WIDTH, any_lane, as_lanes, floor, load, load_indices, look_up, magnitude, pick, splat, sqrt, store, where
 from simulator.quantum.phase import NUDGE, TIE
 from simulator.quantum.selection import NEGLIGIBLE
 
@@ -39,11 +39,6 @@ def _put(pool: Array, offset: int, z: Any) -> None:
 
 
 @helper
-def _picked(array: Array, offset: int, gap: int, places: Any) -> Any:
-    return pick(array, offset, places), pick(array, offset + gap, places)
-
-
-@helper
 def _entry(matrices: Array, index: int) -> Any:
     return splat(matrices[2 * index]), splat(matrices[2 * index + 1])
 
@@ -64,20 +59,28 @@ def _weight(z: Any) -> Any:
 
 
 @helper
-def _place(index: int, size: int, lanes: int) -> int:
-    return (index // WIDTH) * size + index % WIDTH if lanes else index * size
+def _sources(indices: Array, tile: int, size: int) -> Any:
+    """How to fetch the states that a tile's lanes name, from a pool whose tiles hold `size` floats."""
+    wanted = load_indices(indices, tile * WIDTH)
+    low, high = indices[tile * WIDTH] // WIDTH, indices[tile * WIDTH + WIDTH - 1] // WIDTH
+    tiles = floor(as_lanes(wanted) * (1 / WIDTH))
+    in_low = magnitude(tiles - low) < 0.5
+    are_near = not any_lane(splat(0.5) < where(in_low, 0.0, magnitude(tiles - high)))
+    return wanted, size, are_near, low * size, high * size, in_low
 
 
 @helper
-def _places(indices: Array, tile: int, size: int, lanes: int) -> Any:
-    """Where the items of a tile's lanes start: in a pool with tiles of `size`, or among matrices of `size`."""
-    at = tile * WIDTH
-    return (
-        _place(indices[at], size, lanes), _place(indices[at + 1], size, lanes),
-        _place(indices[at + 2], size, lanes), _place(indices[at + 3], size, lanes),
-        _place(indices[at + 4], size, lanes), _place(indices[at + 5], size, lanes),
-        _place(indices[at + 6], size, lanes), _place(indices[at + 7], size, lanes),
-    )  # fmt: skip
+def _fetch_part(pool: Array, offset: int, sources: Any) -> Any:
+    wanted, size, are_near, low, high, in_low = sources
+    if are_near:
+        # Rays come in the order of their parents, so most tiles draw on two tiles at most.
+        return where(in_low, look_up(load(pool, low + offset), wanted), look_up(load(pool, high + offset), wanted))
+    return pick(pool, offset, wanted, size)
+
+
+@helper
+def _fetch(pool: Array, offset: int, sources: Any) -> Any:
+    return _fetch_part(pool, offset, sources), _fetch_part(pool, offset + WIDTH, sources)
 
 
 @helper
@@ -125,9 +128,9 @@ def _turns(z: Any) -> Any:
 @helper
 def _copy(source: Array, parents: Array, pool: Array, tile: int) -> None:
     size = pool.shape[1] * AMPLITUDE
-    places = _places(parents, tile, size, 1)
-    for offset in range(0, size, WIDTH):
-        store(pool, tile * size + offset, pick(source, offset, places))
+    places = _sources(parents, tile, size)
+    for offset in range(0, size, AMPLITUDE):
+        _put(pool, tile * size + offset, _fetch(source, offset, places))
 
 
 @helper
@@ -136,25 +139,25 @@ def _collapse(source: Array, parents: Array, chosen: Array, kraus: Any, pool: Ar
     matrices, bases, within, new_bases, new_within = kraus
     rows, columns = len(new_within), len(within)
     start = tile * pool.shape[1] * AMPLITUDE
-    places = _places(parents, tile, source.shape[1] * AMPLITUDE, 1)
-    operators = _places(chosen, tile, 2 * rows * columns, 0)
+    places = _sources(parents, tile, source.shape[1] * AMPLITUDE)
+    operators = _sources(chosen, tile, rows * columns * AMPLITUDE)
     norm = splat(0.0)
     if rows == 2 and columns == 2:
-        m0, m1 = _picked(matrices, 0, 1, operators), _picked(matrices, 2, 1, operators)
-        m2, m3 = _picked(matrices, 4, 1, operators), _picked(matrices, 6, 1, operators)
+        m0, m1 = _fetch(matrices, 0, operators), _fetch(matrices, AMPLITUDE, operators)
+        m2, m3 = _fetch(matrices, 2 * AMPLITUDE, operators), _fetch(matrices, 3 * AMPLITUDE, operators)
         step = within[1]
         for base in bases:
-            a, b = _picked(source, base, WIDTH, places), _picked(source, base + step, WIDTH, places)
+            a, b = _fetch(source, base, places), _fetch(source, base + step, places)
             a, b = _plus_times(_times(m0, a), m1, b), _plus_times(_times(m2, a), m3, b)
             _put(pool, start + base, a)
             _put(pool, start + base + step, b)
             norm = norm + (_weight(a) + _weight(b))
         return norm
     for entry in range(rows * columns):
-        _put(scratch, (columns + entry) * AMPLITUDE, _picked(matrices, 2 * entry, 1, operators))
+        _put(scratch, (columns + entry) * AMPLITUDE, _fetch(matrices, entry * AMPLITUDE, operators))
     for group in range(len(bases)):
         for column in range(columns):
-            _put(scratch, column * AMPLITUDE, _picked(source, bases[group] + within[column], WIDTH, places))
+            _put(scratch, column * AMPLITUDE, _fetch(source, bases[group] + within[column], places))
         for row in range(rows):
             z = splat(0.0), splat(0.0)
             for column in range(columns):
@@ -287,9 +290,9 @@ def advance(
 def multiply(left: Array, lefts: Array, right: Array, rights: Array, pairing: Array, pool: Array) -> None:
     """Tensor products of pairs of states. `pairing[amplitude]` are the offsets of its two factors."""
     for tile in range(pool.shape[0]):
-        left_places = _places(lefts, tile, left.shape[1] * AMPLITUDE, 1)
-        right_places = _places(rights, tile, right.shape[1] * AMPLITUDE, 1)
+        left_places = _sources(lefts, tile, left.shape[1] * AMPLITUDE)
+        right_places = _sources(rights, tile, right.shape[1] * AMPLITUDE)
         for amplitude in range(pool.shape[1]):
-            a = _picked(left, pairing[amplitude, 0], WIDTH, left_places)
-            b = _picked(right, pairing[amplitude, 1], WIDTH, right_places)
+            a = _fetch(left, pairing[amplitude, 0], left_places)
+            b = _fetch(right, pairing[amplitude, 1], right_places)
             _put(pool, (tile * pool.shape[1] + amplitude) * AMPLITUDE, _times(a, b))

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.clocks.clock import LOW_WORD, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
 from simulator.engines.compiled.jit import helper, kernel
-from simulator.engines.compiled.lanes import WIDTH, floor, load, look_up, store_whole, where
+from simulator.engines.compiled.lanes import WIDTH, floor, load, load_indices, look_up, store_whole, where
 
 Array = np.ndarray
 U64 = np.uint64
@@ -50,10 +50,11 @@ def _select_in_registers(phases: Array, rays: Array, table: Any, codes: Array, n
     offsets, ends, successors = table
     offset, end, lower, upper = load(offsets, 0), load(ends, 0), load(successors, 0), load(successors, WIDTH)
     for at in range(0, len(phases) - WIDTH + 1, WIDTH):
-        turns = load(phases, at) + look_up(offset, rays, at)
-        is_upper = look_up(end, rays, at) <= turns - floor(turns)
+        ray = load_indices(rays, at)
+        turns = load(phases, at) + look_up(offset, ray)
+        is_upper = look_up(end, ray) <= turns - floor(turns)
         store_whole(codes, at, where(is_upper, 2.0, 1.0))
-        store_whole(new_rays, at, where(is_upper, look_up(upper, rays, at), look_up(lower, rays, at)))
+        store_whole(new_rays, at, where(is_upper, look_up(upper, ray), look_up(lower, ray)))
 
 
 @kernel
