@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -27,6 +28,10 @@ class ScenarioError(ValueError):
 
     def __str__(self) -> str:
         return _sentence(self.place, self.key, self.problem)
+
+
+class WorkerError(RuntimeError):
+    """A worker or the cluster was lost, through no fault of the input."""
 
 
 class ScenarioWarning(UserWarning):
@@ -83,6 +88,12 @@ def _place_of(key: Key) -> str:
 def _sentence(place: str, key: Key, problem: str) -> str:
     dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).removeprefix(".")
     return ": ".join(part for part in (place, shorten(dotted, 120), problem) if part)
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, since they could steer a terminal or reverse a line."""
+    steering = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(ascii(c)[1:-1] if c != "\n" and unicodedata.category(c) in steering else c for c in text)
 
 
 def shorten(text: str, limit: int = 60) -> str:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from simulator.clocks.clock import CheckedClock, Sine
 from simulator.errors import ScenarioError, quote, suggest, warn
@@ -64,7 +63,7 @@ def choose_engine(plan: Plan, seed: int, trials: int, asked: str | None, logs_ev
     saved = seconds(plan, "events", trials) - seconds(plan, "compiled", trials) - TABULATING * len(plan.apparatus)
     if saved <= 0.05:
         return "events"
-    if "simulator.engines.compiled.engine" in sys.modules:
+    if load_kernels.cache_info().currsize:
         return "compiled"
     return "compiled" if saved > LOADING_KERNELS and (saved > COMPILING_KERNELS or _marker().exists()) else "events"
 
@@ -75,22 +74,17 @@ def engine_run(engine: str) -> Callable[..., Iterator[Records]]:
         from simulator.engines.events.laboratory import run
 
         return run
-    return _compiled_run
-
-
-def _compiled_run(*arguments: Any) -> Iterator[Records]:
-    from simulator.engines.compiled.engine import run
-
-    for records in run(*arguments):
-        _mark_compiled()
-        yield records
+    return load_kernels()
 
 
 @cache
-def _mark_compiled() -> None:
+def load_kernels() -> Callable[..., Iterator[Records]]:
+    from simulator.engines.compiled.engine import run
+
     with suppress(OSError):
         _marker().parent.mkdir(parents=True, exist_ok=True)
         _marker().touch()
+    return run
 
 
 @cache

@@ -6,9 +6,9 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import islice
@@ -17,7 +17,7 @@ from typing import Any
 from simulator.engines import choice
 from simulator.engines.clicks import restart
 from simulator.engines.work import Job, Piece
-from simulator.errors import ScenarioError, quote, require_extra, warn
+from simulator.errors import ScenarioError, WorkerError, quote, require_extra, warn
 from simulator.results.records import split
 
 # Seconds of work from which threads pay, and from which processes, which take a second or two to start, do.
@@ -26,53 +26,56 @@ TASK_SECONDS = 1.0
 LONG_LOOK_BACK = 10.0
 CONNECTION_SECONDS = 10
 
+Work = tuple[Job, int, int]
+Task = Callable[[], Piece]
 
-def spread(job: Job, first: int, count: int, workers: int | None, client: Any = None) -> Iterator[Piece]:
-    """`workers=None` takes all cores where that pays."""
-    seconds = choice.seconds(job.plan, job.engine, count)
+
+def spread(work: Sequence[Work], workers: int | None, client: Any = None) -> Iterator[Piece]:
+    """Does each job for its first trial and count. `workers=None` takes all cores where that pays."""
+    seconds = sum(choice.seconds(job.plan, job.engine, count) for job, _, count in work)
     # Kernels release the interpreter's lock, but the Python between them holds it.
-    threaded = job.engine == "compiled" and (job.keeps_records or seconds < PROCESSES_PAY)
-    if workers is None:
-        pays = seconds > (THREADS_PAY if threaded else PROCESSES_PAY)
-        workers = choice.cores() if pays and not job.plan.adapts else 1
-    workers = min(workers, -(-count // job.chunk))
-    if _must_run_in_order(job, first, count) or (client is None and workers == 1):
-        yield from job.pieces(first, count)
-        return
-
+    compiled = all(job.engine == "compiled" for job, _, _ in work)
+    threaded = client is None and compiled and (work[0][0].keeps_records or seconds < PROCESSES_PAY)
     if client is not None:
         workers = max(1, sum(client.nthreads().values()))
-    size = job.chunk
-    if not (job.keeps_records or job.encoding or (threaded and client is None)):
-        share = min(TASK_SECONDS, seconds / (16 * workers))
-        size *= max(1, int(share / choice.seconds(job.plan, job.engine, job.chunk)))
-    tasks = split(first, count, size)
-    if client is not None:
-        yield from _in_order(client.get_executor(pure=False), _portable(job), tasks, 3 * workers + 2)
+    elif workers is None:
+        pays = seconds > (THREADS_PAY if threaded else PROCESSES_PAY)
+        workers = choice.cores() if pays and not work[0][0].plan.adapts else 1
+    workers = min(workers, sum(-(-count // job.chunk) for job, _, count in work))
+
+    if compiled and client is None:
+        # Otherwise, with a cold cache, every worker would compile them.
+        choice.load_kernels()
+    for job, first, _ in work:
+        warn_of_look_back(job, first)
+    if (client is None and workers == 1) or any(_must_run_in_order(*each) for each in work):
+        for job, first, count in work:
+            yield from job.pieces(first, count)
     elif threaded:
+        tasks = (partial(job.task, *part) for job, first, count in work for part in split(first, count, job.chunk))
         with ThreadPoolExecutor(workers) as threads:
-            yield from _in_order(threads, job.task, tasks, 2 * workers)
+            yield from _in_order(threads, tasks, 2 * workers)
     else:
-        with _processes(workers) as processes:
-            yield from _in_order(processes, _portable(job), tasks, 2 * workers)
+        share = min(TASK_SECONDS, seconds / (16 * workers))
+        with nullcontext(client.get_executor(pure=False)) if client else _processes(workers) as executor:
+            yield from _in_order(executor, (task for each in work for task in _portable(*each, share)), 3 * workers)
+
+
+def warn_of_look_back(job: Job, first: int) -> None:
+    earlier = first - restart(job.plan, job.seed, first)
+    if earlier and choice.seconds(job.plan, job.engine, earlier) > LONG_LOOK_BACK:
+        warn(f"dead time links trial {first:,} to the {earlier:,} before it, which must run first.")
 
 
 def _must_run_in_order(job: Job, first: int, count: int) -> bool:
     """Whether dead time would send each worker far back, for want of a moment when all detectors are ready."""
-    if not job.plan.dependence.dead:
-        return False
-    earlier = first - restart(job.plan, job.seed, first)
-    if choice.seconds(job.plan, job.engine, earlier) > LONG_LOOK_BACK:
-        warn(f"dead time links this run to the {earlier:,} trials before it, which must run first.")
     last = first + count - 1
     return last - restart(job.plan, job.seed, last) > min(job.chunk, count // 2)
 
 
-def _in_order(
-    executor: Executor, work: Callable[[int, int], Piece], tasks: Iterable[tuple[int, int]], ahead: int
-) -> Iterator[Piece]:
+def _in_order(executor: Executor, tasks: Iterable[Task], ahead: int) -> Iterator[Piece]:
     """Only a few tasks are out at a time, so that memory does not grow with the run."""
-    submitted = (executor.submit(work, *task) for task in tasks)
+    submitted = map(executor.submit, tasks)
     running: deque[Future[Piece]] = deque(islice(submitted, ahead))
     try:
         while running:
@@ -80,16 +83,24 @@ def _in_order(
             running.popleft()
             running.extend(islice(submitted, 1))
             yield piece
-    except Exception:
+    except Exception as error:
+        # These are how loky and Dask report a process or a scheduler that has gone.
+        if isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed"):
+            raise WorkerError(f"a worker or the scheduler was lost ({type(error).__name__})") from error
+        raise
+    finally:
         for future in running:
             future.cancel()
-        raise
 
 
-def _portable(job: Job) -> Callable[[int, int], Piece]:
+def _portable(job: Job, first: int, count: int, seconds: float) -> Iterator[Task]:
+    """Tasks for another process. Where only sums come back, each takes about so many seconds."""
     import cloudpickle
 
-    return partial(_remote_task, cloudpickle.dumps(replace(job, store=None)))
+    pickled, size = cloudpickle.dumps(replace(job, store=None)), job.chunk
+    if not (job.keeps_records or job.encoding):
+        size *= max(1, int(seconds / choice.seconds(job.plan, job.engine, job.chunk)))
+    return (partial(_remote_task, pickled, *part) for part in split(first, count, size))
 
 
 def _remote_task(pickled: bytes, first: int, count: int) -> Piece:

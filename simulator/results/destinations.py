@@ -13,6 +13,7 @@ from simulator.errors import ScenarioError, listing
 
 PathLike = str | os.PathLike[str]
 TABLE_SUFFIXES = (".csv", ".parquet")
+REPORT_SUFFIXES = (".html", ".htm")
 _PART = re.compile(r"part-\d{19}\.parquet")
 _DRAFT = re.compile(r"\..*\.\d+\.draft")
 
@@ -21,14 +22,14 @@ def refusal(path: PathLike, problem: str) -> ScenarioError:
     return ScenarioError(problem, (), os.fspath(path))
 
 
-def check_destination(given: PathLike, suffixes: Sequence[str], replace: bool) -> Path:
+def check_destination(given: PathLike, suffixes: Sequence[str], replace: bool, single_file: bool = False) -> Path:
     """The path, once it is known that it can be written and that nothing there would be lost unasked."""
     path = Path(given).expanduser()
     if path.suffix.lower() not in suffixes:
         raise refusal(path, f"the name must end in one of {listing(suffixes)}.")
     try:
         is_folder = path.is_dir()
-        if is_folder and not is_parquet(path):
+        if is_folder and (single_file or not is_parquet(path)):
             raise refusal(path, "this is a folder. Name a file.")
         contents = [entry.name for entry in path.iterdir() if not _DRAFT.fullmatch(entry.name)] if is_folder else []
         if strangers := [name for name in contents if not _PART.fullmatch(name) and not name.startswith(".")]:
@@ -48,7 +49,7 @@ def check_distinct(*paths: PathLike | None) -> None:
     given = [Path(path).expanduser().resolve() for path in paths if path is not None]
     for position, path in enumerate(given):
         if any(path.is_relative_to(other) or other.is_relative_to(path) for other in given[:position]):
-            raise refusal(path, "two outputs would share this place. Give each its own.")
+            raise refusal(path, "this place is taken by the input or by another output. Give each its own.")
 
 
 def is_parquet(path: Path) -> bool:

@@ -47,6 +47,10 @@ def whole_argument(name: str, given: Any, default: int, least: int, below: int =
         return default if given is None else Scope().whole(given, least, below)
 
 
+def workers_argument(given: Any) -> int | None:
+    return whole_argument("workers", given, 0, 1, 2**12) or None
+
+
 def trial_range(scenario: Scenario, trials: Any, seed: Any, first: Any) -> tuple[int, int, int]:
     """The count, the seed and the first trial, checked, with the scenario's own as defaults."""
     count = whole_argument("trials", trials, scenario.trials, 1)
@@ -67,7 +71,7 @@ class Run:
         self.scenario = scenario
         self.plan = scenario._plan
         self.trials, self.seed, self.first = trial_range(scenario, trials, seed, first)
-        self.workers = None if workers is None else whole_argument("workers", workers, 1, 1, 2**12)
+        self.workers = workers_argument(workers)
         self.outputs = outputs
         self.engine = choose_engine(self.plan, self.seed, self.trials, engine, outputs.events is not None)
         warn_of_reuse(scenario, self.trials)
@@ -111,7 +115,7 @@ class Run:
         if self.outputs.events:
             yield from self._logged(job, self.outputs.events, done)
         elif done < self.trials:
-            yield from spread(job, self.first + done, self.trials - done, self.workers, client)
+            yield from spread([(job, self.first + done, self.trials - done)], self.workers, client)
 
     def _logged(self, job: Job, path: Path, done: int) -> Iterable[Piece]:
         """Trials overlap in a log, so it cannot be continued. A resumed run writes it again from the start."""

@@ -6,15 +6,23 @@ from typing import Any
 import numba
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+FLOATS, INDICES, OFFSETS, FLAGS = numba.float64[::1], numba.uint32[::1], numba.int64[::1], numba.boolean[::1]
+TABLE, POOL, OFFSET_TABLE = numba.float64[:, ::1], numba.float64[:, :, :, ::1], numba.int64[:, ::1]
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Called from Python, and cached on disk."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        # Neither the install folder nor the user's cache can be written, so each process compiles for itself.
-        return numba.njit(**_OPTIONS)(function)
+def kernel(*usual: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Called from Python. It is compiled for its usual types on import, or else loaded from the cache on disk."""
+
+    def compiled(function: Callable[..., Any]) -> Any:
+        try:
+            dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        except RuntimeError:
+            # Neither the install folder nor the user's cache can be written, so each process compiles for itself.
+            dispatcher = numba.njit(**_OPTIONS)(function)
+        dispatcher.compile(tuple(numba.types.Tuple(it) if isinstance(it, tuple) else it for it in usual))
+        return dispatcher
+
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:

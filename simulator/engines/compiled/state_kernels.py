@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.engines.compiled.jit import helper, kernel
+from simulator.engines.compiled.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, POOL, TABLE, helper, kernel
 from simulator.engines.compiled.lanes import WIDTH, any_lane, as_lanes, floor, load, load_indices, look_up, magnitude, pick, splat, sqrt, store, where
 from simulator.quantum.phase import NUDGE, TIE
 from simulator.quantum.selection import NEGLIGIBLE
@@ -252,7 +252,10 @@ def _partition(pool: Array, tile: int, factors: Any, ends: Array) -> None:
             store(ends, at, where(last <= outcome, 2.0, load(ends, at)))
 
 
-@kernel
+@kernel(
+    POOL, INDICES, INDICES, (POOL, *[OFFSETS] * 4), (FLOATS, OFFSETS, OFFSET_TABLE), (FLOATS, *[OFFSETS] * 4),
+    POOL, FLOATS, TABLE, FLOATS,
+)  # fmt: skip
 def advance(
     source: Array, parents: Array, chosen: Array, kraus: Any, gates: Any, factors: Any,
     pool: Array, offsets: Array, ends: Array, scratch: Array,
@@ -286,7 +289,7 @@ def advance(
                 _partition(pool, tile, factors, ends)
 
 
-@kernel
+@kernel(POOL, INDICES, POOL, INDICES, OFFSET_TABLE, POOL)
 def multiply(left: Array, lefts: Array, right: Array, rights: Array, pairing: Array, pool: Array) -> None:
     """Tensor products of pairs of states. `pairing[amplitude]` are the offsets of its two factors."""
     for tile in range(pool.shape[0]):

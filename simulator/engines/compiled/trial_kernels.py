@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
+from numba import boolean, float64, int64, uint8, uint64
 
 from simulator.clocks.clock import LOW_WORD, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
-from simulator.engines.compiled.jit import helper, kernel
+from simulator.engines.compiled.jit import FLAGS, FLOATS, INDICES, OFFSETS, TABLE, helper, kernel
 from simulator.engines.compiled.lanes import WIDTH, floor, load, load_indices, look_up, store_whole, where
 
 Array = np.ndarray
@@ -34,7 +35,7 @@ def _sine(seed: Any, tick: int) -> float:
     return value - np.floor(value)
 
 
-@kernel
+@kernel(boolean, uint64, OFFSETS, int64, uint64, FLOATS)
 def read_clock(is_sine: bool, seed: Any, origins: Array, offset: int, dial: Any, readings: Array) -> None:
     if is_sine:
         for trial in range(len(readings)):
@@ -57,7 +58,7 @@ def _select_in_registers(phases: Array, rays: Array, table: Any, codes: Array, n
         store_whole(new_rays, at, where(is_upper, look_up(upper, ray), look_up(lower, ray)))
 
 
-@kernel
+@kernel(FLOATS, INDICES, INDICES, (FLOATS, TABLE, TABLE), OFFSETS, uint8[::1], INDICES)
 def select(
     phases: Array, rays: Array, settings: Array, table: Any, first_outcomes: Array, codes: Array, new_rays: Array
 ) -> None:
@@ -85,7 +86,7 @@ def select(
             new_rays[trial] = successors[U64(codes[trial] - 1), rays[trial]]
 
 
-@kernel
+@kernel(INDICES, int64, INDICES, int64, FLAGS)
 def distinct(lefts: Array, left_count: int, rights: Array, right_count: int, counted: Array) -> Any:
     """The pairs (left, right) that occur among the counted trials, and each trial's place among them."""
     places = np.zeros(left_count * right_count, np.uint32)
@@ -130,7 +131,7 @@ def _first_dark(darks: Any, first: int, last: int) -> Any:
     return last, -1.0
 
 
-@kernel
+@kernel((boolean, uint64, uint64, float64, int64), int64, int64, OFFSETS, FLAGS, int64, int64, OFFSETS)
 def count_clicks(
     darks: Any, window: int, dead_time: int, ticks: Array, real: Array, ready: int, seen: int, recent: Array
 ) -> Any:

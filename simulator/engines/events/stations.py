@@ -101,6 +101,7 @@ class ChannelStation(Station[Meter]):
         instrument = meter.instruments[setting]
         event.before, system = trial.gather(meter.particles)
         block = system.block(meter.particles)
+        event.outcomes = instrument.outcomes
         event.stamp = reading = self.read_clock(step)
 
         event.probabilities = probabilities = instrument.probabilities(block).tolist()
@@ -139,7 +140,7 @@ class DetectorStation(ChannelStation):
             acting = meter if meter.has_settings else adapted(self.plan, meter, answer)
             outcome = self.measure(trial, step, event, acting, setting)
             if acting is not meter:
-                event.outcome = outcome = meter.instruments[0].outcomes.index(acting.instruments[0].outcomes[outcome])
+                outcome = meter.instruments[0].outcomes.index(acting.instruments[0].outcomes[outcome])
             event.kind, event.code, event.click = "measurement", meter.first_codes[setting] + outcome, "real"
             if not meter.passes[event.code]:
                 trial.stopped.update(meter.particles)

@@ -1,13 +1,14 @@
 """One trial in flight, and the events that it gives."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from simulator.experiment.plan import Plan
 from simulator.experiment.schedule import Step
 from simulator.language.formulas import Formula, Read, evaluate
 from simulator.language.registers import NO_RESULT
+from simulator.quantum.instruments import Outcome
 from simulator.quantum.systems import Particles, System
 
 
@@ -16,7 +17,8 @@ class Event:
     """What happened at one step, or a dark click between steps, which has neither trial nor step.
 
     `kind` is birth, gate, channel, measurement, skipped (by `when` or a missing result), blocked (a particle is
-    lacking) or dark. `click` is what a detector made of it: real, dark, lost or dead. `outcome` is the true one.
+    lacking) or dark. `click` is what a detector made of it: real, dark, lost or dead. `outcome` is the true one, as an index
+    into `outcomes`.
     """
 
     time: int
@@ -27,6 +29,7 @@ class Event:
     before: tuple[System, ...] = ()
     after: System | None = None
     setting: int | None = None
+    outcomes: Sequence[Outcome] = ()
     probabilities: list[float] | None = None
     xi: float | None = None
     outcome: int | None = None

@@ -1,0 +1,16 @@
+import sys
+from typing import Annotated
+
+import typer
+
+
+def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None) -> None:
+    """List the bundled scenarios, or print one."""
+    from simulator.scenario import gallery
+
+    if name is not None:
+        sys.stdout.buffer.write(gallery.example(name).read_bytes())
+        return
+    for stem, path in gallery.examples().items():
+        print(f"{stem if path.suffix == '.yaml' else path.name:22}{gallery.title(path)}")
+    print("\nTo start from one: simulate examples epr > mine.yaml && simulate mine.yaml")

@@ -1,0 +1,34 @@
+from typing import Annotated
+
+import typer
+
+from simulator.cli import options as o
+
+
+def live(
+    file: Annotated[str | None, typer.Argument(metavar="[FILE]", help="Default: the paper's experiment.")] = None,
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")] = 5006,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    seed: o.Seed = None,
+    settings: o.Settings = None,
+) -> None:
+    """Watch a scenario run in the browser."""
+    import threading
+    import webbrowser
+
+    from simulator.scenario.gallery import example
+    from simulator.views.live.paper_page import PaperPage
+    from simulator.views.live.playback import Playback
+    from simulator.views.live.scenario_page import ScenarioPage
+    from simulator.views.live.server import serve
+
+    scenario = o.open_scenario(str(example("epr-composite")) if file is None else file, settings)
+    # Whatever is wrong with the first trial is said here, and not on a blank page.
+    checked_seed = Playback(scenario, seed, 0).seed
+
+    def announce(address: str) -> None:
+        print(f"Serving {address} (Ctrl-C stops it)", flush=True)
+        if not no_browser:
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    serve(PaperPage if file is None else ScenarioPage, scenario, checked_seed, port, announce)

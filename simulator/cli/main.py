@@ -1,0 +1,104 @@
+"""The entry point: which command runs, and what becomes of errors, warnings and interruptions."""
+
+import io
+import os
+import signal
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from simulator.cli import audit, check, examples, explain, live, run, sweep
+from simulator.errors import ScenarioError, ScenarioWarning, WorkerError, printable, quote, suggest
+
+COMMANDS = {it.__name__: it for it in (run.run, check.check, explain.explain, sweep.sweep, audit.audit, live.live, examples.examples)}
+FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+_HELP = """Phasestamp: a deterministic simulator of chained quantum measurements.
+
+\b
+simulate FILE [--trials N] [--seed S] [--first N] [--set NAME=VALUE]... [--json]
+              [--out FILE] [--events FILE] [--report FILE.html] [--force] [--resume]
+              [--engine events|compiled] [--workers N] [--scheduler ADDRESS]
+"""
+
+app = typer.Typer(
+    help=_HELP,
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in COMMANDS.values():
+    app.command()(_command)
+
+
+class _Stopped(BaseException):
+    """Ctrl-C or a request to end. Typer would answer a KeyboardInterrupt itself, and silently."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    words = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        warnings.simplefilter("default", ScenarioWarning)
+        sys.exit(_status(words))
+
+
+def _status(words: list[str]) -> int:
+    can_resume = any(word.lower().endswith(".parquet") for word in words[1:])
+    advice = " Finished parts are whole, and the same command with --resume goes on from them." if can_resume else ""
+    handlers = {number: signal.signal(number, _stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        try:
+            app(_with_command(words), prog_name="simulate")
+        finally:
+            sys.stdout.flush()
+    except ScenarioError as error:
+        return _complain(str(error), BAD_INPUT)
+    except _Stopped:
+        return 0 if words[:1] == ["live"] else _complain(f"Interrupted.{advice}", INTERRUPTED)
+    except BrokenPipeError:
+        return _abandon_output(CLOSED_PIPE)
+    except OSError as error:
+        _abandon_output(FAILED)
+        return _complain(f"{error.filename or 'standard output'}: {error.strerror or error}.{advice}", FAILED)
+    except (MemoryError, WorkerError) as error:
+        return _complain(f"The run failed: {error or 'out of memory'}.{advice}", FAILED)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    return 0
+
+
+def _with_command(words: list[str]) -> list[str]:
+    if not words or words[0] in (*COMMANDS, "-h", "--help"):
+        return words
+    if words[0].isalpha() and not os.path.exists(words[0]):
+        raise ScenarioError(f"{quote(words[0])} is neither a file nor a command. {suggest(words[0], COMMANDS)}")
+    return ["run", *words]
+
+
+def _stop(*_: Any) -> None:
+    raise _Stopped
+
+
+def _abandon_output(status: int) -> int:
+    """Python would try once more to flush it on the way out, and print a traceback."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return status
+
+
+def _complain(message: str, status: int) -> int:
+    print(printable(message), file=sys.stderr)
+    return status
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _complain(f"warning: {message}", 0)

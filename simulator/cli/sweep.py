@@ -1,0 +1,48 @@
+from typing import Annotated
+
+import typer
+
+from simulator.cli import options as o
+
+_OVER = "Vary a parameter over a range, or over a list such as NAME=1,2,5. Several make a grid."
+
+
+def sweep(
+    file: o.File,
+    over: Annotated[list[str] | None, typer.Option(metavar="NAME=START:STOP:COUNT", help=_OVER)] = None,
+    trials: o.Trials = None,
+    seed: o.Seed = None,
+    first: o.First = None,
+    settings: o.Settings = None,
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write the table: .csv or .parquet.")] = None,
+    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")] = None,
+    force: o.Force = False,
+    engine: o.Engine = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+) -> None:
+    """Run a scenario for each of many parameter values."""
+    from simulator.results.destinations import TABLE_SUFFIXES, check_destination, check_distinct
+    from simulator.studies.sweep import sweep
+    from simulator.views.summaries import show_sweep
+    from simulator.views.terminal import Screen, progress_bar
+
+    scenario = o.open_scenario(file, settings)
+    check_distinct(file, out, plot)
+    if out is not None:
+        check_destination(out, TABLE_SUFFIXES, force, single_file=True)
+    picture = None if plot is None else check_destination(plot, (".png", ".svg", ".pdf"), force)
+    chosen = o.given(trials=trials, seed=seed, first=first, engine=engine, workers=workers, scheduler=scheduler)
+    with progress_bar() as progress:
+        swept = sweep(scenario, o.assignments("--over", over), **chosen, progress=progress)
+    if out is not None:
+        swept.save(out, force=force)
+    if picture:
+        from simulator.views.report import write_sweep_plot
+
+        write_sweep_plot(swept, picture)
+    if as_json:
+        o.print_json(swept.to_dict())
+    else:
+        show_sweep(Screen(), swept, file, o.assignments("--set", settings))

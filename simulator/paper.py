@@ -1,0 +1,111 @@
+"""The paper's pieces, each callable alone.
+
+A state or an operator is an array, a sparse matrix, a QuTiP object, or an expression such as "ket('+')".
+An observable is one operator, whose result is a number, or a list of commuting ones, whose result is a tuple.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from simulator.errors import ScenarioError, listing, quote
+from simulator.language.constants import Scope
+from simulator.language.formulas import equal
+from simulator.quantum import phase, selection, spectra
+from simulator.quantum.instruments import Instrument
+from simulator.quantum.model import running_correlation, singlet, spin_pair
+from simulator.quantum.phase import tau
+from simulator.quantum.validity import normalised
+
+__all__ = [
+    "collapse", "correlation", "mu", "probabilities", "rho", "running_correlation", "singlet", "spectrum", "spin_pair",
+    "stamp", "tau", "theta", "xi",
+]  # fmt: skip
+
+Value = float | tuple[float, ...]
+
+
+def theta(state: Any) -> complex:
+    """Θ(ψ), the hidden phase, with Θ(ωψ) = ωΘ(ψ)."""
+    return phase.theta(_state(state))
+
+
+def xi(state: Any) -> float:
+    """ξ = τ⁻¹(Θ(ψ)), in [0, 1)."""
+    return phase.xi_of(_state(state))
+
+
+def stamp(state: Any, reading: float) -> np.ndarray:
+    """ψ, normalised, with the phase that makes Θ(ψ) = τ(reading)."""
+    return phase.stamp(_state(state), _in_unit_interval(reading))
+
+
+def spectrum(observable: Any) -> dict[Value, np.ndarray]:
+    """A = Σ a·Pₐ: the projector of each result, in the order of ρ."""
+    instrument, results = _measurement(observable)
+    return {result: instrument.operator(outcome) for outcome, result in enumerate(results)}
+
+
+def probabilities(observable: Any, state: Any) -> dict[Value, float]:
+    """p(a, b) = ⟨ψ|PₐQ_bψ⟩ for each result, in the order of ρ."""
+    instrument, results = _measurement(observable)
+    return dict(zip(results, instrument.probabilities(_block(state, instrument.dimension)).tolist(), strict=True))
+
+
+def rho(observable: Any, state: Any, xi: float) -> Value:
+    """ρ_ψ(ξ): the result whose interval holds ξ."""
+    chances = probabilities(observable, state)
+    return list(chances)[selection.rho(list(chances.values()), _in_unit_interval(xi))]
+
+
+def mu(observable: Any, state: Any) -> Value:
+    """μ(A, ψ) = ρ_ψ(τ⁻¹(Θ(ψ))): the result that this very vector gives."""
+    return rho(observable, state, xi(state))
+
+
+def collapse(observable: Any, state: Any, result: Value) -> np.ndarray:
+    """ψ(a, b) = PₐQ_bψ / ‖PₐQ_bψ‖, not yet stamped."""
+    instrument, results = _measurement(observable)
+    block = _block(state, instrument.dimension)
+    chances = instrument.probabilities(block)
+    possible = {results[outcome]: outcome for outcome, _, _ in selection.intervals(chances.tolist())}
+    for candidate, outcome in possible.items():
+        if np.shape(candidate) == np.shape(result) and np.all(equal(np.array(candidate), np.array(result))):
+            return normalised(instrument.apply(outcome, block).ravel())
+    raise ScenarioError(f"{quote(result)} cannot occur in this state. These can: {listing(possible)}.")
+
+
+def correlation(a: Any, b: Any, state: Any) -> float:
+    """⟨AB⟩ / (√⟨A²⟩·√⟨B²⟩) for commuting A and B."""
+    chances = probabilities([a, b], state)
+    (x, y), p = np.array(list(chances)).T, np.array(list(chances.values()))
+    scale = np.sqrt(p @ x**2) * np.sqrt(p @ y**2)
+    if not scale:
+        raise ScenarioError("the correlation is undefined, since one observable is always 0 in this state.")
+    return float(p @ (x * y) / scale)
+
+
+def _state(given: Any) -> np.ndarray:
+    return normalised(Scope().value(given).state())
+
+
+def _block(state: Any, dimension: int) -> np.ndarray:
+    vector = _state(state)
+    if len(vector) != dimension:
+        raise ScenarioError(f"the observable has dimension {dimension}, but the state has {len(vector)} amplitudes.")
+    return vector[:, None]
+
+
+def _in_unit_interval(number: float) -> float:
+    if not 0 <= number < 1:
+        raise ScenarioError(f"expected a number in [0, 1), found {quote(number)}.")
+    return number
+
+
+def _measurement(observable: Any) -> tuple[Instrument, list[Value]]:
+    scope = Scope()
+    value = scope.value(observable)
+    parts = value.content if value.rank == 3 else [value.content]
+    checked = {f"part {n}": spectra.observable(scope.value(part).operator()) for n, part in enumerate(parts, start=1)}
+    instrument = spectra.spectral(checked)
+    return instrument, [outcome if value.rank == 3 else outcome[0] for outcome in instrument.outcomes]

@@ -1,0 +1,28 @@
+"""The bundled scenarios."""
+
+import re
+from pathlib import Path
+
+from simulator.errors import ScenarioError, quote, suggest
+
+
+def examples() -> dict[str, Path]:
+    package = Path(__file__).parent.parent
+    # A wheel carries the gallery inside the package. In a checkout, it lies beside it.
+    folder = package / "gallery" if (package / "gallery").is_dir() else package.parent / "scenarios"
+    paths = (path for path in folder.iterdir() if path.suffix in (".yaml", ".qasm", ".py"))
+    return {path.stem: path for path in sorted(paths, key=lambda path: (path.suffix != ".yaml", path.stem))}
+
+
+def example(name: str) -> Path:
+    known = examples()
+    if (stem := Path(name).stem) not in known:
+        raise ScenarioError(f"there is no example {quote(name)}. {suggest(stem, known)}")
+    return known[stem]
+
+
+def title(path: Path) -> str:
+    """A scenario's name, or else the first sentence of the file."""
+    text = path.read_text(encoding="utf-8")
+    named = re.search(r"^name: (.*)", text, re.MULTILINE)
+    return named[1] if named else re.split(r"[.:,]", text.lstrip('/" '), maxsplit=1)[0]

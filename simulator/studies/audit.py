@@ -1,0 +1,202 @@
+"""Tests the claim that the mechanism cannot be detected, for one scenario at its own ticks."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from itertools import combinations
+from typing import Any, TypeVar
+
+import networkx as nx
+import numpy as np
+
+from simulator.clocks.clock import Philox
+from simulator.engines.choice import choose_engine
+from simulator.engines.exact.ensemble import OutOfReach
+from simulator.engines.sampling import sample
+from simulator.errors import ScenarioError, listing, located, unwarned
+from simulator.experiment.apparatus import Meter
+from simulator.experiment.readings import reused_reading
+from simulator.experiment.schedule import Step
+from simulator.results.records import Records
+from simulator.scenario.running import trial_range, whole_argument
+from simulator.scenario.scenario import Scenario
+
+T = TypeVar("T")
+
+FALSE_ALARM_RATE = 0.001
+# The tests share half of that, and the other half is a margin for the χ² approximation in its far tail.
+SHARED_RATE = FALSE_ALARM_RATE / 2
+DEFAULT_TRIALS, FEWEST_TRIALS = 100_000, 400
+MOST_VALUES = 2**27
+TRIAL_LAGS, CHAIN_LAGS = (1, 2, 3, 4, 5, 8, 16), (1, 2, 3, 5, 8)
+MOST_STEPS, MOST_LAGGED_STEPS, MOST_STATIONS, HISTORY_CELLS = 256, 16, 4, 1024
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`p` is that of this test alone, before the correction for their number."""
+
+    name: str
+    family: str
+    p: float
+    passed: bool
+    advice: str | None = None
+
+
+@dataclass(frozen=True)
+class Audit:
+    """A test fails if its p-value is below `threshold`. `notes` say what could not be tested."""
+
+    trials: int
+    seed: int
+    threshold: float
+    tests: list[Finding]
+    notes: list[str]
+
+    @property
+    def passed(self) -> bool:
+        return all(test.passed for test in self.tests)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"passed": self.passed, "false_alarm_rate": FALSE_ALARM_RATE, **asdict(self)}
+
+
+def audit(scenario: Scenario, *, trials: int | None = None, seed: int | None = None, engine: str | None = None) -> Audit:
+    """A sound clock fails at most one audit in 1,000. `trials` defaults to 100,000, or fewer for a long chain."""
+    results = sum(isinstance(step.apparatus, Meter) for step in scenario._plan.steps)
+    if not results:
+        raise ScenarioError("the scenario has no detector or channel, so there is nothing to audit.")
+    width = results + 8 * min(results, MOST_STEPS)
+    most = max(FEWEST_TRIALS, 8 * MOST_VALUES // width)
+    default = max(FEWEST_TRIALS, min(DEFAULT_TRIALS, most // 4))
+    trials, seed, _ = trial_range(scenario, whole_argument("trials", trials, default, FEWEST_TRIALS), seed, 0)
+    if trials > most:
+        raise ScenarioError(f"an audit holds its trials in memory, and the limit for this scenario is {most:,}.")
+    with located(scenario._locator):
+        auditor = _Auditor(scenario, trials, seed, engine)
+        found = [(family, name, p) for family, name, p in auditor.tests() if p is not None]
+    threshold = SHARED_RATE / len(found)
+    advice = {
+        "readings": "Change a flight time, a duration or the period so that the ticks differ, or use `clock: philox`.",
+    }
+    usual = "Change the `period` and the flight times, or use `clock: philox`."
+    if isinstance(scenario._plan.clock, Philox):
+        usual = "Try another seed: chance fails one audit in 1,000. If that fails too, look at your own devices, or report it."
+    tests = [
+        Finding(name, family, p, p >= threshold, None if p >= threshold else advice.get(family, usual))
+        for family, name, p in found
+    ]
+    return Audit(trials, seed, threshold, tests, auditor.notes)
+
+
+def _spaced(items: Sequence[T], most: int) -> list[T]:
+    """Runs of four neighbours spread evenly over a long list, so that pairs of neighbours remain."""
+    if len(items) <= most:
+        return list(items)
+    run = min(4, most // 4)
+    return [item for start in np.linspace(0, len(items) - run, most // run).astype(int) for item in items[start : start + run]]
+
+
+def _changed(scenario: Scenario, changes: dict[str, dict[str, Any]]) -> Scenario:
+    devices = [copy.copy(device) for device in scenario._devices]
+    for device in devices:
+        vars(device).update(changes.get(device.name, {}))
+    with unwarned():
+        return scenario._rebuilt(devices, scenario._parameters)
+
+
+Test = tuple[str, str, float | None]
+
+
+class _Auditor:
+    def __init__(self, scenario: Scenario, trials: int, seed: int, engine: str | None) -> None:
+        self.notes: list[str] = []
+        plan = scenario._plan
+        if plan.dependence.block > 1:
+            flawed = [name for name, meter in plan.detectors.items() if meter.sheet.dead_time or meter.sheet.dark_rate]
+            scenario = _changed(scenario, {name: {"dead_time": None, "dark_rate": None} for name in flawed})
+            self.notes.append(f"Dead time and dark clicks link trials by design, so they are off here: {listing(flawed)}.")
+        self.scenario, self.plan, self.trials, self.seed = scenario, scenario._plan, trials, seed
+        measuring = [step for step in self.plan.steps if isinstance(step.apparatus, Meter)]
+        self.steps = _spaced(list(dict.fromkeys(measuring)), MOST_STEPS)
+        if len(self.steps) < len(measuring):
+            self.notes.append(f"ξ is tested at {len(self.steps)} of the {len(measuring):,} measuring steps, spread over the chain.")
+        self.recorded = [step for step in self.steps if step.apparatus.recorded]
+        self.engine = choose_engine(self.plan, seed, 2 * trials, engine)
+        self.records, self.xi = sample(self.plan, seed, 0, trials, self.engine, self.steps)
+
+    def tests(self) -> Iterator[Test]:
+        from simulator.studies import audit_tests as tests
+
+        reuse = reused_reading(self.plan, self.trials)
+        yield "readings", f"readings used twice{f': {reuse}' if reuse else ''}", 0.0 if reuse else 1.0
+        for step, xi in self.xi.items():
+            yield "uniformity", f"uniformity of ξ at {step.label}", tests.uniformity(xi)
+        pairs = [pair for lag in CHAIN_LAGS for pair in zip(self.steps, self.steps[lag:], strict=False)]
+        for one, other in combinations(self.steps, 2) if len(self.steps) <= 12 else pairs:
+            p = tests.independence(self.xi[one], self.xi[other])
+            yield "independence along the chain", f"independence of ξ at {one.label} and {other.label}", p
+        for step in _spaced(self.steps, MOST_LAGGED_STEPS):
+            for lag in TRIAL_LAGS:
+                name = f"independence of ξ at {step.label} between trials n and n + {lag}"
+                yield "independence between trials", name, tests.lagged(self.xi[step], lag)
+        for label, counts, chances in self._histories():
+            yield "histories", f"frequencies of the histories of {label}", tests.frequencies(counts, chances)
+        for name, groups, codes in self._signals():
+            yield "no signalling", f"no signalling {name}", tests.homogeneity(groups, codes)
+
+    def _codes(self, step: Step, records: Records | None = None) -> np.ndarray:
+        return (records or self.records).codes[step.apparatus.name][step.visit]
+
+    def _histories(self) -> Iterator[tuple[str, Counter, dict]]:
+        """Runs of consecutive results, as long as their combinations can be counted."""
+        runs: list[list[Step]] = []
+        cells = HISTORY_CELLS
+        for step in self.recorded:
+            size = max(2, step.apparatus.first_codes[-1] - 1)
+            if cells * size > HISTORY_CELLS:
+                runs.append([])
+                cells = 1
+            runs[-1].append(step)
+            cells *= size
+        runs = _spaced(runs, 8)
+        registers = self.plan.registers
+        groups = [[read for step in run for read in registers[step.apparatus.name].reads(step.visit)] for run in runs]
+        for run, reads, chances in zip(runs, groups, self.scenario._predictions.histories(groups), strict=True):
+            label = listing(step.label for step in run) if len(run) < 4 else f"{run[0].label} to {run[-1].label}"
+            if isinstance(chances, OutOfReach):
+                self.notes.append(f"The histories of {label} have no exact probabilities to compare with: {chances}.")
+                continue
+            values = np.nan_to_num([self.records.values(registers, read) for read in reads], nan=np.inf)
+            yield label, Counter(zip(*values.tolist(), strict=True)), chances
+
+    def _signals(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        """A station's setting, and its being switched off, against the results that it has no path to."""
+        stations = [step for step in self.recorded if step.visit == 0]
+        tested = 0
+        for station in stations if len(stations) <= 32 else stations[:: len(stations) // 16]:
+            meter = station.apparatus
+            reached = nx.descendants(self.plan.graph, station) | {station}
+            remote = _spaced([step for step in self.recorded if step not in reached and step.index > station.index], 8)
+            if not remote or tested == MOST_STATIONS:
+                continue
+            tested += 1
+            if meter.has_settings and station.choose is None and station.when is None and not meter.device.adapts:
+                # The settings come from the clock again, since only those of steps that acted are recorded.
+                ticks = np.arange(self.trials) * self.plan.period + station.start
+                settings = (len(meter.instruments) * self.plan.clock.readings(self.seed, ticks, station.dial("setting"))).astype(int)
+                for step in remote:
+                    yield f"from the setting of {station.label} to {step.label}", settings, self._codes(step)
+            if self.plan.adapts:
+                continue
+            # Other trials, so that the two samples are independent. The step keeps its place and what it waits for.
+            when = meter.device.when
+            off = _changed(self.scenario, {meter.name: {"when": "0" if when is None else f"0 and ({float(when) if isinstance(when, bool) else when})"}})
+            off._plan.check_trials(self.trials, self.trials)
+            without, _ = sample(off._plan, self.seed, self.trials, self.trials, self.engine, [])
+            for step in remote:
+                codes = np.concatenate([self._codes(step), self._codes(step, without)])
+                yield f"from switching {meter.name} off to {step.label}", np.repeat([0, 1], self.trials), codes
+        if not tested:
+            self.notes.append("Every result lies on a path from those before it, so there is no signalling to test.")

@@ -1,0 +1,177 @@
+"""Replays one trial on the events engine, and says why each outcome came."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from simulator.engines.events.trial import Event
+from simulator.engines.spreading import warn_of_look_back
+from simulator.engines.work import Job
+from simulator.errors import located
+from simulator.experiment.apparatus import Meter
+from simulator.experiment.plan import Plan
+from simulator.quantum.phase import xi_of
+from simulator.quantum.selection import intervals
+from simulator.quantum.systems import System
+from simulator.scenario.running import trial_range, warn_of_reuse, whole_argument
+from simulator.scenario.scenario import Scenario
+
+MOST_AMPLITUDES = 8
+MOST_CAUSES = 6
+Data = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """`record` maps each column to its value or None. `steps` are as `simulate explain --json` prints them."""
+
+    trial: int
+    seed: int
+    record: dict[str, float | None]
+    steps: list[Data]
+    versus: "Explanation | None" = None
+
+    def paired_steps(self) -> list[tuple[Data | None, Data | None]]:
+        return list(zip_longest(self.steps, self.versus.steps if self.versus else ()))
+
+    def first_difference(self, *keys: str) -> int | None:
+        """The position of the first step that differs from that of `versus` in one of these keys."""
+        for position, (one, other) in enumerate(self.paired_steps() if self.versus else ()):
+            if one is None or other is None or not all(_alike(one.get(key), other.get(key)) for key in keys):
+                return position
+        return None
+
+    @property
+    def parts_at(self) -> int | None:
+        """The first step at which anything differs: a time, a phase, a state or the intervals."""
+        return self.first_difference("step", "time", "kind", "xi", "intervals", "state_after", "phase_after", "result")
+
+    @property
+    def results_part_at(self) -> int | None:
+        """The first step with another outcome or result."""
+        return self.first_difference("step", "kind", "outcome", "result")
+
+    def to_dict(self) -> Data:
+        data = {"trial": self.trial, "seed": self.seed, "record": self.record, "steps": self.steps}
+        if self.versus:
+            data |= {"versus": self.versus.to_dict(), "parts_at": self.parts_at, "results_part_at": self.results_part_at}
+        return data
+
+
+def explain(
+    scenario: Scenario, trial: int, *, seed: int | None = None, versus: Mapping[str, Any] | None = None
+) -> Explanation:
+    """`versus` gives other values to some parameters, for the same trial beside this one."""
+    _, seed, trial = trial_range(scenario, 1, seed, whole_argument("trial", trial, 0, 0))
+    other = explain(scenario.with_parameters(versus), trial, seed=seed) if versus else None
+    plan = scenario._plan
+    warn_of_reuse(scenario, 1)
+    job = Job(plan, seed, "events", 1, keeps_records=True)
+    warn_of_look_back(job, trial)
+    tracer = _Tracer(plan)
+    with located(scenario._locator):
+        (piece,) = job.pieces(trial, 1, tracer.see)
+    assert piece.records
+    record = {column: _known(piece.records.values(plan.outputs, read)[0]) for column, read in plan.columns.items()}
+    return Explanation(trial, seed, record, tracer.steps, other)
+
+
+class _Tracer:
+    """Describes each event as it comes, and follows what makes up the phase of each system."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.steps: list[Data] = []
+        self.causes: dict[tuple[str, ...], list[Data]] = {}
+
+    def see(self, event: Event) -> None:
+        if event.step is None:
+            return
+        step, apparatus = event.step, event.step.apparatus
+        data = {"step": step.label, "device": event.device, "visit": step.visit, "kind": event.kind, "time": event.time}
+        causes = [cause for system in event.before for cause in self.causes.pop(system.particles)]
+        if event.before:
+            before = event.before[0] if len(event.before) == 1 else System.merged(event.before, self.plan.dimensions)
+            if len(event.before) > 1:
+                causes.append(_turn("merge", step.label, sum(xi_of(it.state) for it in event.before), before))
+            data["state"] = _described(before)
+            if event.kind == "gate" and event.after:
+                causes.append(_turn("gate", step.label, xi_of(before.state), event.after))
+                data["turn"] = causes[-1]["turns"]
+        if isinstance(apparatus, Meter):
+            data |= _measurement(event, apparatus)
+            if event.xi is not None:
+                own = [{"cause": "clock", "step": step.label, "turns": event.xi}]
+                data["phase"] = causes if self.plan.selection == "phase" else own
+        if event.after and event.after.particles:
+            if event.stamp is not None:
+                causes = [{"cause": "stamp", "step": step.label, "turns": event.stamp}]
+            self.causes[event.after.particles] = _shortened(causes)
+            data |= {"state_after": _described(event.after), "phase_after": xi_of(event.after.state)}
+        self.steps.append(data | {"stamp": event.stamp})
+
+
+def _turn(cause: str, label: str, start: float, system: System) -> Data:
+    return {"cause": cause, "step": label, "turns": round((xi_of(system.state) - start + 0.5) % 1 - 0.5, 10) + 0.0}
+
+
+def _shortened(causes: list[Data]) -> list[Data]:
+    """Turns of nothing are left out, and many are added up, so that a long chain of gates stays short."""
+    stamps = [cause for cause in causes if cause["cause"] == "stamp"]
+    turns = [cause for cause in causes if cause["cause"] != "stamp" and cause["turns"]]
+    if len(turns) > MOST_CAUSES:
+        total = sum(cause["turns"] for cause in turns[:-2])
+        turns = [{"cause": "gate", "step": "earlier gates", "turns": (total + 0.5) % 1 - 0.5}, *turns[-2:]]
+    return stamps + turns
+
+
+def _measurement(event: Event, meter: Meter) -> Data:
+    data: Data = {"setting": event.setting} if event.setting is not None else {}
+    if event.probabilities is not None and event.outcome is not None:
+        values = [outcome[0] if meter.parts == ("",) else list(outcome) for outcome in event.outcomes]
+        partition = [{"value": values[n], "start": start, "end": end} for n, start, end in intervals(event.probabilities)]
+        passes = meter.keep is None or event.outcomes[event.outcome] in meter.keep
+        fate = "absorbed" if meter.absorb else "passed" if passes else "blocked"
+        data |= {"xi": event.xi, "intervals": partition, "outcome": values[event.outcome], "fate": fate}
+    if meter.recorded:
+        result = [_known(value) for value in meter.table[: len(meter.parts), event.code]]
+        data |= {"result": result[0] if meter.parts == ("",) or result[0] is None else result, "click": event.click}
+    return data
+
+
+def _described(system: System) -> Data:
+    """The state with Θ = 1, by its largest amplitudes. The phase that it really has is given beside it."""
+    state = system.state / np.exp(2j * np.pi * xi_of(system.state))
+    weights = np.abs(state).round(9)
+    present = np.flatnonzero(weights)
+    shown = np.sort(present[np.argsort(-weights[present], kind="stable")[:MOST_AMPLITUDES]])
+    separator = "," if max(system.shape) > 10 else ""
+    labels = [separator.join(map(str, digits)) for digits in np.transpose(np.unravel_index(shown, system.shape))]
+    amplitudes = {label: [round(z.real, 9) + 0.0, round(z.imag, 9) + 0.0] for label, z in zip(labels, state[shown].tolist(), strict=True)}
+    return {"particles": list(system.particles), "amplitudes": amplitudes, "omitted": len(present) - len(shown)}
+
+
+def _known(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
+
+
+def _leaves(data: Any) -> Iterator[Any]:
+    if isinstance(data, dict):
+        yield from data
+    if isinstance(data, Iterable) and not isinstance(data, str):
+        for item in data.values() if isinstance(data, dict) else data:
+            yield from _leaves(item)
+    else:
+        yield data
+
+
+def _alike(one: Any, other: Any) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return abs(one - other) <= 1e-8 * max(abs(one), abs(other))
+    if isinstance(one, list) and isinstance(other, list) and all(isinstance(item, float) for item in one):
+        return len(one) == len(other) and all(map(_alike, one, other))
+    pairs = zip_longest(_leaves(one), _leaves(other))
+    return all(abs(a - b) < 1e-8 if isinstance(a, float) and isinstance(b, float) else a == b for a, b in pairs)

@@ -1,0 +1,214 @@
+"""Figures, with matplotlib. Each draws on `ax`, or else on a new pyplot figure, and returns the figure."""
+
+from collections.abc import Sequence
+from itertools import cycle, groupby
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, colors, lines, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simulator.clocks.ticks import time_unit
+from simulator.errors import ScenarioError, quote, shorten, suggest
+from simulator.scenario.result import Result
+from simulator.scenario.scenario import Scenario
+from simulator.studies.convergence import early_records, running_estimates
+from simulator.studies.sweep import Sweep, exact_curve
+from simulator.views.diagram import BLUE, GREEN, GREY, INK, KIND_COLOURS, MOST_DEVICES, ORANGE, PURPLE, RED, SKY, Diagram
+from simulator.errors import printable
+from simulator.views.wording import number, scaled_unit
+
+KIND_MARKERS = {"source": "o", "gate": "s", "channel": "D", "detector": ">"}
+MOST_STEPS, MOST_BARS, RASTER_TRIALS, RASTER_STEPS = 200, 32, 100, 400
+
+
+def label(text: str, limit: int = 40) -> str:
+    # A pair of dollar signs would start a formula.
+    return shorten(printable(text).replace("\n", " "), limit).replace("$", r"\$")
+
+
+def _axes(ax: Axes | None, width: float = 6.4, height: float = 3.6) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=(width, height), layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _figure(ax: Axes) -> Any:
+    return ax.figure
+
+
+def _named(name: str | None, known: Sequence[str], noun: str) -> str:
+    """The one asked for, or else the last, which in a list of statistics is usually the conclusion."""
+    if name is None and known:
+        return known[-1]
+    if name is None or name not in known:
+        raise ScenarioError(f"there is no {noun} {quote(name or 'to draw')}. {suggest(name or '', known)}")
+    return name
+
+
+def _floats(values: Sequence[float | None]) -> np.ndarray:
+    return np.array(values, dtype=float)
+
+
+def _legend_above(ax: Axes, handles: Sequence[Any] | None = None) -> None:
+    ax.legend(handles=handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderaxespad=0, columnspacing=1)
+
+
+def _kind_key(kinds: set[str]) -> list[lines.Line2D]:
+    style: dict[str, Any] = {"linestyle": "", "markersize": 8, "markeredgecolor": INK}
+    return [lines.Line2D([], [], marker=KIND_MARKERS[k], color=KIND_COLOURS[k], label=k, **style) for k in KIND_MARKERS if k in kinds]
+
+
+def topology(scenario: Scenario, ax: Axes | None = None) -> Figure:
+    """The devices, the particles' flights between them, and the results that they read."""
+    diagram = Diagram(scenario.topology)
+    ax = _axes(ax, max(6.4, 1.1 * diagram.width), max(2.4, 1.6 + 0.8 * diagram.height))
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}
+    for points, words, is_result in diagram.lines:
+        colour = RED if is_result else GREY
+        ax.plot(*points.T, color=colour, linestyle="--" if is_result else "-", linewidth=1.3, zorder=1)
+        arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 14}
+        ax.annotate("", tuple(points[15]), tuple(points[14]), arrowprops=arrow)
+        ax.annotate(label(words), tuple(points[10]), (0, 5), textcoords="offset points", ha="center", fontsize=9, bbox=backing)
+    for x, y, kind, name in diagram.places.values():
+        ax.plot(x, y, KIND_MARKERS[kind], color=KIND_COLOURS[kind], markersize=16, markeredgecolor=INK, zorder=4)
+        ax.annotate(label(name), (x, y), (0, -13), textcoords="offset points", ha="center", va="top", weight="bold", bbox=backing)
+    key = _kind_key({place.kind for place in diagram.places.values()})
+    if any(line.is_result for line in diagram.lines):
+        key.append(lines.Line2D([], [], color=RED, linestyle="--", label="result"))
+    _legend_above(ax, key)
+    if diagram.omitted:
+        ax.text(0, 0, f"and {diagram.omitted:,} later devices", transform=ax.transAxes, color=GREY)
+    ax.set(xlim=(-0.4, diagram.width + 0.4), ylim=(-diagram.height - 0.5, 0.75))
+    ax.set_axis_off()
+    return _figure(ax)
+
+
+def timeline(scenario: Scenario, ax: Axes | None = None) -> Figure:
+    """When each step of a trial starts and completes."""
+    plan = scenario._plan
+    names = list(dict.fromkeys(step.apparatus.name for step in plan.steps[:MOST_STEPS]))[:MOST_DEVICES]
+    steps = [step for step in plan.steps[:MOST_STEPS] if step.apparatus.name in names]
+    unit, power = time_unit(steps[-1].end)
+    ax = _axes(ax, height=1.4 + 0.3 * len(names))
+    for row, name in enumerate(names):
+        own, kind = [step for step in steps if step.apparatus.name == name], plan.apparatus[name].device.kind
+        starts, ends = np.array([(step.start, step.end) for step in own]).T / 10**power
+        ax.barh(row, ends - starts, left=starts, height=0.35, color=KIND_COLOURS[kind], alpha=0.45)
+        ax.plot(ends, [row] * len(own), KIND_MARKERS[kind], color=KIND_COLOURS[kind], markeredgecolor=INK, clip_on=False)
+    ax.set_yticks(range(len(names)), [label(name, 20) for name in names])
+    part = f", first {len(steps)} of {len(plan.steps):,} steps" if len(steps) < len(plan.steps) else ""
+    ax.set(xlabel=f"time in the trial ({unit}){part}", ylim=(len(names) - 0.5, -0.5))
+    ax.grid(axis="y", alpha=0.3)
+    _legend_above(ax, _kind_key({step.apparatus.device.kind for step in steps}))
+    return _figure(ax)
+
+
+def statistics(result: Result, ax: Axes | None = None) -> Figure:
+    """How far each statistic lies from its exact value, in standard errors."""
+    estimates = dict(list(result.statistics.items())[:MOST_BARS])
+    ax = _axes(ax, height=1.4 + 0.35 * len(estimates))
+    value, error, exact = (_floats([getattr(it, key) for it in estimates.values()]) for key in ("value", "error", "exact"))
+    with np.errstate(all="ignore"):
+        distances = np.where(np.isclose(value, exact, rtol=1e-9, atol=0), 0, (value - exact) / error)
+    distances[np.isinf(distances)] = np.nan
+    ax.axvspan(-2, 2, color=SKY, alpha=0.2, label="within 2 errors")
+    ax.axvline(0, color=BLUE, label="exact")
+    ax.errorbar(distances, range(len(estimates)), xerr=(error > 0) * 1.0, fmt="o", color=RED, capsize=3, label="measured")
+    ax.set_yticks(range(len(estimates)), [label(name, 20) for name in estimates])
+    reach = max(4, 1.5 + np.abs(np.nan_to_num(distances)).max(initial=0))
+    ax.set(xlabel="(measured − exact) / standard error", xlim=(-reach, reach), ylim=(max(1, len(estimates)) - 0.5, -0.5))
+    _legend_above(ax)
+    return _figure(ax)
+
+
+def convergence(result: Result, statistic: str | None = None, ax: Axes | None = None) -> Figure:
+    """A statistic and its standard error as the trials add up."""
+    name = _named(statistic, list(result.statistics), "statistic")
+    trials, estimates = running_estimates(result)
+    value, error = _floats([it[name].value for it in estimates]), _floats([it[name].error for it in estimates])
+    ax = _axes(ax)
+    ax.fill_between(trials, value - error, value + error, color=ORANGE, alpha=0.3, linewidth=0, label="± error")
+    ax.plot(trials, value, ".-", color=RED, markersize=3, label="measured")
+    if (exact := result.statistics[name].exact) is not None:
+        ax.axhline(exact, color=BLUE, linestyle="--", label=f"exact, {number(exact, 5)}")
+    if np.isnan(value).all():
+        ax.text(0.5, 0.5, "undefined", transform=ax.transAxes, ha="center", color=GREY)
+    ax.set(xlim=(trials[0], max(trials[-1], 2 * trials[0])), xscale="log", xlabel="trials", ylabel=label(name))
+    _legend_above(ax)
+    return _figure(ax)
+
+
+def histogram(result: Result, column: str | None = None, ax: Axes | None = None) -> Figure:
+    """The share of trials with each value of a column, beside its exact probability."""
+    name = _named(column, list(result.outcomes), "column")
+    rows = result.outcomes[name]
+    ax, places = _axes(ax, 4.8), np.arange(len(rows))
+    shares, exact = _floats([row["count"] / result.trials for row in rows]), _floats([row["exact"] for row in rows])
+    if len(rows) <= MOST_BARS:
+        ax.bar(places, shares, 0.6, color=ORANGE, label="measured")
+    else:
+        ax.stairs(shares, np.arange(len(rows) + 1) - 0.5, fill=True, color=ORANGE, label="measured")
+    if not np.isnan(exact).all():
+        ax.plot(places, exact, "D" if len(rows) <= MOST_BARS else "-", color=BLUE, label="exact")
+    labelled = places[:: -(-len(rows) // 8)]
+    ax.set_xticks(labelled, [number(rows[place]["value"], 4) for place in labelled])
+    ax.set(xlabel=label(name), ylabel="share of trials")
+    _legend_above(ax)
+    return _figure(ax)
+
+
+def raster(result: Result, ax: Axes | None = None) -> Figure:
+    """The results of the first trials, by trial and step. White is no result."""
+    plan, records = result._plan, early_records(result)
+    records = records.window(records.first, min(records.count, RASTER_TRIALS))
+    columns = [name for name, read in plan.columns.items() if plan.outputs[read.device].fields[read.field] != "setting"]
+    _named(None, columns, "result")
+    shown = columns[:RASTER_STEPS]
+    grid = np.array([records.values(plan.outputs, plan.columns[name]) for name in shown]).T
+    values = np.unique(grid[~np.isnan(grid)])
+    levels = np.where(np.isnan(grid), np.nan, values.searchsorted(grid))
+    ax, count = _axes(ax, height=4.2), max(1, len(values))
+    # Cividis rises in brightness, so the values differ in grey too.
+    scale = colors.ListedColormap(colormaps["cividis"](np.linspace(0, 1, count)))
+    extent = (-0.5, len(shown) - 0.5, records.count - 0.5, -0.5)
+    image = ax.imshow(levels, scale, vmin=-0.5, vmax=count - 0.5, aspect="auto", interpolation="none", extent=extent)
+    ticks = range(0, len(values), -(-count // 8))
+    ax.figure.colorbar(image, ax=ax, label="value", aspect=30).set_ticks(ticks, labels=[number(values[n], 4) for n in ticks])
+    places = range(0, len(shown), -(-len(shown) // 6))
+    ax.set_xticks(places, [label(shown[place], 14) for place in places])
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+    part = f", first {len(shown)} of {len(columns):,}" if len(shown) < len(columns) else ""
+    ax.set(xlabel=f"result, in order of steps{part}", ylabel=f"trial − {records.first:,}" if records.first else "trial")
+    return _figure(ax)
+
+
+def sweep(sweep: Sweep, statistic: str | None = None, ax: Axes | None = None) -> Figure:
+    """Points with error bars on the exact curve, against the parameter with the most values."""
+    name = _named(statistic, list(sweep.scenario._plan.statistics), "statistic")
+    along = max(reversed(sweep.units), key=lambda key: len({point.parameters[key] for point in sweep.points}))
+    unit, size = scaled_unit(sweep.units[along], max(abs(point.parameters[along]) for point in sweep.points))
+
+    def others(point: Any) -> list[tuple[float, str]]:
+        return [(point.parameters[key], f"{key} = {text}") for key, text in point.settings.items() if key != along]
+
+    ax = _axes(ax, height=4)
+    styles = zip(cycle((RED, GREEN, PURPLE, ORANGE, SKY, INK)), cycle("osD^v"), strict=False)
+    for (fixed, group), (colour, marker) in zip(groupby(sorted(sweep.points, key=others), others), styles, strict=False):
+        points = sorted(group, key=lambda point: point.parameters[along])
+        x, exact = exact_curve(sweep, points, along, name)
+        ax.plot(_floats(x) / size, _floats(exact), color=colour if fixed else BLUE, linewidth=1.2)
+        estimates = [point.result.statistics[name] for point in points]
+        legend = " " + label(", ".join(text for _, text in fixed) or "measured", 60)
+        x = [point.parameters[along] for point in points]
+        error = np.nan_to_num(_floats([it.error for it in estimates]))
+        ax.errorbar(_floats(x) / size, _floats([it.value for it in estimates]), error, fmt=marker, color=colour, markersize=4, capsize=3, label=legend)
+    ax.set(xlabel=label(along) + (f" ({unit})" if unit else ""), ylabel=label(name))
+    key = lines.Line2D([], [], color=BLUE if len(sweep.units) == 1 else GREY, label=" exact")
+    ax.legend(handles=[*ax.get_legend_handles_labels()[0][:12], key], frameon=False)
+    ax.grid(alpha=0.25)
+    return _figure(ax)

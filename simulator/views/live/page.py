@@ -1,0 +1,135 @@
+"""What every live page has: the transport controls, and a run that starts again on any change."""
+
+import math
+import time
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from bokeh.document import Document
+from bokeh.layouts import column, row
+from bokeh.models import Button, CustomJSTickFormatter, Slider, TextInput
+
+from simulator.errors import ScenarioError, ScenarioWarning
+from simulator.scenario.running import warn_of_reuse
+from simulator.scenario.scenario import Scenario
+from simulator.views import report
+from simulator.views.diagram import RED
+from simulator.views.live.charts import panel
+from simulator.views.live.playback import Playback
+
+FRAME_MILLISECONDS = 125
+SIDE_WIDTH, MAIN_WIDTH = 250, 990
+# The speed slider is the power of ten of the trials in a second, and its end means no limit.
+FLAT_OUT = 6
+
+
+def on_change(widget: Any, action: Callable[[], None], attribute: str = "value") -> Any:
+    widget.on_change(attribute, lambda attr, old, new: action())
+    return widget
+
+
+class Page(ABC):
+    def __init__(self, document: Document, scenario: Scenario, seed: int) -> None:
+        self.document = document
+        self.original = scenario
+        self.settings: dict[str, str] = {}
+        self.playback = Playback(scenario, seed, 0)
+        self.playing = True
+        self._owed, self._last_frame = 0.0, time.monotonic()
+
+        half = SIDE_WIDTH // 2 - 10
+        self.play = Button(label="Pause", button_type="primary", width=half)
+        self.play.on_click(lambda: self._set_playing(not self.playing))
+        step = Button(label="Step", width=half)
+        step.on_click(self._step)
+        pace = f"return tick >= {FLAT_OUT} ? 'flat out' : Math.round(10 ** tick).toLocaleString('en')"
+        self.speed = Slider(start=0, end=FLAT_OUT, step=0.5, value=1, title="Trials a second", width=SIDE_WIDTH - 10)
+        self.speed.update(format=CustomJSTickFormatter(code=pace), css_classes=["speed"])
+        self.seed = on_change(TextInput(title="Seed", value=str(seed), width=half), self.restart)
+        self.jump = on_change(TextInput(title="Jump to trial", width=half), self._jump)
+        self.message = panel("message", width=SIDE_WIDTH - 10, styles={"color": RED, "font-size": "14px"})
+        self.status = panel("status", width=MAIN_WIDTH - 10, styles={"font-size": "17px"})
+
+        title = panel("title", text=report.text(scenario.name), width=SIDE_WIDTH - 10, styles={"font-size": "22px", "font-weight": "bold"})
+        transport = [row(self.play, step), self.speed, row(self.seed, self.jump)]
+        side = column(title, *transport, self.message, *self.controls(), width=SIDE_WIDTH)
+        document.title = "Phasestamp"
+        document.add_root(row(side, column(self.status, *self.charts(), width=MAIN_WIDTH), spacing=10))
+        document.add_periodic_callback(self._frame, FRAME_MILLISECONDS)
+        self.attempt(self.scenario_changed)
+
+    @abstractmethod
+    def controls(self) -> Sequence[Any]: ...
+
+    @abstractmethod
+    def charts(self) -> Sequence[Any]: ...
+
+    @abstractmethod
+    def draw(self) -> None:
+        """Shows the playback as it stands."""
+
+    @abstractmethod
+    def scenario_changed(self) -> None: ...
+
+    def set_parameter(self, name: str, text: str) -> None:
+        """Empty text gives the parameter its own value back."""
+        self.settings = {key: value for key, value in (self.settings | {name: text.strip()}).items() if value}
+        self.restart()
+
+    def restart(self, first: str = "0") -> None:
+        """With bad input the run goes on as it was, beside the message."""
+
+        def start_again() -> None:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", ScenarioWarning)
+                scenario = self.original.with_parameters(self.settings)
+                warn_of_reuse(scenario, 2**62)
+            self.playback = Playback(scenario, self.seed.value, first)
+            self.message.text = "<br>".join(report.text(str(it.message)) for it in caught if it.category is ScenarioWarning)
+            self.scenario_changed()
+
+        self.attempt(start_again)
+
+    def attempt(self, action: Callable[[], None]) -> bool:
+        self.document.hold("combine")
+        try:
+            action()
+            self.draw()
+        except ScenarioError as error:
+            self.message.text = report.text(str(error))
+            return False
+        finally:
+            self.document.unhold()
+        return True
+
+    def _set_playing(self, playing: bool) -> None:
+        self.playing = playing
+        self.play.label = "Pause" if playing else "Play"
+
+    def _step(self) -> None:
+        self._set_playing(False)
+        self.attempt(lambda: self.playback.advance(1))
+
+    def _jump(self) -> None:
+        if wanted := self.jump.value.strip():
+            self._set_playing(False)
+            self.jump.value = ""
+            self.restart(wanted)
+
+    def _frame(self) -> None:
+        now = time.monotonic()
+        elapsed, self._last_frame = min(now - self._last_frame, 1.0), now
+        if not self.playing:
+            return
+        wanted, self._owed = divmod(self._owed + elapsed * 10**self.speed.value, 1)
+        if self.speed.value >= FLAT_OUT:
+            wanted = math.inf
+        if wanted and not self.attempt(lambda: self.playback.advance(wanted)):
+            self._set_playing(False)
+
+    def progress(self) -> str:
+        playback = self.playback
+        start = f" from {playback.first:,}" if playback.first else ""
+        return f"<b>Trial n = {playback.trial:,}</b> ({playback.tally.trials:,} counted{start})"

@@ -1,0 +1,85 @@
+"""The interactive program of the paper's section 3."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from bokeh.layouts import column, row
+from bokeh.models import Select, Slider
+
+from simulator.views import report, wording
+from simulator.views.diagram import BLUE, GREEN, GREY, RED
+from simulator.views.live.charts import Curve, Dials, chart, fill, panel, source
+from simulator.views.live.page import MAIN_WIDTH, SIDE_WIDTH, Page, on_change
+from simulator.views.live.playback import RECENT_TRIALS
+
+STATES = {
+    "singlet": "singlet",
+    "triplet, m = +1": "ket('00')",
+    "triplet, m = 0": "ket('01') + ket('10')",
+    "triplet, m = −1": "ket('11')",
+    "product, along +x and −x": "ket('+-')",
+}
+_ARROWS = (("a", "theta1", RED, "solid"), ("b", "theta2", GREEN, "dashed"))
+
+
+class PaperPage(Page):
+    def controls(self) -> Sequence[Any]:
+        state = Select(title="State", value="singlet", options=list(STATES), width=SIDE_WIDTH - 10)
+        widgets = [on_change(state, lambda: self.set_parameter("psi", STATES[state.value]))]
+        for name, title in (("theta1", "θ₁ (degrees)"), ("theta2", "θ₂ (degrees)")):
+            degrees = round(math.degrees(self.original.parameters[name]), 6)
+            slider = Slider(start=0, end=360, step=1, value=degrees, title=title, width=SIDE_WIDTH - 10, css_classes=[name])
+            widgets.append(on_change(slider, partial(self._turn, name, slider)))
+        self.recipe = panel("recipe", width=SIDE_WIDTH - 10, styles={"font-size": "12px", "color": GREY})
+        return [*widgets, self.recipe]
+
+    def _turn(self, name: str, slider: Slider) -> None:
+        self.set_parameter(name, f"{slider.value:g}deg")
+
+    def charts(self) -> Sequence[Any]:
+        limits = (-0.68, 0.68)
+        plot = chart(None, None, frame_width=270, frame_height=270, x_range=limits, y_range=limits)  # type: ignore[arg-type]
+        plot.xaxis.axis_label, plot.yaxis.axis_label = "horizontal spin (ħ)", "vertical spin (ħ)"
+        plot.axis.ticker = [-0.5, 0, 0.5]
+        plot.circle(0, 0, radius=0.5, fill_color=None, line_color="#cccccc")
+        self.arrows = [source("x", "y", "angle", "label_x", "label_y") for _ in _ARROWS]
+        for arrow, (label, _, colour, dash) in zip(self.arrows, _ARROWS, strict=True):
+            plot.segment(0, 0, "x", "y", color=colour, line_width=5, line_dash=dash, source=arrow, name=label)
+            plot.scatter("x", "y", marker="triangle", angle="angle", size=18, color=colour, source=arrow)
+            style = {"text_align": "center", "text_baseline": "middle", "text_font_size": "20px", "text_font_style": "bold"}
+            plot.text("label_x", "label_y", text={"value": label}, text_color=colour, source=arrow, **style)
+        self.dial = Dials(560, 330, 1, 16)
+        self.curve = Curve(MAIN_WIDTH - 20, 235, "trial n", "correlation c", logarithmic=False)
+        self.curve.plot.xaxis.formatter.use_scientific = False
+        self.legend = panel("legend", width=MAIN_WIDTH - 10)
+        why = panel("why", text="The hidden phase on the unit circle. The interval of ρ that holds it is the result (a, b).")
+        return [row(column(panel("what", text="The latest result"), plot), column(why, self.dial.plot), spacing=50), self.legend, self.curve.plot]
+
+    def scenario_changed(self) -> None:
+        self._exact = self.playback.scenario.exact["c"]
+
+    def draw(self) -> None:
+        playback = self.playback
+        explanation = playback.explanation()
+        values = [explanation.record[f"station.{label}"] or 0.0 for label, *_ in _ARROWS]
+        self.status.text = f"{self.progress()}: (a, b) = ({values[0]:+g}, {values[1]:+g})"
+        for arrow, value, (label, name, *_) in zip(self.arrows, values, _ARROWS, strict=True):
+            direction = playback.scenario.parameters[name] + math.pi / 2
+            tip = complex(value * math.cos(direction), value * math.sin(direction))
+            beside = tip * (1.2 + (0.12j if label == "a" else -0.12j))
+            fill(arrow, [(tip.real, tip.imag, math.atan2(tip.imag, tip.real) - math.pi / 2, beside.real, beside.imag)])
+        self.dial.show([step | {"step": ""} for step in explanation.steps if "intervals" in step])
+
+        _, xy, xx, yy = playback.recent_sums("c")
+        c = xy / np.sqrt(xx * yy)
+        trials = np.arange(playback.trial + 1.0 - len(c), playback.trial + 1.0)
+        self.curve.show(trials, c, np.zeros_like(c), self._exact, trials[0] + RECENT_TRIALS - 1)
+        self.legend.text = (
+            f'<span style="color:#8c510a">The last {RECENT_TRIALS} values of the running correlation: <b>{c[-1]:.4f}</b>.</span> '
+            f'<span style="color:{BLUE}">The straight line is the exact value: <b>{(self._exact or 0.0):.4f}</b>.</span>'
+        )
+        command = wording.command("scenarios/epr-composite.yaml", playback.result(), self.settings)
+        self.recipe.text = f"The same trials in a terminal:<br><code>{report.text(command)}</code>"

@@ -1,0 +1,100 @@
+"""The run behind one browser tab. Its memory is bounded however long it plays."""
+
+import threading
+import time
+from collections import deque
+from functools import cache
+
+import numpy as np
+
+from simulator.engines import choice
+from simulator.engines.clicks import restart
+from simulator.engines.work import Job, chunk_size
+from simulator.errors import ScenarioError, located, unwarned
+from simulator.results.delta import Measured, measure
+from simulator.results.tally import Tally, trial_moments
+from simulator.scenario.result import Result
+from simulator.scenario.running import trial_range
+from simulator.scenario.scenario import Scenario
+from simulator.studies.explain import Explanation, explain
+
+RECENT_TRIALS = 200
+MOST_CHECKPOINTS = 240
+# One call returns within about this many seconds, since all tabs share the server's thread.
+SLICE = 0.06
+LONGEST_WAIT = 3.0
+
+
+@cache
+def _warming_up() -> threading.Thread:
+    """Loads the kernels in the background, so that the page never waits for the compiler."""
+    thread = threading.Thread(target=choice.load_kernels, daemon=True)
+    thread.start()
+    return thread
+
+
+class Playback:
+    """Starts with its first trial done. `checkpoints` are (trials, statistics) over the whole run so far."""
+
+    def __init__(self, scenario: Scenario, seed: object, first: object) -> None:
+        _, self.seed, self.first = trial_range(scenario, 1, seed, first)
+        self.scenario = scenario
+        self.plan = scenario._plan
+        self.tally = Tally.empty(self.plan)
+        self.engine = "events"
+        self.checkpoints: list[tuple[int, dict[str, Measured]]] = []
+        self.recent = {name: deque[np.ndarray](maxlen=RECENT_TRIALS) for name in self.plan.statistics}
+        self._batch = 16
+        self.advance(1)
+
+    @property
+    def trial(self) -> int:
+        """The number of the latest trial."""
+        return self.first + self.tally.trials - 1
+
+    def advance(self, wanted: float) -> None:
+        """Runs the trials wanted, or as many as fit in a slice of time."""
+        count = int(min(wanted, self._batch))
+        self.plan.check_trials(self.trial + 1, count)
+        if choice.seconds(self.plan, "events", self.trial + 1 - restart(self.plan, self.seed, self.trial + 1)) > LONGEST_WAIT:
+            raise ScenarioError("dead time links this trial to too many earlier ones for a live page. Use `simulate`.")
+        is_hurried = choice.seconds(self.plan, "events", int(min(wanted, 2**40))) > SLICE
+        compiles = is_hurried and count > 1 and not choice.obstacle_to_compiling(self.plan, self.seed)
+        engine = "compiled" if compiles and not _warming_up().is_alive() else "events"
+        if engine != self.engine:
+            self.engine, self._batch, count = engine, 16, min(count, 16)
+
+        start = time.perf_counter()
+        job = Job(self.plan, self.seed, engine, chunk_size(self.plan, engine), keeps_records=True)
+        with located(self.scenario._locator):
+            for piece in job.pieces(self.trial + 1, count):
+                assert piece.records
+                self.tally.add(Tally.of(self.plan, piece.records))
+                tail = min(piece.trials, RECENT_TRIALS)
+                last = piece.records.window(piece.first + piece.trials - tail, tail)
+                for name, statistic in self.plan.statistics.items():
+                    self.recent[name].extend(trial_moments(self.plan, statistic, last).T)
+        if count == self._batch:
+            self._batch = max(2, int(count * min(4, SLICE / (time.perf_counter() - start))))
+        self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        points = self.checkpoints
+        # The newest point stays only if it is a step onward on a logarithmic axis.
+        if len(points) > 1 and points[-1][0] < 1.03 * points[-2][0]:
+            points.pop()
+        if len(points) >= MOST_CHECKPOINTS:
+            del points[1::2]
+        points.append((self.tally.trials, measure(self.plan.statistics, self.tally.sums)))
+
+    def recent_sums(self, statistic: str) -> np.ndarray:
+        """The sums of a statistic as they stood after each of the latest trials, as [moment, trial]."""
+        running = np.cumsum(self.recent[statistic], axis=0)
+        return (running - running[-1] + self.tally.sums[statistic].moments).T
+
+    def result(self) -> Result:
+        return Result(self.scenario, self.seed, self.first, self.tally.trials, self.engine, tally=self.tally)
+
+    def explanation(self) -> Explanation:
+        with unwarned():
+            return explain(self.scenario, self.trial, seed=self.seed)

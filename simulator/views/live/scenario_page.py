@@ -1,0 +1,98 @@
+"""The live page of any scenario."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from bokeh.layouts import column, row
+from bokeh.models import Slider, Spinner, TextInput
+
+from simulator.errors import shorten
+from simulator.experiment.apparatus import Meter
+from simulator.views import report, wording
+from simulator.views.diagram import BLUE, Diagram
+from simulator.views.live.charts import Curve, Dials, panel, topology_chart
+from simulator.views.live.page import MAIN_WIDTH, SIDE_WIDTH, Page, on_change
+
+MOST_DIALS, CURVES_IN_A_ROW = 8, 5
+TABLE_WIDTH = 370
+_TABLE_STYLE = "table { font-size: 14px; border-collapse: collapse } td, th { padding: 0 7px; white-space: nowrap }"
+
+
+class ScenarioPage(Page):
+    def controls(self) -> Sequence[Any]:
+        widgets = []
+        self.boxes: dict[str, TextInput] = {}
+        for name, value in self.original._plan.scope.parameters.items():
+            if not isinstance(value.content, int | float):
+                continue
+            box = self.boxes[name] = TextInput(title=name, placeholder=wording.parameter_text(value), width=SIDE_WIDTH - 10)
+            box.value = box.placeholder
+            widgets.append(on_change(box, partial(self._typed, name)))
+            if value.unit == "rad":
+                degrees = math.degrees(value.real())
+                ends = {"start": min(0, degrees), "end": max(360, degrees)}
+                slider = Slider(value=degrees, step=1, show_value=False, width=SIDE_WIDTH - 10, css_classes=[name], **ends)
+                widgets.append(on_change(slider, partial(self._slid, box, slider), "value_throttled"))
+        self._updating = False
+        description = report.text(shorten(self.original.description, 400))
+        return [*widgets, panel("description", text=description, width=SIDE_WIDTH - 10, styles={"font-size": "13px"})]
+
+    def _typed(self, name: str) -> None:
+        if not self._updating:
+            self.set_parameter(name, self.boxes[name].value)
+
+    def _slid(self, box: TextInput, slider: Slider) -> None:
+        box.value = f"{slider.value:g} deg"
+
+    def charts(self) -> Sequence[Any]:
+        self.topology = column(width=MAIN_WIDTH - TABLE_WIDTH - 20, height=215)
+        self.counts = panel("counts", width=TABLE_WIDTH, height=205, styles={"overflow-y": "auto"}, stylesheets=[_TABLE_STYLE])
+        names = list(self.original._plan.statistics)
+        width = MAIN_WIDTH // max(1, min(len(names), CURVES_IN_A_ROW)) - 6
+        self.curves = {name: Curve(width, 165, "trials", "value", logarithmic=True) for name in names}
+        self.captions = {name: panel("statistic", width=width - 10, height=38, styles={"font-size": "14px"}) for name in names}
+        cells = [column(self.captions[name], self.curves[name].plot) for name in names]
+        rows = [row(*cells[start : start + CURVES_IN_A_ROW]) for start in range(0, len(cells), CURVES_IN_A_ROW)]
+        self.dials = Dials(MAIN_WIDTH - 10, 175, MOST_DIALS, 13)
+        self.first_dial = Spinner(low=0, step=MOST_DIALS, value=0, width=90, height=28, margin=(0, 5))
+        on_change(self.first_dial, lambda: self.attempt(lambda: None) and None)  # type: ignore[arg-type]
+        self.dial_caption = panel("dials", styles={"font-size": "14px"})
+        return [row(self.topology, self.counts), *rows[:1], row(self.dial_caption, self.first_dial), self.dials.plot, *rows[1:]]
+
+    def scenario_changed(self) -> None:
+        scenario = self.playback.scenario
+        self.topology.children = [topology_chart(Diagram(scenario.topology), self.topology.width, self.topology.height)]
+        self._measuring = [step.index for step in scenario._plan.steps if isinstance(step.apparatus, Meter)]
+        self.first_dial.update(high=max(0, len(self._measuring) - 1), visible=len(self._measuring) > MOST_DIALS)
+        more = f" Of {len(self._measuring):,} steps, show from:" if self.first_dial.visible else ""
+        self.dial_caption.text = f"This trial's hidden phases ξ, each on a circle cut into the intervals of ρ.{more}"
+        # A parameter that is worked out from others follows them, until it is set itself.
+        self._updating = True
+        for name, box in self.boxes.items():
+            value = scenario._plan.scope.parameters[name]
+            if name not in self.settings and isinstance(value.content, int | float):
+                box.value = wording.parameter_text(value)
+        self._updating = False
+
+    def draw(self) -> None:
+        playback = self.playback
+        result, explanation = playback.result(), playback.explanation()
+        cells = [f"{shorten(column, 20)} = {wording.number(value)}" for column, value in explanation.record.items()]
+        record = ", ".join("…" if isinstance(cell, int) else cell for cell in wording.abridged(cells, 4))
+        self.status.text = f"{self.progress()}: {report.text(record)}"
+        self.counts.text = report.table(wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, 24))
+
+        trials = np.array([count for count, _ in playback.checkpoints], float)
+        for name, estimate in result.statistics.items():
+            value, error = np.array([point[name][:2] for _, point in playback.checkpoints], float).T
+            self.curves[name].show(trials, value, error, estimate.exact, max(10, trials[-1]))
+            measured, spread, exact, _ = wording.estimate_cells(estimate)
+            self.captions[name].text = (
+                f"<b>{report.text(shorten(name, 24))}</b> = {measured} {spread if estimate.error is not None else ''}<br>"
+                f'<span style="color:{BLUE}" title="{report.escape(estimate.note or "")}">exact (straight line): {exact}</span>'
+            )
+        start = min(int(self.first_dial.value or 0), max(0, len(self._measuring) - 1))
+        self.dials.show([explanation.steps[index] for index in self._measuring[start : start + MOST_DIALS]])

@@ -1,0 +1,119 @@
+"""One trial, told step by step."""
+
+from itertools import groupby, zip_longest
+
+from simulator.clocks.ticks import format_ticks
+from simulator.errors import listing
+from simulator.scenario.scenario import Scenario
+from simulator.studies.explain import Data, Explanation
+from simulator.views.terminal import Screen
+from simulator.views.wording import abridged, number, result_text
+
+BAR_WIDTH = 44
+OPENING_STEPS, CLOSING_STEPS = 12, 4
+_FILLS = "█░"
+_IDLE = {"skipped": "does not act: its condition is false, or a result is missing", "blocked": "does not act: a particle is lacking"}
+_CLICKS = {"lost": "not recorded: below its efficiency", "dead": "not recorded: in dead time", "dark": "a dark click"}
+
+
+def show_explanation(screen: Screen, scenario: Scenario, explanation: Explanation, change: str = "") -> None:
+    origin = explanation.trial * scenario._plan.period
+    screen.title(scenario.name, f"trial {explanation.trial:,}, seed {explanation.seed}, which begins at {format_ticks(origin)}")
+    pairs = explanation.paired_steps()
+    marks = {explanation.parts_at: "the runs part here", explanation.results_part_at: "the outcomes part here"}
+    near = {mark + offset for mark in marks if mark is not None for offset in (-1, 0, 1)}
+    is_short = len(pairs) <= 2 * OPENING_STEPS
+
+    def is_shown(position: int) -> bool:
+        return is_short or position in near or not OPENING_STEPS <= position < len(pairs) - CLOSING_STEPS
+
+    rows = []
+    for shown, run in groupby(range(len(pairs)), is_shown):
+        positions = list(run)
+        if not shown:
+            rows += [(f"… {len(positions):,} steps; --json has them all", ""), ("", "")]
+        for position in positions if shown else ():
+            if position in marks:
+                rows.append((f"▼ {marks[position]}",) * 2)
+            left, right = (_step_lines(step, origin) if step else [] for step in pairs[position])
+            rows += [*zip_longest(left, right, fillvalue=""), ("", "")]
+
+    if explanation.versus:
+        rows.append((_record_line(explanation), _record_line(explanation.versus)))
+        screen.table(("as written", f"versus {change}"), rows, left=2)
+        screen.notes([_verdict(explanation)])
+    else:
+        screen.notes([*(left for left, _ in rows), _record_line(explanation)])
+
+
+def _verdict(explanation: Explanation) -> str:
+    labels = [(one or other or {})["step"] for one, other in explanation.paired_steps()]
+    if explanation.parts_at is None:
+        return "The change makes no difference to this trial."
+    later = explanation.results_part_at
+    outcomes = "Every outcome is the same" if later is None else f"The first outcome that differs is at {labels[later]}"
+    return f"The runs first part at {labels[explanation.parts_at]}. {outcomes}."
+
+
+def _record_line(explanation: Explanation) -> str:
+    cells = [f"{column} = {number(value)}" for column, value in explanation.record.items()]
+    return "record: " + ", ".join(f"… {cell:,} more" if isinstance(cell, int) else cell for cell in abridged(cells, 9))
+
+
+def _step_lines(step: Data, origin: int) -> list[str]:
+    setting = f", setting {step['setting']}" if "setting" in step else ""
+    lines = [f"+{format_ticks(step['time'] - origin)}  {step['step']}: {_IDLE.get(step['kind'], step['kind'])}{setting}"]
+    if "intervals" in step:
+        lines += _labelled("state", _state_lines(step["state"]))
+        causes = [f"{cause['turns']:{'+' if n else ''}.6f} {_cause(cause)}" for n, cause in enumerate(step["phase"])]
+        lines += _labelled("ξ", [f"{step['xi']:.6f} = {causes[0][9:]}"] if len(causes) == 1 else [f"{step['xi']:.6f}, modulo 1 the sum of", *causes])
+        lines += _labelled("ρ", _bar(step["intervals"], step["xi"]))
+        fate = "" if step["fate"] == "passed" else f", {step['fate']}"
+        lines += _labelled("outcome", [f"{'operator ' if step['kind'] == 'channel' else ''}{result_text(step['outcome'])}{fate}"])
+    elif "state_after" in step:
+        lines += _labelled("state", _state_lines(step["state_after"]))
+    if step.get("click") in _CLICKS:
+        lines += _labelled("result", [_CLICKS[step["click"]] + (f", {result_text(step['result'])}" if step["click"] == "dark" else "")])
+    if "turn" in step:
+        lines += _labelled("phase", [f"turned by {step['turn']:+.6f} to {step['phase_after']:.6f}"])
+    if step["stamp"] is not None and "state_after" in step:
+        lines += _labelled("stamp", [f"{step['stamp']:.6f}"])
+    return lines
+
+
+def _labelled(label: str, lines: list[str]) -> list[str]:
+    return [f"  {'' if position else label:<8}{line}" for position, line in enumerate(lines)]
+
+
+def _cause(cause: Data) -> str:
+    forms = {"stamp": "the stamp of {}", "gate": "turned by {}", "merge": "from merging at {}", "clock": "the reading of {}"}
+    return forms[cause["cause"]].format(cause["step"])
+
+
+def _state_lines(state: Data) -> list[str]:
+    terms = [f"{_amplitude(*parts)}|{label}⟩" for label, parts in state["amplitudes"].items()]
+    terms += [f"+ … {state['omitted']:,} more"] if state["omitted"] else []
+    lines = [f"{listing(state['particles'], 6)}: {terms[0].removeprefix('+ ')}"]
+    for term in terms[1:]:
+        lines[-1:] = [f"{lines[-1]} {term}"] if len(lines[-1]) + len(term) < BAR_WIDTH else [lines[-1], term]
+    return lines
+
+
+def _amplitude(real: float, imaginary: float) -> str:
+    if min(abs(real), abs(imaginary)) >= 5e-4:
+        return f"+ ({real:.3f}{imaginary:+.3f}i)"
+    value, unit = (real, "") if abs(real) >= abs(imaginary) else (imaginary, "i")
+    return f"{'-' if value < 0 else '+'} {abs(value):.3g}{unit}"
+
+
+def _bar(intervals: list[Data], xi: float) -> list[str]:
+    """The intervals across [0, 1), a pointer under ξ, and the bounds of the interval that holds it."""
+    cells = []
+    for position, interval in enumerate(intervals):
+        width = round(interval["end"] * BAR_WIDTH) - round(interval["start"] * BAR_WIDTH)
+        label = f" {result_text(interval['value'])} "
+        cells.append((label if len(label) + 2 <= width else "").center(width, _FILLS[position % 2]))
+    holding = next(interval for interval in intervals if xi < interval["end"])
+    column, bounds = int(xi * BAR_WIDTH), f"ξ in [{holding['start']:.4f}, {holding['end']:.4f})"
+    pointer = f"{' ' * column}▲ {bounds}" if column < BAR_WIDTH // 2 else f"{bounds} ▲".rjust(column + 1)
+    return ["".join(cells), pointer]

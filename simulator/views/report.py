@@ -1,0 +1,149 @@
+"""The report: one page that needs nothing else. Its pieces also show scenarios and results in Jupyter."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from simulator.errors import listing
+from simulator.results.destinations import REPORT_SUFFIXES, PathLike, check_destination, whole_file
+from simulator.scenario.plain import yaml_text
+from simulator.scenario.result import Result
+from simulator.scenario.scenario import Scenario
+from simulator.studies.sweep import Sweep
+from simulator.views import wording
+from simulator.views.diagram import Diagram
+from simulator.errors import printable
+from simulator.views.wording import abridged
+
+LONG_CHAIN, MOST_PANELS = 6, 6
+_STYLE = """
+body { font: 17px/1.45 system-ui, sans-serif; color: #222; max-width: 1180px; margin: 0 auto; padding: 12px 28px 40px }
+h1 { margin: 12px 0 0; overflow-wrap: anywhere }
+h2 { border-bottom: 1px solid #ddd; margin-top: 30px; font-size: 21px }
+section { display: flex; flex-wrap: wrap; gap: 14px 32px; align-items: center }
+img { max-width: 100% }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: 3px 12px; border-bottom: 1px solid #e4e4e4 }
+pre { background: #f5f5f2; padding: 12px 16px; max-height: 480px; overflow: auto; font-size: 14px }
+p { white-space: pre-line; overflow-wrap: anywhere }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def text(words: str) -> str:
+    # The span keeps Jupyter from reading a pair of dollar signs as a formula.
+    return escape(printable(words)).replace("$", "<span>$</span>")
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def row(tag: str, cells: Sequence[str]) -> str:
+        sides = ("left", *["right"] * len(cells))
+        return "".join(f'<{tag} style="text-align:{side}">{text(cell)}</{tag}>' for cell, side in zip(cells, sides, strict=False))
+
+    body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in rows)
+    return f"<table><tr>{row('th', headings)}</tr>{body}</table>" if body else ""
+
+
+@contextmanager
+def drawing(width: float, height: float) -> Iterator[Any]:
+    """A figure that pyplot does not know, so that no window opens and nothing is left behind."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with rc_context({"font.size": 11, "svg.hashsalt": "phasestamp"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield Figure((width, height), layout="constrained")
+
+
+def _image(draw: Callable[..., Any], subject: Any, *arguments: str, size: tuple[float, float]) -> str:
+    from matplotlib import rc_context
+
+    svg = io.BytesIO()
+    # Text stays text, so that the browser's fonts supply any script.
+    with drawing(*size) as figure, rc_context({"svg.fonttype": "none"}):
+        draw(subject, *arguments, ax=figure.subplots())
+        figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    description = escape(printable(" of ".join((draw.__name__, *arguments))))
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">'
+
+
+def _topology(scenario: Scenario) -> str:
+    from simulator.views import figures
+
+    diagram = Diagram(scenario.topology)
+    size = max(5.6, 1.3 * diagram.width), min(12, 1.9 + 0.75 * diagram.height)
+    return _image(figures.topology, scenario, size=size)
+
+
+def _paragraphs(paragraphs: Iterable[str]) -> str:
+    return "".join(f"<p>{text(paragraph)}</p>" for paragraph in paragraphs if paragraph)
+
+
+def scenario_fragment(scenario: Scenario) -> str:
+    return f"<div><b>{text(scenario.name)}</b>{_paragraphs([scenario.description])}<br>{_topology(scenario)}</div>"
+
+
+def result_fragment(result: Result) -> str:
+    tables = table(wording.STATISTIC_HEADINGS, wording.statistic_rows(result))
+    tables += table(wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, 8))
+    return f"<div><b>{text(result.scenario.name)}</b>: {wording.run_line(result)}{tables}{_paragraphs(result.notes)}</div>"
+
+
+def _sections(result: Result) -> Iterator[tuple[str, list[str]]]:
+    from simulator.views import figures
+
+    scenario, names, columns = result.scenario, list(result.statistics), list(result.outcomes)
+    if names:
+        distances = _image(figures.statistics, result, size=(5.8, 1.3 + 0.32 * min(len(names), figures.MOST_BARS)))
+        yield "Statistics", [table(wording.STATISTIC_HEADINGS, wording.statistic_rows(result)), distances]
+    devices = min(len(scenario._plan.apparatus), figures.MOST_DEVICES)
+    yield "The experiment", [_topology(scenario), _image(figures.timeline, scenario, size=(5.8, 1.4 + 0.27 * devices))]
+    if names:
+        yield "Convergence", [_image(figures.convergence, result, name, size=(5.8, 3)) for name in names[-MOST_PANELS:]]
+    if columns:
+        drawn = [column for column in abridged(columns, MOST_PANELS - 1) if isinstance(column, str)]
+        counts = table(wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, 12))
+        histograms = [_image(figures.histogram, result, column, size=(3.75, 2.6)) for column in drawn]
+        yield "Outcomes", [*histograms, f'<details style="width:100%"><summary>Counts</summary>{counts}</details>']
+    if sum(register.visits for register in result._plan.outputs.values()) >= LONG_CHAIN:
+        yield "The first trials, step by step", [_image(figures.raster, result, size=(11.5, 4.2))]
+
+
+def write_report(result: Result, path: PathLike, force: bool) -> None:
+    target = check_destination(path, REPORT_SUFFIXES, force)
+    scenario = result.scenario
+    sections = "".join(f"<h2>{title}</h2><section>{''.join(parts)}</section>" for title, parts in _sections(result))
+    if own := scenario._own_classes() or result._lacking:
+        recipe = _paragraphs([f"This run used classes from a script ({listing(own.values())}), which the file below lacks."])
+    else:
+        recipe = f"<p>Save the text below as scenario.yaml, and run:</p><pre>{text(wording.command('scenario.yaml', result))}</pre>"
+    page = f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">
+<title>{escape(printable(scenario.name))}</title><style>{_STYLE}</style></head>
+<body><h1>{text(scenario.name)}</h1>{_paragraphs([wording.run_line(result), scenario.description, *result.notes])}
+{sections}<h2>To reproduce this</h2>{recipe}<pre id="scenario">{escape(yaml_text(scenario._document()))}</pre></body></html>
+"""
+    with whole_file(target) as file:
+        file.write(page.encode())
+
+
+def write_sweep_plot(sweep: Sweep, path: Path) -> None:
+    """A panel for each statistic."""
+    from simulator.views import figures
+
+    names = list(sweep.scenario._plan.statistics)
+    across = math.ceil(math.sqrt(len(names)))
+    down = math.ceil(len(names) / across)
+    width, height = (6.4, 4.2) if across == 1 else (4.6, 3.2)
+    with drawing(width * across, height * down) as figure, whole_file(path) as file:
+        figure.suptitle(figures.label(sweep.scenario.name, 70))
+        for position, name in enumerate(names, start=1):
+            figures.sweep(sweep, name, figure.add_subplot(down, across, position))
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=160)

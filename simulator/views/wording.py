@@ -1,0 +1,96 @@
+"""Numbers and users' text, as every view shows them."""
+
+import math
+import shlex
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from simulator.language.values import Value
+from simulator.scenario.result import Estimate, Result
+
+T = TypeVar("T")
+NOTHING = "–"
+STATISTIC_HEADINGS = ("statistic", "value", "± error", "exact", "off by")
+OUTCOME_HEADINGS = ("result", "value", "count", "share", "exact")
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    return NOTHING if value is None else f"{value:.{digits}g}"
+
+
+def result_text(value: Any) -> str:
+    return f"({', '.join(map(number, value))})" if isinstance(value, list) else number(value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def parameter_text(value: Value) -> str:
+    """A real parameter as one would type it."""
+    if value.angular and not value.time:
+        return f"{math.degrees(value.real()):.10g} deg"
+    unit, size = scaled_unit(value.unit, value.real())
+    return f"{value.real() / size:.10g} {unit}".strip()
+
+
+def scaled_unit(unit: str, size: float) -> tuple[str, float]:
+    """The unit in which numbers of this size read best, and how large it is in SI."""
+    if unit == "rad":
+        return "deg", math.radians(1)
+    prefixes = {"s": {"": 1, "m": 1e-3, "µ": 1e-6, "n": 1e-9, "p": 1e-12}, "Hz": {"G": 1e9, "M": 1e6, "k": 1e3, "": 1}}
+    fitting = [(prefix + unit, scale) for prefix, scale in prefixes.get(unit, {}).items() if abs(size) >= scale]
+    return fitting[0] if fitting else (unit, 1)
+
+
+def estimate_cells(estimate: Estimate) -> list[str]:
+    """Value, error, exact value and their distance, to the second digit of the error and at least four decimals."""
+    value, error, exact = estimate.value, estimate.error, estimate.exact
+    size = max(abs(each or 0) for each in (value, error, exact))
+    if size and not 1e-3 <= size < 1e6:
+        cells = [number(value), number(error, 2), number(exact)]
+    else:
+        decimals = min(12, max(4, 1 - math.floor(math.log10(error)))) if error else 4
+        cells = [NOTHING if each is None else f"{round(each, decimals) + 0.0:.{decimals}f}" for each in (value, error, exact)]
+    distance = f"{(value - exact) / error:+.1f}σ" if value is not None and exact is not None and error else ""
+    return [cells[0], f"± {cells[1]}" if error is not None else NOTHING, cells[2], distance]
+
+
+def statistic_rows(result: Result) -> list[list[str]]:
+    return [[name, *estimate_cells(estimate)] for name, estimate in result.statistics.items()]
+
+
+def outcome_cells(outcomes: dict[str, list[dict[str, Any]]], trials: int, most: int) -> list[list[str]]:
+    """A row for each value of each column, with the middle of long lists left out."""
+    rows: list[list[str]] = []
+    for column in abridged(list(outcomes), most):
+        if isinstance(column, int):
+            rows.append([f"… {column:,} more", "", "", "", ""])
+            continue
+        for position, row in enumerate(abridged(outcomes[column], 16)):
+            if isinstance(row, int):
+                rows.append(["", f"… {row:,} more", "", "", ""])
+                continue
+            seen = [NOTHING] * 2 if row["count"] is None else [f"{row['count']:,}", f"{row['count'] / trials:.4f}"]
+            exact = NOTHING if row["exact"] is None else f"{row['exact']:.4f}"
+            rows.append(["" if position else column, number(row["value"], 12), *seen, exact])
+    return rows
+
+
+def abridged(items: Sequence[T], most: int) -> list[T | int]:
+    """The start and the end of a long list, with the number left out between them."""
+    if len(items) <= most + 1:
+        return list(items)
+    return [*items[: most - most // 3], len(items) - most, *items[len(items) - most // 3 :]]
+
+
+def run_line(result: Result) -> str:
+    start = f" from {result.first:,}" if result.first else ""
+    return f"{counted(result.trials, 'trial')}{start}, seed {result.seed}, {result.engine} engine"
+
+
+def command(file: str, result: Result, settings: dict[str, str] | None = None) -> str:
+    """The command that runs the same trials."""
+    words = ["simulate", file, "--trials", str(result.trials), "--seed", str(result.seed)]
+    words += ["--first", str(result.first)] if result.first else []
+    return shlex.join(words + [word for name, text in (settings or {}).items() for word in ("--set", f"{name}={text}")])
