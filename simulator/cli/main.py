@@ -34,8 +34,8 @@ for _command in COMMANDS.values():
     app.command()(_command)
 
 
-class _Stopped(BaseException):
-    """Ctrl-C or a request to end. Typer would answer a KeyboardInterrupt itself, and silently."""
+class _Stopped(SystemExit):
+    """Ctrl-C or a request to end. Typer would swallow a KeyboardInterrupt, and asyncio anything else but this."""
 
 
 def main(arguments: list[str] | None = None) -> None:

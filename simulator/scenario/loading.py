@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator import limits
-from simulator.errors import Locator, ScenarioError, at, located, quote, unwarned
+from simulator.errors import Locator, ScenarioError, at, located, quote, require_extra, unwarned
 from simulator.experiment.devices import SECTIONS
 from simulator.language.constants import Scope
 from simulator.results.destinations import PathLike, refusal
@@ -33,6 +33,7 @@ def load(source: PathLike | Mapping[str, Any], parameters: Mapping[str, Any] | N
         return open_result(path)._repeatable_scenario().with_parameters(parameters or {})
     text = read_text(path)
     if path.suffix.lower() in (".qasm", ".qasm2", ".qasm3") or text.lstrip().startswith("OPENQASM"):
+        require_extra("openqasm3.parser", "qasm", "Reading OpenQASM")
         from simulator.scenario.qasm.translation import translate
 
         data, locator = translate(text, path)

@@ -141,6 +141,8 @@ class _Auditor:
             for lag in TRIAL_LAGS:
                 name = f"independence of ξ at {step.label} between trials n and n + {lag}"
                 yield "independence between trials", name, tests.lagged(self.xi[step], lag)
+            name = f"independence of ξ at {step.label} between trials n, n + 1 and n + 2"
+            yield "independence between trials", name, tests.lagged(self.xi[step], 1, together=3)
         for label, counts, chances in self._histories():
             yield "histories", f"frequencies of the histories of {label}", tests.frequencies(counts, chances)
         for name, groups, codes in self._signals():

@@ -1,5 +1,6 @@
 """The statistical tests of an audit. Each gives a p-value, or None where the sample is too small to say."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -23,21 +24,21 @@ def uniformity(xi: np.ndarray) -> float | None:
     return min(1.0, 2 * min(float(distance), _fit((xi * bins).astype(int), bins)))
 
 
-def independence(one: np.ndarray, other: np.ndarray) -> float | None:
-    """χ² of pairs in the unit square, on a coarse grid and a fine one, with the smaller p-value doubled."""
-    present = ~np.isnan(one + other)
-    one, other = one[present], other[present]
-    finest = min(64, int(np.sqrt(len(one) / LEAST_EXPECTED)))
+def independence(*samples: np.ndarray) -> float | None:
+    """χ² of pairs in the unit square, or triples in the cube, on a coarse and a fine grid. The smaller p is doubled."""
+    points = np.array(samples)[:, ~np.isnan(sum(samples))]
+    finest = int(min(4096, points.shape[1] / LEAST_EXPECTED) ** (1 / len(samples)))
     if finest < 2:
         return None
-    grids = min(4, finest), finest
-    return min(1.0, 2 * min(_fit((one * n).astype(int) * n + (other * n).astype(int), n * n) for n in grids))
+    grids = ((n,) * len(samples) for n in (min(4, finest), finest))
+    cells = ((np.ravel_multi_index(tuple((points * grid[0]).astype(int)), grid), math.prod(grid)) for grid in grids)
+    return min(1.0, 2 * min(_fit(*each) for each in cells))
 
 
-def lagged(xi: np.ndarray, lag: int) -> float | None:
-    """Independence of trials `lag` apart. No trial is in two pairs, which would make the pairs dependent."""
-    pairs = xi[: len(xi) - len(xi) % (2 * lag)].reshape(-1, 2, lag)
-    return independence(pairs[:, 0].ravel(), pairs[:, 1].ravel())
+def lagged(xi: np.ndarray, lag: int, together: int = 2) -> float | None:
+    """Independence of trials `lag` apart. No trial is used twice, which would make the points dependent."""
+    groups = xi[: len(xi) - len(xi) % (together * lag)].reshape(-1, together, lag)
+    return independence(*groups.swapaxes(0, 1).reshape(together, -1))
 
 
 def frequencies(counts: Mapping[tuple[float, ...], int], chances: Mapping[tuple[float, ...], float]) -> float:

@@ -105,7 +105,7 @@ class _Tracer:
             data |= _measurement(event, apparatus)
             if event.xi is not None:
                 own = [{"cause": "clock", "step": step.label, "turns": event.xi}]
-                data["phase"] = causes if self.plan.selection == "phase" else own
+                data["phase"] = _shortened(causes) if self.plan.selection == "phase" else own
         if event.after and event.after.particles:
             if event.stamp is not None:
                 causes = [{"cause": "stamp", "step": step.label, "turns": event.stamp}]

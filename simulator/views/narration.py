@@ -111,8 +111,9 @@ def _bar(intervals: list[Data], xi: float) -> list[str]:
     cells = []
     for position, interval in enumerate(intervals):
         width = round(interval["end"] * BAR_WIDTH) - round(interval["start"] * BAR_WIDTH)
-        label = f" {result_text(interval['value'])} "
-        cells.append((label if len(label) + 2 <= width else "").center(width, _FILLS[position % 2]))
+        value = result_text(interval["value"])
+        label = next((it for it in (f" {value} ", value.replace(" ", "")) if len(it) + 2 <= width), "")
+        cells.append(label.center(width, _FILLS[position % 2]))
     holding = next(interval for interval in intervals if xi < interval["end"])
     column, bounds = int(xi * BAR_WIDTH), f"ξ in [{holding['start']:.4f}, {holding['end']:.4f})"
     pointer = f"{' ' * column}▲ {bounds}" if column < BAR_WIDTH // 2 else f"{bounds} ▲".rjust(column + 1)

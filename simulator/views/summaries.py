@@ -100,8 +100,9 @@ def show_sweep(screen: Screen, sweep: Sweep, file: str, settings: dict[str, str]
     first, last = sweep.points[0].result, sweep.points[-1]
     screen.title(sweep.scenario.name, f"{counted(len(sweep.points), 'point')} of {counted(first.trials, 'trial')}, seed {first.seed}")
     for name in first.statistics:
+        finest = min(filter(None, (point.result.statistics[name].error for point in sweep.points)), default=None)
         rows = (
-            [*point.settings.values(), *estimate_cells(point.result.statistics[name]), str(point.result.first)]
+            [*point.settings.values(), *estimate_cells(point.result.statistics[name], finest), str(point.result.first)]
             for point in sweep.points
         )
         screen.table((*sweep.units, name, *wording.STATISTIC_HEADINGS[2:], "first trial"), rows, left=0)

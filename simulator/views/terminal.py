@@ -34,7 +34,10 @@ class Screen:
             table.add_row(*(Text(printable(cell)) for cell in row))
         if table.row_count:
             self.line()
-            self.console.print(table)
+            for segments in self.console.render_lines(table, pad=False):
+                line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+                line.rstrip()
+                self.console.print(line, soft_wrap=True)
 
     def notes(self, notes: Sequence[str]) -> None:
         for note in ["", *notes] if notes else ():

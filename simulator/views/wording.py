@@ -43,16 +43,20 @@ def scaled_unit(unit: str, size: float) -> tuple[str, float]:
     return fitting[0] if fitting else (unit, 1)
 
 
-def estimate_cells(estimate: Estimate) -> list[str]:
-    """Value, error, exact value and their distance, to the second digit of the error and at least four decimals."""
+def estimate_cells(estimate: Estimate, finest: float | None = None) -> list[str]:
+    """Value, error, exact value and their distance, to the second digit of the error and at least four decimals.
+
+    `finest` stands in for the error in that, so that the rows of a table line up.
+    """
     value, error, exact = estimate.value, estimate.error, estimate.exact
     size = max(abs(each or 0) for each in (value, error, exact))
     if size and not 1e-3 <= size < 1e6:
         cells = [number(value), number(error, 2), number(exact)]
     else:
-        decimals = min(12, max(4, 1 - math.floor(math.log10(error)))) if error else 4
-        cells = [NOTHING if each is None else f"{round(each, decimals) + 0.0:.{decimals}f}" for each in (value, error, exact)]
-    distance = f"{(value - exact) / error:+.1f}σ" if value is not None and exact is not None and error else ""
+        finest = finest or error
+        decimals = min(12, max(4, 1 - math.floor(math.log10(finest)))) if finest else 4
+        cells = [NOTHING if each is None else f"{each:z.{decimals}f}" for each in (value, error, exact)]
+    distance = f"{(value - exact) / error:+z.1f}σ" if value is not None and exact is not None and error else ""
     return [cells[0], f"± {cells[1]}" if error is not None else NOTHING, cells[2], distance]
 
 

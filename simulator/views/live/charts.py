@@ -26,7 +26,8 @@ def panel(name: str, **options: Any) -> Div:
 
 def chart(width: int, height: int, **options: Any) -> Any:
     plot = figure(width=width, height=height, tools="", toolbar_location=None, outline_line_color=None, **options)
-    plot.axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="14px", major_label_text_font_size="13px")
+    for axis in plot.axis:
+        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="14px", major_label_text_font_size="13px")
     return plot
 
 
@@ -49,9 +50,9 @@ class Dials:
 
     def __init__(self, width: int, height: int, count: int, font: int) -> None:
         self.count = count
-        self.pitch = width / count
+        self.width = width
         self.top = height - 1.0 * font
-        self.radius = min(self.pitch / 2 - 1.7 * font, height / 2 - 3.2 * font)
+        self.radius = min(width / count / 2 - 1.7 * font, height / 2 - 3.4 * font)
         self.centre, self.font = height / 2, font
         self.plot = plot = canvas(width, height, (0, width), (0, height))
         self.wedges, self.hands = source("x", "start", "end", "colour", "alpha"), source("x", "x1", "y1")
@@ -67,7 +68,7 @@ class Dials:
     def show(self, steps: Sequence[Data]) -> None:
         wedges, hands, words = [], [], []
         for position, step in enumerate(steps[: self.count]):
-            x = (position + 0.5) * self.pitch
+            x = (position + 0.5) * self.width / min(len(steps), self.count)
             words.append((x, self.top, shorten(printable(step["step"]), 18), "bold"))
             if "intervals" not in step:
                 words.append((x, self.centre, "did not act", "italic"))
@@ -77,8 +78,10 @@ class Dials:
                 colour = _WEDGE_COLOURS[order % len(_WEDGE_COLOURS)]
                 wedges.append((x, math.tau * start, math.tau * min(end, start + 0.9999), colour, 1.0 if occurred else 0.35))
                 if end - start > 0.06:
-                    label = self._on_circle(x, self.radius + 1.0 * self.font, (start + end) / 2)
-                    words.append((*label, result_text(interval["value"]), "bold" if occurred else "normal"))
+                    text, middle = result_text(interval["value"]), (start + end) / 2
+                    # Beside the circle, a label needs room for half its length.
+                    gap = self.font * (0.8 + 0.2 * (len(text) - 1) * abs(math.cos(math.tau * middle)))
+                    words.append((*self._on_circle(x, self.radius + gap, middle), text, "bold" if occurred else "normal"))
             hands.append((x, *self._on_circle(x, 0.84 * self.radius, step["xi"])))
             words.append((x, self.font, f"ξ = {step['xi']:.3f} → {result_text(step['outcome'])}", "normal"))
         for target, rows in ((self.wedges, wedges), (self.hands, hands), (self.words, words)):

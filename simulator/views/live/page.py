@@ -56,7 +56,7 @@ class Page(ABC):
         transport = [row(self.play, step), self.speed, row(self.seed, self.jump)]
         side = column(title, *transport, self.message, *self.controls(), width=SIDE_WIDTH)
         document.title = "Phasestamp"
-        document.add_root(row(side, column(self.status, *self.charts(), width=MAIN_WIDTH), spacing=10))
+        document.add_root(row(side, column(self.status, *self.charts(), width=MAIN_WIDTH), spacing=10, margin=(6, 0, 0, 12)))
         document.add_periodic_callback(self._frame, FRAME_MILLISECONDS)
         self.attempt(self.scenario_changed)
 

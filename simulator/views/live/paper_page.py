@@ -10,7 +10,7 @@ from bokeh.layouts import column, row
 from bokeh.models import Select, Slider
 
 from simulator.views import report, wording
-from simulator.views.diagram import BLUE, GREEN, GREY, RED
+from simulator.views.diagram import BLUE, GREEN, GREY
 from simulator.views.live.charts import Curve, Dials, chart, fill, panel, source
 from simulator.views.live.page import MAIN_WIDTH, SIDE_WIDTH, Page, on_change
 from simulator.views.live.playback import RECENT_TRIALS
@@ -22,7 +22,7 @@ STATES = {
     "triplet, m = −1": "ket('11')",
     "product, along +x and −x": "ket('+-')",
 }
-_ARROWS = (("a", "theta1", RED, "solid"), ("b", "theta2", GREEN, "dashed"))
+_ARROWS = (("a", "theta1", "#d7191c", "solid"), ("b", "theta2", GREEN, "dashed"))
 
 
 class PaperPage(Page):
@@ -41,7 +41,7 @@ class PaperPage(Page):
 
     def charts(self) -> Sequence[Any]:
         limits = (-0.68, 0.68)
-        plot = chart(None, None, frame_width=270, frame_height=270, x_range=limits, y_range=limits)  # type: ignore[arg-type]
+        plot = chart(None, None, frame_width=285, frame_height=285, x_range=limits, y_range=limits)  # type: ignore[arg-type]
         plot.xaxis.axis_label, plot.yaxis.axis_label = "horizontal spin (ħ)", "vertical spin (ħ)"
         plot.axis.ticker = [-0.5, 0, 0.5]
         plot.circle(0, 0, radius=0.5, fill_color=None, line_color="#cccccc")
@@ -51,8 +51,8 @@ class PaperPage(Page):
             plot.scatter("x", "y", marker="triangle", angle="angle", size=18, color=colour, source=arrow)
             style = {"text_align": "center", "text_baseline": "middle", "text_font_size": "20px", "text_font_style": "bold"}
             plot.text("label_x", "label_y", text={"value": label}, text_color=colour, source=arrow, **style)
-        self.dial = Dials(560, 330, 1, 16)
-        self.curve = Curve(MAIN_WIDTH - 20, 235, "trial n", "correlation c", logarithmic=False)
+        self.dial = Dials(560, 345, 1, 16)
+        self.curve = Curve(MAIN_WIDTH - 20, 255, "trial n", "correlation c", logarithmic=False)
         self.curve.plot.xaxis.formatter.use_scientific = False
         self.legend = panel("legend", width=MAIN_WIDTH - 10)
         why = panel("why", text="The hidden phase on the unit circle. The interval of ρ that holds it is the result (a, b).")

@@ -52,13 +52,13 @@ class ScenarioPage(Page):
         self.counts = panel("counts", width=TABLE_WIDTH, height=205, styles={"overflow-y": "auto"}, stylesheets=[_TABLE_STYLE])
         names = list(self.original._plan.statistics)
         width = MAIN_WIDTH // max(1, min(len(names), CURVES_IN_A_ROW)) - 6
-        self.curves = {name: Curve(width, 165, "trials", "value", logarithmic=True) for name in names}
+        self.curves = {name: Curve(width, 185, "trials", "value", logarithmic=True) for name in names}
         self.captions = {name: panel("statistic", width=width - 10, height=38, styles={"font-size": "14px"}) for name in names}
         cells = [column(self.captions[name], self.curves[name].plot) for name in names]
         rows = [row(*cells[start : start + CURVES_IN_A_ROW]) for start in range(0, len(cells), CURVES_IN_A_ROW)]
         self.dials = Dials(MAIN_WIDTH - 10, 175, MOST_DIALS, 13)
-        self.first_dial = Spinner(low=0, step=MOST_DIALS, value=0, width=90, height=28, margin=(0, 5))
-        on_change(self.first_dial, lambda: self.attempt(lambda: None) and None)  # type: ignore[arg-type]
+        self.first_dial = Spinner(low=0, step=MOST_DIALS, value=0, width=90, margin=(0, 5))
+        on_change(self.first_dial, self.draw)
         self.dial_caption = panel("dials", styles={"font-size": "14px"})
         return [row(self.topology, self.counts), *rows[:1], row(self.dial_caption, self.first_dial), self.dials.plot, *rows[1:]]
 

@@ -1,0 +1,1 @@
+"""OpenQASM 2 and 3, translated into the data of an ordinary scenario."""

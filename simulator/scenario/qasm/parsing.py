@@ -1,0 +1,102 @@
+"""From OpenQASM text to statements, with the reference parser. That reads version 3, so version 2 is respelt."""
+
+import contextlib
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+from openqasm3 import parser
+
+from simulator import limits
+from simulator.errors import ScenarioError, quote
+from simulator.scenario.text import read_text
+
+LIBRARIES = ("qelib1.inc", "stdgates.inc")
+# Version 2 allows these as names. They get a mark that no name of version 2 can have, and lose it after parsing.
+_RESERVED = (
+    "angle array bit bool box break cal case complex const continue ctrl def default defcal defcalgrammar duration "
+    "durationof end extern false float gphase im in input int inv let mutable negctrl nop output pow qubit readonly "
+    "return stretch switch true uint void"
+)
+_MARK = "Ω"
+_PASTED = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "‘": "'", "’": "'", "\u00a0": " ", "→": "->"})
+_COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+
+
+def name_of(identifier: Any) -> str:
+    name = identifier.name
+    return name[:-1] if name.endswith(_MARK) and name[:-1] in _RESERVED.split() else name
+
+
+class Reader:
+    """Reads a circuit and the files that it includes, which must lie beside it."""
+
+    def __init__(self, path: Path) -> None:
+        self.folder = path.resolve().parent
+        self.is_version_2 = False
+        self.opaque: set[str] = set()
+        self._included = {path.resolve()}
+        self._size = 0
+
+    def include(self, name: str) -> tuple[list[Any], str]:
+        path = (self.folder / name).resolve() if name.isprintable() else self.folder
+        if path.parent != self.folder or Path(name).name != name or not path.is_file():
+            raise ScenarioError(f"cannot include {quote(name)}: only a file beside the circuit can be, or {' or '.join(LIBRARIES)}.")
+        if path in self._included:
+            raise ScenarioError(f"{quote(name)} is included twice.")
+        self._included.add(path)
+        limits.check_nesting(len(self._included))
+        return self.statements(read_text(path), name), name
+
+    def statements(self, text: str, file: str) -> list[Any]:
+        self._size += len(text)
+        if self._size > limits.FILE_BYTES:
+            raise ScenarioError("with its includes, the circuit is over the limit of 16 MB.")
+        text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text.translate(_PASTED))
+        if version := re.match(r"\s*OPENQASM\s+(\d+)", text):
+            if version[1] not in ("2", "3"):
+                raise ScenarioError(f"this is OpenQASM {quote(version[1])}. Versions 2 and 3 can be read.", (), file)
+            self.is_version_2 = version[1] == "2"
+        if self.is_version_2:
+            text = self._respelt(text)
+        _check_brackets(text, file)
+        try:
+            # ANTLR also prints the errors that it raises.
+            with contextlib.redirect_stderr(io.StringIO()):
+                return parser.parse(text, ignore_version=True).statements if text.strip() else []
+        except RecursionError:
+            problem = f"an expression is too long, or nested deeper than the limit of {limits.NESTING} levels."
+            raise ScenarioError(problem, (), file) from None
+        except (parser.QASM3ParsingError, ValueError, KeyError) as error:
+            raise _syntax_error(error, file) from None
+
+    def _respelt(self, text: str) -> str:
+        opaque = re.compile(r"\bopaque\s+(\w+)[^;]*;")
+        self.opaque.update(opaque.findall(text))
+        text = opaque.sub(lambda declaration: "\n" * declaration[0].count("\n"), text).replace("^", "**")
+        # Qiskit writes a delay as an opaque gate, in units of dt.
+        text = re.sub(r"(?<!gate )\bdelay\s*\(([\d.eE+]+)\)", r"delay[\1dt]", text)
+        reserved = rf'"[^"\n]*"|\b({_RESERVED.replace(" ", "|")})\b'
+        return re.sub(reserved, lambda word: word[1] + _MARK if word[1] else word[0], text)
+
+
+def _check_brackets(text: str, file: str) -> None:
+    depth = 0
+    for bracket in re.finditer(r"[(\[{]|[)\]}]", text):
+        depth += 1 if bracket[0] in "([{" else -1
+        if depth > limits.NESTING:
+            line = text.count("\n", 0, bracket.start()) + 1
+            raise ScenarioError(f"this is nested deeper than the limit of {limits.NESTING} levels.", (), f"{file}:{line}")
+
+
+def _syntax_error(error: Exception, file: str) -> ScenarioError:
+    cause: Any = error.__cause__
+    token = getattr(cause.args[0], "offendingToken", None) if cause and cause.args else None
+    if token is not None:
+        found = "the end of the file" if token.text == "<EOF>" else quote(token.text.removesuffix(_MARK))
+        problem = f"did not expect {found}. Look for a missing `;` or bracket just before it"
+        return ScenarioError(f"not valid OpenQASM: {problem}.", (), f"{file}:{token.line}")
+    numbered = re.match(r"L(\d+):C\d+: ", str(error))
+    line = getattr(error, "line", None) or (numbered and numbered[1])
+    return ScenarioError(f"not valid OpenQASM: {str(error)[numbered.end() if numbered else 0 :]}.", (), f"{file}:{line or 1}")
