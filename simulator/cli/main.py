@@ -12,7 +12,10 @@ import typer
 from simulator.cli import audit, check, examples, explain, live, run, sweep
 from simulator.errors import ScenarioError, ScenarioWarning, WorkerError, printable, quote, suggest
 
-COMMANDS = {it.__name__: it for it in (run.run, check.check, explain.explain, sweep.sweep, audit.audit, live.live, examples.examples)}
+COMMANDS = {
+    it.__name__: it
+    for it in (run.run, check.check, explain.explain, sweep.sweep, audit.audit, live.live, examples.examples)
+}
 FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 _HELP = """Phasestamp: a deterministic simulator of chained quantum measurements.
 

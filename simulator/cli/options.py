@@ -18,7 +18,9 @@ First = Annotated[str | None, typer.Option("--first", metavar="N", help="Run tri
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace existing outputs.")]
-Engine = Annotated[str | None, typer.Option("--engine", metavar="events|compiled", help="Default: whichever will finish first.")]
+Engine = Annotated[
+    str | None, typer.Option("--engine", metavar="events|compiled", help="Default: whichever will finish first.")
+]
 Workers = Annotated[str | None, typer.Option("--workers", metavar="N", help="Default: all cores, where that pays.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")]
 

@@ -12,8 +12,12 @@ def run(
     first: o.First = None,
     settings: o.Settings = None,
     as_json: o.Json = False,
-    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write a row for each trial: .csv or .parquet.")] = None,
-    events: Annotated[str | None, typer.Option(metavar="FILE", help="Write a row for each event: .csv or .parquet.")] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a row for each trial: .csv or .parquet.")
+    ] = None,
+    events: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a row for each event: .csv or .parquet.")
+    ] = None,
     report: Annotated[str | None, typer.Option(metavar="FILE.html", help="Write a self-contained page.")] = None,
     force: o.Force = False,
     resume: Annotated[bool, typer.Option("--resume", help="Complete or extend a run stored as Parquet.")] = False,

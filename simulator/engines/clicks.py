@@ -138,7 +138,13 @@ def _free_of_real_clicks(plan: Plan, meter: Meter, seed: int, trials: np.ndarray
 
 def _always_clicks(plan: Plan, meter: Meter) -> bool:
     step, *others = plan.visits[meter.name]
-    if others or meter.sheet.efficiency < 1 or meter.sheet.dark_rate or step.when is not None or any(reads(step.choose)):
+    if (
+        others
+        or meter.sheet.efficiency < 1
+        or meter.sheet.dark_rate
+        or step.when is not None
+        or any(reads(step.choose))
+    ):
         return False
     on_the_way = {name for particle in meter.particles for name in plan.routes[particle].visits} - {meter.name}
     return not any(plan.detectors[name].stops for name in on_the_way & set(plan.detectors))

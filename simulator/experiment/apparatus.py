@@ -85,7 +85,9 @@ class Meter(Apparatus):
     @cached_property
     def silent_codes(self) -> list[int]:
         """For each setting, the code of a click that was not recorded."""
-        return [self.first_codes[-1] + setting for setting in range(len(self.instruments))] if self.has_settings else [0]
+        return (
+            [self.first_codes[-1] + setting for setting in range(len(self.instruments))] if self.has_settings else [0]
+        )
 
     @cached_property
     def code_type(self) -> np.dtype:

@@ -89,7 +89,9 @@ class Assembly:
             found = "×".join(map(str, factors or [size]))
             wanted = "×".join(map(str, self.shape)) + (f" = {self.dimension}" if len(self.shape) > 1 else "")
             subject = "the particles have" if len(self.shape) > 1 else "the particle has"
-            raise ScenarioError(f"this has dimension {found}, but {subject} {wanted} ({listing(self.particles)}). {advice}")
+            raise ScenarioError(
+                f"this has dimension {found}, but {subject} {wanted} ({listing(self.particles)}). {advice}"
+            )
 
     def _operator(self, given: Any) -> np.ndarray:
         operator = self.scope.value(given).operator()

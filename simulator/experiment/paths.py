@@ -123,9 +123,13 @@ def _particles(device: Device, visitors: dict[str, int], routes: Mapping[str, Ro
             if times > 1:
                 raise ScenarioError(f"the particle {quote(particle)} is listed twice.")
             if particle not in routes:
-                raise ScenarioError(f"the particle {quote(particle)} has no path. Add one under `paths`, or choose from: {listing(routes)}.")
+                raise ScenarioError(
+                    f"the particle {quote(particle)} has no path. Add one under `paths`, or choose from: {listing(routes)}."
+                )
         if set(particles) != set(visitors):
-            raise ScenarioError(f"this lists {listing(particles)}, but the device is on the paths of {listing(visitors)}.")
+            raise ScenarioError(
+                f"this lists {listing(particles)}, but the device is on the paths of {listing(visitors)}."
+            )
         if len(set(visitors.values())) > 1:
             counts = listing(f"{visits} on {particle}" for particle, visits in visitors.items())
             raise ScenarioError(f"the device must appear equally often on each path, but has {counts}.")

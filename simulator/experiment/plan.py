@@ -88,7 +88,9 @@ class Plan:
         for name, device in sorted(declared.items(), key=lambda item: (not isinstance(item[1], Source), item[0])):
             with at(f"{device.kind}s", name):
                 if isinstance(device, Source):
-                    self.dimensions.update(zip(seats[name], source_dimensions(device, seats[name], self.scope), strict=True))
+                    self.dimensions.update(
+                        zip(seats[name], source_dimensions(device, seats[name], self.scope), strict=True)
+                    )
                 assembled[name] = Assembly(device, seats[name], self.dimensions, self.scope).build()
         return assembled
 
@@ -126,7 +128,9 @@ class Plan:
         if last * self.period + self.span >= limits.TICKS:
             latest = (limits.TICKS - 1 - self.span) // self.period
             advice = f"At a period of {format_ticks(self.period)}, the last trial is {latest:,}." if latest >= 0 else ""
-            raise ScenarioError(f"trial {last:,} would end past the last tick: the limit is 2^63 ticks. {advice}".strip())
+            raise ScenarioError(
+                f"trial {last:,} would end past the last tick: the limit is 2^63 ticks. {advice}".strip()
+            )
 
 
 def _one_of(given: Any, choices: Sequence[str]) -> str:
@@ -156,7 +160,11 @@ def _by_name(devices: Iterable[Device]) -> dict[str, Device]:
 
 def _check_name(name: Any, is_column: bool) -> None:
     # A dot or a bracket could make one device's dial or column the same as another's.
-    if not isinstance(name, str) or not name or any(c in ".[]" or unicodedata.category(c) in ("Cc", "Cs") for c in name):
+    if (
+        not isinstance(name, str)
+        or not name
+        or any(c in ".[]" or unicodedata.category(c) in ("Cc", "Cs") for c in name)
+    ):
         raise ScenarioError("a name is text without dots, square brackets or control characters.")
     if is_column and name == "trial":
         raise ScenarioError("`trial` is the first column of the records. Choose another name.")

@@ -39,9 +39,7 @@ class Step(Generic[A]):
         return dial(f"{name}.{draw}" if draw else name, self.visit)
 
 
-def step_graph(
-    visits: Mapping[str, list[Step]], routes: Mapping[str, Route], binder: Binder
-) -> nx.DiGraph:
+def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], binder: Binder) -> nx.DiGraph:
     """Steps as nodes. An edge carries `flight`, the longest of the flights along it, or 0 for a result."""
     graph = nx.DiGraph()
     graph.add_nodes_from(step for steps in visits.values() for step in steps)
@@ -88,7 +86,9 @@ def check_setting(meter: Meter, chosen: float) -> int:
     count = len(meter.instruments)
     if not -0.5 < chosen < count - 0.5 or abs(chosen - round(chosen)) > 1e-9:
         problem = f"this gives {chosen:g}, but the settings are numbered 0 to {count - 1}."
-        raise ScenarioError(f"{problem} For a result of ±1, write a condition such as `alice == 1`.", (*meter.key, "choose"))
+        raise ScenarioError(
+            f"{problem} For a result of ±1, write a condition such as `alice == 1`.", (*meter.key, "choose")
+        )
     return round(chosen)
 
 

@@ -59,7 +59,9 @@ class Scope:
         if node.kind == "name":
             return self._lookup(node.value)
         if node.kind in ("index", "field"):
-            raise ScenarioError("`[ ]` and `.` after a name read results, which only `when`, `choose` and statistics do.")
+            raise ScenarioError(
+                "`[ ]` and `.` after a name read results, which only `when`, `choose` and statistics do."
+            )
         operands = [self.evaluate(child) for child in node.children]
         if node.kind == "list":
             return _stack(operands)

@@ -41,7 +41,7 @@ def call(name: str, arguments: Sequence[Value]) -> Value:
 
 
 def _check_angle(x: Value) -> None:
-    if not (x.angular or x.time) and abs(x.content.real) > 2 * math.pi + 1e-3:
+    if not (x.angular or x.time or x.timed) and abs(x.content.real) > 2 * math.pi + 1e-3:
         size = f"{x.content.real:g}"
         warn(f"the angle {size} has no unit and is taken in radians. Write `{size} deg` or `{size} rad`.")
 

@@ -94,7 +94,9 @@ class _StatisticBinder(Arithmetic):
         needed = len(_ARGUMENTS[kind])
         if len(arguments) not in (needed, needed + 1):
             form = ", ".join(_ARGUMENTS[kind])
-            raise ScenarioError(f"{kind} got {len(arguments)} arguments. Write {kind}({form}) or {kind}({form}, selection).")
+            raise ScenarioError(
+                f"{kind} got {len(arguments)} arguments. Write {kind}({form}) or {kind}({form}, selection)."
+            )
         selection = self.results.condition(arguments[-1]) if len(arguments) > needed else 1.0
         if kind == "probability":
             return Term((selection, apply("!=", self.results.condition(arguments[0]), 0.0)))

@@ -143,7 +143,7 @@ class _Parser:
 
     def number(self) -> Node:
         digits = self.take()
-        if len(digits) > 400 or re.search(r"[eE][-+]?[0-9]{5}", digits) and "x" not in digits:
+        if len(digits) > 400 or (re.search(r"[eE][-+]?[0-9]{5}", digits) and "x" not in digits):
             raise ScenarioError(f"{quote(digits)} overflows: the limit for numbers is about 1.8e308.")
         number = Decimal(int(digits, 16)) if "x" in digits else Decimal(digits)
         unit = self.take() if self.next in (*UNITS, "i", "j") else None

@@ -26,12 +26,14 @@ class Noise:
 class Value:
     """A number or an array in SI units, a string, or a preset channel.
 
-    `time` is the power of time: 1 for a duration, −1 for a rate. `angular` says that deg, rad or π went into it.
+    `time` is the power of time: 1 for a duration, −1 for a rate. `angular` says that deg, rad or π went into it,
+    and `timed` that times did, even if they cancelled.
     """
 
     content: Any
     time: float = 0
     angular: bool = False
+    timed: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.content, int):
@@ -105,7 +107,8 @@ def combine(sign: str, left: Value, right: Value) -> Value:
         raise ScenarioError(OVERFLOW) from None
     except (ZeroDivisionError, np.linalg.LinAlgError):
         raise ScenarioError("this divides by zero.") from None
-    return Value(content, _time(sign, left, right), left.angular or right.angular)
+    timed = any(value.time or value.timed for value in (left, right))
+    return Value(content, _time(sign, left, right), left.angular or right.angular, timed)
 
 
 def _content(sign: str, left: Value, right: Value) -> Any:

@@ -69,7 +69,9 @@ class Linearisation:
             for other in others:
                 result = _binary(formula.operation, result, other)
             if not others:
-                result = _chain(OPERATIONS[formula.operation](result.value), (_SLOPES[formula.operation](result.value), result))
+                result = _chain(
+                    OPERATIONS[formula.operation](result.value), (_SLOPES[formula.operation](result.value), result)
+                )
         else:
             result = Linear(np.float64(formula), {})
         if not np.isfinite(result.value):
@@ -116,7 +118,9 @@ def measure(statistics: Mapping[str, Statistic], sums: Mapping[str, Sums]) -> di
         total = sums[name].finished()
         ends = np.cumsum([term.width for term in statistic.terms], dtype=int)
         try:
-            linear = linearisation.of(statistic, dict(zip(statistic.terms, np.split(total.moments, ends), strict=False)))
+            linear = linearisation.of(
+                statistic, dict(zip(statistic.terms, np.split(total.moments, ends), strict=False))
+            )
             measured[name] = Measured(float(linear.value) + 0.0, *_error(statistic, linear, total))
         except Undefined as reason:
             measured[name] = Measured(None, None, f"undefined: {reason}")

@@ -57,7 +57,9 @@ class Stored:
             if len(runs) > 1:
                 raise refusal(part, "this part belongs to another run than those before it.")
             if self.provenance.content == "records" and start != self.first + self.trials:
-                raise refusal(part, f"this part starts at trial {start:,}, but {self.first + self.trials:,} comes next.")
+                raise refusal(
+                    part, f"this part starts at trial {start:,}, but {self.first + self.trials:,} comes next."
+                )
             self.trials += footer.num_rows
 
     def chunks(self, plan: Plan, seed: int, first: int, count: int) -> Iterator[Records]:

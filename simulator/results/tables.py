@@ -28,7 +28,9 @@ class _Decoder(NamedTuple):
         last = int(np.count_nonzero(~np.isnan(row)))
         exact = np.nan_to_num(row)
         with np.errstate(all="ignore"):
-            values = next((narrow for kind in (np.int8, np.float32) if _is_exact(narrow := exact.astype(kind), exact)), exact)
+            values = next(
+                (narrow for kind in (np.int8, np.float32) if _is_exact(narrow := exact.astype(kind), exact)), exact
+            )
             slope = np.diff(values[1:3]) if last > 1 else values[:1]
             line = np.concatenate([slope, values[1:2] - slope])
             on_line = np.arange(len(values)).astype(values.dtype) * line[0] + line[1] == values

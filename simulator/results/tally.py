@@ -139,5 +139,7 @@ def _block_sums(moments: np.ndarray, first: int, block: int) -> Sums:
     blocks = np.add.reduceat(moments, starts, axis=1)
     whole = lengths == block
     sums = Sums.of_units(blocks[:, whole], np.ones(whole.sum()))
-    sums.unfinished = {(first + int(starts[i])) // block: (int(lengths[i]), blocks[:, i]) for i in np.flatnonzero(~whole)}
+    sums.unfinished = {
+        (first + int(starts[i])) // block: (int(lengths[i]), blocks[:, i]) for i in np.flatnonzero(~whole)
+    }
     return sums

@@ -149,13 +149,17 @@ class Result:
 
     def _repeatable_scenario(self) -> "Scenario":
         if self._lacking:
-            raise ScenarioError(f"this result came from classes in a script ({listing(self._lacking.values())}). Run that.")
+            raise ScenarioError(
+                f"this result came from classes in a script ({listing(self._lacking.values())}). Run that."
+            )
         return self.scenario
 
     def _records(self) -> Records:
         if self._kept is None:
             if self._path is None:
-                raise ScenarioError("this run kept no records. Run it with keep_records=True, or with out=NAME.parquet.")
+                raise ScenarioError(
+                    "this run kept no records. Run it with keep_records=True, or with out=NAME.parquet."
+                )
             check_memory(self._plan, self.trials)
             records = Records.blank(self._plan.outputs, self.first, self.trials)
             for chunk in Stored(self._path).chunks(self._plan, self.seed, self.first, self.trials):
@@ -207,7 +211,9 @@ class Result:
 
 def check_memory(plan: Plan, trials: int) -> None:
     # A code and a typical value for each column, and the trial's number.
-    needed = trials * (8 + sum(it.visits * (it.code_type.itemsize + 4 * len(it.fields)) for it in plan.outputs.values()))
+    needed = trials * (
+        8 + sum(it.visits * (it.code_type.itemsize + 4 * len(it.fields)) for it in plan.outputs.values())
+    )
     if needed > 2**28 and needed > (memory := _memory()):
         raise ScenarioError(
             f"the records of {trials:,} trials need {needed / 1e9:,.0f} GB of memory, and there are {memory / 1e9:.0f} GB. "

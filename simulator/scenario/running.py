@@ -36,7 +36,9 @@ class Outputs:
         if resume and (not resumable or (out is not None and out not in resumable)):
             raise ScenarioError("only Parquet can be resumed, since it carries its scenario. Use --out NAME.parquet.")
         records, log = (
-            None if path is None else destinations.check_destination(path, TABLE_SUFFIXES, force or (resume and path in resumable))
+            None
+            if path is None
+            else destinations.check_destination(path, TABLE_SUFFIXES, force or (resume and path in resumable))
             for path in (out, events)
         )
         return cls(records, log, resume)
@@ -162,6 +164,11 @@ def _differing_keys(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
     with unwarned():
         old, new = (Scope(document.get("parameters")).parameters for document in (then, now))
     same_values = old.keys() == new.keys() and all(np.array_equal(old[name].content, new[name].content) for name in old)
-    differing = [key for key in then | now if then.get(key) != now.get(key) and not (key == "parameters" and same_values)]
-    orders = ({name: list(keys.get("observables", ())) for name, keys in it.get("detectors", {}).items()} for it in (then, now))
+    differing = [
+        key for key in then | now if then.get(key) != now.get(key) and not (key == "parameters" and same_values)
+    ]
+    orders = (
+        {name: list(keys.get("observables", ())) for name, keys in it.get("detectors", {}).items()}
+        for it in (then, now)
+    )
     return differing or ([] if next(orders) == next(orders) else ["detectors"])

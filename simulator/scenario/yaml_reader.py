@@ -128,7 +128,9 @@ class _Builder:
         elif isinstance(event, events.CollectionEndEvent):
             done = self.stack.pop()
             size, self.size = self.size - done.size_before + 1, done.size_before
-            self._add(done.merged | done.content if done.merged else done.content, done.anchor, size, done.height, done.line)
+            self._add(
+                done.merged | done.content if done.merged else done.content, done.anchor, size, done.height, done.line
+            )
 
     def _scalar(self, event: Any) -> Any:
         # JSON writes characters beyond the first plane as two halves.
@@ -145,7 +147,9 @@ class _Builder:
         if isinstance(top.content, dict) and top.pending is _NO_KEY:
             return text
         if not text and top.key and isinstance(top.content, dict):
-            raise ScenarioError("this key has no value. Give it one, after `: `." + self.document.comma_advice(self.line))
+            raise ScenarioError(
+                "this key has no value. Give it one, after `: `." + self.document.comma_advice(self.line)
+            )
         if text.lower() in _WORDS:
             return _WORDS[text.lower()]
         # Other spellings of numbers stay text, which the expression language reads.
@@ -206,7 +210,9 @@ class _Builder:
             advice = "This line has a tab. YAML is indented with spaces only."
         elif self.stack and self.stack[-1].is_flow:
             start = opened.line + 1 if opened else self.stack[-1].line
-            advice = f"Close the bracket on line {start}, and inside it put quotes round any expression with [ ] or a comma."
+            advice = (
+                f"Close the bracket on line {start}, and inside it put quotes round any expression with [ ] or a comma."
+            )
         else:
             advice = "Check the indentation, put a space after each `:`, and quote any text that holds `: `."
         return ScenarioError(f"not valid YAML: {problem}. {advice}", (), f"{self.document.name}:{number}")

@@ -62,7 +62,9 @@ class Audit:
         return {"passed": self.passed, "false_alarm_rate": FALSE_ALARM_RATE, **asdict(self)}
 
 
-def audit(scenario: Scenario, *, trials: int | None = None, seed: int | None = None, engine: str | None = None) -> Audit:
+def audit(
+    scenario: Scenario, *, trials: int | None = None, seed: int | None = None, engine: str | None = None
+) -> Audit:
     """A sound clock fails at most one audit in 1,000. `trials` defaults to 100,000, or fewer for a long chain."""
     results = sum(isinstance(step.apparatus, Meter) for step in scenario._plan.steps)
     if not results:
@@ -95,7 +97,11 @@ def _spaced(items: Sequence[T], most: int) -> list[T]:
     if len(items) <= most:
         return list(items)
     run = min(4, most // 4)
-    return [item for start in np.linspace(0, len(items) - run, most // run).astype(int) for item in items[start : start + run]]
+    return [
+        item
+        for start in np.linspace(0, len(items) - run, most // run).astype(int)
+        for item in items[start : start + run]
+    ]
 
 
 def _changed(scenario: Scenario, changes: dict[str, dict[str, Any]]) -> Scenario:
@@ -116,12 +122,16 @@ class _Auditor:
         if plan.dependence.block > 1:
             flawed = [name for name, meter in plan.detectors.items() if meter.sheet.dead_time or meter.sheet.dark_rate]
             scenario = _changed(scenario, {name: {"dead_time": None, "dark_rate": None} for name in flawed})
-            self.notes.append(f"Dead time and dark clicks link trials by design, so they are off here: {listing(flawed)}.")
+            self.notes.append(
+                f"Dead time and dark clicks link trials by design, so they are off here: {listing(flawed)}."
+            )
         self.scenario, self.plan, self.trials, self.seed = scenario, scenario._plan, trials, seed
         measuring = [step for step in self.plan.steps if isinstance(step.apparatus, Meter)]
         self.steps = _spaced(list(dict.fromkeys(measuring)), MOST_STEPS)
         if len(self.steps) < len(measuring):
-            self.notes.append(f"ξ is tested at {len(self.steps)} of the {len(measuring):,} measuring steps, spread over the chain.")
+            self.notes.append(
+                f"ξ is tested at {len(self.steps)} of the {len(measuring):,} measuring steps, spread over the chain."
+            )
         self.recorded = [step for step in self.steps if step.apparatus.recorded]
         self.engine = choose_engine(self.plan, seed, 2 * trials, engine)
         self.records, self.xi = sample(self.plan, seed, 0, trials, self.engine, self.steps)
@@ -135,7 +145,7 @@ class _Auditor:
             yield "uniformity", f"uniformity of ξ at {step.label}", tests.uniformity(xi)
         pairs = [pair for lag in CHAIN_LAGS for pair in zip(self.steps, self.steps[lag:], strict=False)]
         for one, other in combinations(self.steps, 2) if len(self.steps) <= 12 else pairs:
-            p = tests.independence(self.xi[one], self.xi[other])
+            p = tests.following(self.xi[one], self.xi[other])
             yield "independence along the chain", f"independence of ξ at {one.label} and {other.label}", p
         for step in _spaced(self.steps, MOST_LAGGED_STEPS):
             for lag in TRIAL_LAGS:
@@ -187,14 +197,23 @@ class _Auditor:
             if meter.has_settings and station.choose is None and station.when is None and not meter.device.adapts:
                 # The settings come from the clock again, since only those of steps that acted are recorded.
                 ticks = np.arange(self.trials) * self.plan.period + station.start
-                settings = (len(meter.instruments) * self.plan.clock.readings(self.seed, ticks, station.dial("setting"))).astype(int)
+                settings = (
+                    len(meter.instruments) * self.plan.clock.readings(self.seed, ticks, station.dial("setting"))
+                ).astype(int)
                 for step in remote:
                     yield f"from the setting of {station.label} to {step.label}", settings, self._codes(step)
             if self.plan.adapts:
                 continue
             # Other trials, so that the two samples are independent. The step keeps its place and what it waits for.
             when = meter.device.when
-            off = _changed(self.scenario, {meter.name: {"when": "0" if when is None else f"0 and ({float(when) if isinstance(when, bool) else when})"}})
+            off = _changed(
+                self.scenario,
+                {
+                    meter.name: {
+                        "when": "0" if when is None else f"0 and ({float(when) if isinstance(when, bool) else when})"
+                    }
+                },
+            )
             off._plan.check_trials(self.trials, self.trials)
             without, _ = sample(off._plan, self.seed, self.trials, self.trials, self.engine, [])
             for step in remote:

@@ -35,6 +35,22 @@ def independence(*samples: np.ndarray) -> float | None:
     return min(1.0, 2 * min(_fit(*each) for each in cells))
 
 
+def following(earlier: np.ndarray, later: np.ndarray) -> float | None:
+    """Whether the later ξ is uniform for each range of the earlier, on two grids, with the smaller p doubled.
+
+    The earlier need not be uniform in the trials that have both, since its outcome may decide if the later step acts.
+    """
+    present = ~np.isnan(earlier + later)
+    finest = int(math.sqrt(min(4096, present.sum() / LEAST_EXPECTED / 2)))
+    p_values = []
+    for n in (min(4, finest), finest) if finest > 1 else ():
+        cells = (earlier[present] * n).astype(int) * n + (later[present] * n).astype(int)
+        table = np.bincount(cells, minlength=n * n).reshape(n, n)
+        table = table[table.sum(axis=1) >= n * LEAST_EXPECTED]
+        p_values.append(stats.chi2.sf(stats.chisquare(table, axis=1).statistic.sum(), len(table) * (n - 1)))
+    return min(1.0, 2 * float(min(p_values))) if p_values else None
+
+
 def lagged(xi: np.ndarray, lag: int, together: int = 2) -> float | None:
     """Independence of trials `lag` apart. No trial is used twice, which would make the points dependent."""
     groups = xi[: len(xi) - len(xi) % (together * lag)].reshape(-1, together, lag)
@@ -53,7 +69,9 @@ def frequencies(counts: Mapping[tuple[float, ...], int], chances: Mapping[tuple[
         share = expected[~common].sum() / expected.sum()
         p_values.append(stats.binomtest(int(seen[~common].sum()), trials, share).pvalue)
     if common.sum() > 1 and seen[common].any():
-        p_values.append(stats.chisquare(seen[common], expected[common] / expected[common].sum() * seen[common].sum()).pvalue)
+        p_values.append(
+            stats.chisquare(seen[common], expected[common] / expected[common].sum() * seen[common].sum()).pvalue
+        )
     return min(1.0, 2 * float(min(p_values)))
 
 

@@ -51,7 +51,10 @@ def compare(
     assert trials is not None and seed is not None
     engines = [choose_engine(plan, seed, 2 * trials, engine) for plan in plans]
     chunk = min(map(chunk_size, plans, engines))
-    streams = [spread([(Job(plan, seed, it, chunk, keeps_records=True), first, trials)], 1) for plan, it in zip(plans, engines, strict=True)]
+    streams = [
+        spread([(Job(plan, seed, it, chunk, keeps_records=True), first, trials)], 1)
+        for plan, it in zip(plans, engines, strict=True)
+    ]
 
     tallies = [Tally.empty(plan) for plan in plans]
     changed = {column: 0 for column in plans[0].columns if column in plans[1].columns}
@@ -65,7 +68,8 @@ def compare(
                 changed[column] += int(np.count_nonzero((one != other) & ~(np.isnan(one) & np.isnan(other))))
 
     before, after = (
-        Result(each, seed, first, trials, it, tally=tally) for each, it, tally in zip(scenarios, engines, tallies, strict=True)
+        Result(each, seed, first, trials, it, tally=tally)
+        for each, it, tally in zip(scenarios, engines, tallies, strict=True)
     )
     results = {
         column: {

@@ -57,7 +57,11 @@ class Explanation:
     def to_dict(self) -> Data:
         data = {"trial": self.trial, "seed": self.seed, "record": self.record, "steps": self.steps}
         if self.versus:
-            data |= {"versus": self.versus.to_dict(), "parts_at": self.parts_at, "results_part_at": self.results_part_at}
+            data |= {
+                "versus": self.versus.to_dict(),
+                "parts_at": self.parts_at,
+                "results_part_at": self.results_part_at,
+            }
         return data
 
 
@@ -132,7 +136,9 @@ def _measurement(event: Event, meter: Meter) -> Data:
     data: Data = {"setting": event.setting} if event.setting is not None else {}
     if event.probabilities is not None and event.outcome is not None:
         values = [outcome[0] if meter.parts == ("",) else list(outcome) for outcome in event.outcomes]
-        partition = [{"value": values[n], "start": start, "end": end} for n, start, end in intervals(event.probabilities)]
+        partition = [
+            {"value": values[n], "start": start, "end": end} for n, start, end in intervals(event.probabilities)
+        ]
         passes = meter.keep is None or event.outcomes[event.outcome] in meter.keep
         fate = "absorbed" if meter.absorb else "passed" if passes else "blocked"
         data |= {"xi": event.xi, "intervals": partition, "outcome": values[event.outcome], "fate": fate}
@@ -150,7 +156,10 @@ def _described(system: System) -> Data:
     shown = np.sort(present[np.argsort(-weights[present], kind="stable")[:MOST_AMPLITUDES]])
     separator = "," if max(system.shape) > 10 else ""
     labels = [separator.join(map(str, digits)) for digits in np.transpose(np.unravel_index(shown, system.shape))]
-    amplitudes = {label: [round(z.real, 9) + 0.0, round(z.imag, 9) + 0.0] for label, z in zip(labels, state[shown].tolist(), strict=True)}
+    amplitudes = {
+        label: [round(z.real, 9) + 0.0, round(z.imag, 9) + 0.0]
+        for label, z in zip(labels, state[shown].tolist(), strict=True)
+    }
     return {"particles": list(system.particles), "amplitudes": amplitudes, "omitted": len(present) - len(shown)}
 
 

@@ -16,7 +16,14 @@ from simulator.errors import ScenarioError, at, located, quote, shorten, unwarne
 from simulator.language.constants import Scope
 from simulator.language.syntax import parse
 from simulator.language.values import Value
-from simulator.results.destinations import TABLE_SUFFIXES, PathLike, check_destination, csv_header, is_parquet, whole_file
+from simulator.results.destinations import (
+    TABLE_SUFFIXES,
+    PathLike,
+    check_destination,
+    csv_header,
+    is_parquet,
+    whole_file,
+)
 from simulator.results.tally import Tally
 from simulator.scenario.result import Result
 from simulator.scenario.running import trial_range, warn_of_reuse, workers_argument
@@ -64,7 +71,9 @@ class Sweep:
         statistics = self.scenario._plan.statistics
         columns = {name: pa.array([p.parameters[name] for p in self.points], pa.float64()) for name in self.units}
         for name, key in product(statistics, ("value", "error", "exact")):
-            columns[f"{name}.{key}"] = pa.array([getattr(p.result.statistics[name], key) for p in self.points], pa.float64())
+            columns[f"{name}.{key}"] = pa.array(
+                [getattr(p.result.statistics[name], key) for p in self.points], pa.float64()
+            )
         for key in ("seed", "first", "trials"):
             label = f"run.{key}" if key in self.units else key
             columns[label] = pa.array([getattr(point.result, key) for point in self.points], pa.uint64())
@@ -76,7 +85,9 @@ class Sweep:
 
         target, table = check_destination(path, TABLE_SUFFIXES, force, single_file=True), self.table
         with whole_file(target) as file:
-            file.write(parquet_bytes(table, {}) if is_parquet(target) else csv_header(table.column_names) + csv_bytes(table))
+            file.write(
+                parquet_bytes(table, {}) if is_parquet(target) else csv_header(table.column_names) + csv_bytes(table)
+            )
 
 
 def sweep(
@@ -122,19 +133,29 @@ def sweep(
             if progress:
                 progress(piece.first + piece.trials - first, trials * len(grid))
     points = [
-        Point({name: value.real() for name, value in values.items()}, setting, Result(variant, seed, start, trials, job.engine, tally=tally))
-        for values, setting, variant, (job, start, _), tally in zip(grid, settings, variants, work, tallies, strict=True)
+        Point(
+            {name: value.real() for name, value in values.items()},
+            setting,
+            Result(variant, seed, start, trials, job.engine, tally=tally),
+        )
+        for values, setting, variant, (job, start, _), tally in zip(
+            grid, settings, variants, work, tallies, strict=True
+        )
     ]
     declared = scenario._plan.scope.parameters
     return Sweep(scenario, {name: values[-1].unit or declared[name].unit for name, values in axes.items()}, points)
 
 
-def exact_curve(sweep: Sweep, points: list[Point], along: str, statistic: str) -> tuple[list[float], list[float | None]]:
+def exact_curve(
+    sweep: Sweep, points: list[Point], along: str, statistic: str
+) -> tuple[list[float], list[float | None]]:
     """Exact values at points that rise in one parameter, and between them where the scenario is small and allows it."""
     curve = {point.parameters[along]: point.result.statistics[statistic].exact for point in points}
     scenario = points[0].result.scenario
     declared, plan = scenario._plan.scope.parameters[along], scenario._plan
-    between = min(CURVE_POINTS, CURVE_WORK // (len(plan.steps) * plan.largest_system)) * len(points) // len(sweep.points)
+    between = (
+        min(CURVE_POINTS, CURVE_WORK // (len(plan.steps) * plan.largest_system)) * len(points) // len(sweep.points)
+    )
     if between > 2 * len(points) and None not in curve.values():
         # A parameter that must be whole, such as a number of repeats, has no values in between.
         with suppress(ScenarioError), unwarned():
@@ -160,7 +181,9 @@ def _variant(scenario: Scenario, setting: dict[str, str]) -> Scenario:
         return scenario.with_parameters(setting)
     except ScenarioError as error:
         point = shorten(", ".join(f"{name} = {text}" for name, text in setting.items()))
-        raise ScenarioError(f"{error.problem} (At {point}.)" if error.key else error.problem, error.key, error.place) from None
+        raise ScenarioError(
+            f"{error.problem} (At {point}.)" if error.key else error.problem, error.key, error.place
+        ) from None
 
 
 def _check_size(points: int) -> None:
@@ -199,4 +222,7 @@ def _range(text: str, scope: Scope) -> list[Value]:
     # Rounding gives the numbers that one would type, such as 30 deg, so that a point is easy to run alone.
     ends = [math.degrees(end.real()) if angular else end.real() for end in (start, stop)]
     numbers = [float(f"{number:.14g}") for number in np.linspace(ends[0], ends[1], count.whole())]
-    return [Value(math.radians(n) if angular else int(n) if n.is_integer() and abs(n) < 2**53 else n, time, angular) for n in numbers]
+    return [
+        Value(math.radians(n) if angular else int(n) if n.is_integer() and abs(n) < 2**53 else n, time, angular)
+        for n in numbers
+    ]

@@ -7,11 +7,18 @@ import networkx as nx
 import numpy as np
 
 from simulator.clocks.ticks import format_ticks
-from simulator.errors import listing, shorten
-from simulator.errors import printable
+from simulator.errors import listing, printable, shorten
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442"
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#F0E442",
+)
 INK, GREY = "#222222", "#777777"
 KIND_COLOURS = {"source": ORANGE, "gate": SKY, "channel": PURPLE, "detector": GREEN}
 MOST_DEVICES = 30
@@ -58,12 +65,17 @@ class Diagram:
         labels: defaultdict[tuple[str, str, bool], list[str]] = defaultdict(list)
         for start, end, edge in graph.edges(data=True):
             flight = f": {format_ticks(edge['flight'])}" if edge.get("flight") else ""
-            labels[start, end, edge["kind"] == "result"].append(shorten(printable(edge.get("particle", "")), 10) + flight)
+            labels[start, end, edge["kind"] == "result"].append(
+                shorten(printable(edge.get("particle", "")), 10) + flight
+            )
         drawn: Counter[frozenset[str]] = Counter()
         lines = []
         for (start, end, is_result), texts in labels.items():
             a, b = (np.array(self.places[name][:2]) for name in (start, end))
-            between = any(a[0] < it.x < b[0] and abs(it.y - np.interp(it.x, (a[0], b[0]), (a[1], b[1]))) < 0.3 for it in self.places.values())
+            between = any(
+                a[0] < it.x < b[0] and abs(it.y - np.interp(it.x, (a[0], b[0]), (a[1], b[1]))) < 0.3
+                for it in self.places.values()
+            )
             bend = 0.3 * (drawn[frozenset((start, end))] + between) if b[0] > a[0] else 0.45
             drawn[frozenset((start, end))] += b[0] > a[0]
             lines.append(Line(_curve(a, b, bend), "" if is_result else listing(texts, 2), is_result))

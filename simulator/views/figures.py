@@ -10,13 +10,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simulator.clocks.ticks import time_unit
-from simulator.errors import ScenarioError, quote, shorten, suggest
+from simulator.errors import ScenarioError, printable, quote, shorten, suggest
 from simulator.scenario.result import Result
 from simulator.scenario.scenario import Scenario
 from simulator.studies.convergence import early_records, running_estimates
 from simulator.studies.sweep import Sweep, exact_curve
-from simulator.views.diagram import BLUE, GREEN, GREY, INK, KIND_COLOURS, MOST_DEVICES, ORANGE, PURPLE, RED, SKY, Diagram
-from simulator.errors import printable
+from simulator.views.diagram import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    KIND_COLOURS,
+    MOST_DEVICES,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    Diagram,
+)
 from simulator.views.wording import number, scaled_unit
 
 KIND_MARKERS = {"source": "o", "gate": "s", "channel": "D", "detector": ">"}
@@ -55,12 +66,24 @@ def _floats(values: Sequence[float | None]) -> np.ndarray:
 
 
 def _legend_above(ax: Axes, handles: Sequence[Any] | None = None) -> None:
-    ax.legend(handles=handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderaxespad=0, columnspacing=1)
+    ax.legend(
+        handles=handles,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=6,
+        frameon=False,
+        borderaxespad=0,
+        columnspacing=1,
+    )
 
 
 def _kind_key(kinds: set[str]) -> list[lines.Line2D]:
     style: dict[str, Any] = {"linestyle": "", "markersize": 8, "markeredgecolor": INK}
-    return [lines.Line2D([], [], marker=KIND_MARKERS[k], color=KIND_COLOURS[k], label=k, **style) for k in KIND_MARKERS if k in kinds]
+    return [
+        lines.Line2D([], [], marker=KIND_MARKERS[k], color=KIND_COLOURS[k], label=k, **style)
+        for k in KIND_MARKERS
+        if k in kinds
+    ]
 
 
 def topology(scenario: Scenario, ax: Axes | None = None) -> Figure:
@@ -73,10 +96,21 @@ def topology(scenario: Scenario, ax: Axes | None = None) -> Figure:
         ax.plot(*points.T, color=colour, linestyle="--" if is_result else "-", linewidth=1.3, zorder=1)
         arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 14}
         ax.annotate("", tuple(points[15]), tuple(points[14]), arrowprops=arrow)
-        ax.annotate(label(words), tuple(points[10]), (0, 5), textcoords="offset points", ha="center", fontsize=9, bbox=backing)
+        ax.annotate(
+            label(words), tuple(points[10]), (0, 5), textcoords="offset points", ha="center", fontsize=9, bbox=backing
+        )
     for x, y, kind, name in diagram.places.values():
         ax.plot(x, y, KIND_MARKERS[kind], color=KIND_COLOURS[kind], markersize=16, markeredgecolor=INK, zorder=4)
-        ax.annotate(label(name), (x, y), (0, -13), textcoords="offset points", ha="center", va="top", weight="bold", bbox=backing)
+        ax.annotate(
+            label(name),
+            (x, y),
+            (0, -13),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            weight="bold",
+            bbox=backing,
+        )
     key = _kind_key({place.kind for place in diagram.places.values()})
     if any(line.is_result for line in diagram.lines):
         key.append(lines.Line2D([], [], color=RED, linestyle="--", label="result"))
@@ -99,7 +133,9 @@ def timeline(scenario: Scenario, ax: Axes | None = None) -> Figure:
         own, kind = [step for step in steps if step.apparatus.name == name], plan.apparatus[name].device.kind
         starts, ends = np.array([(step.start, step.end) for step in own]).T / 10**power
         ax.barh(row, ends - starts, left=starts, height=0.35, color=KIND_COLOURS[kind], alpha=0.45)
-        ax.plot(ends, [row] * len(own), KIND_MARKERS[kind], color=KIND_COLOURS[kind], markeredgecolor=INK, clip_on=False)
+        ax.plot(
+            ends, [row] * len(own), KIND_MARKERS[kind], color=KIND_COLOURS[kind], markeredgecolor=INK, clip_on=False
+        )
     ax.set_yticks(range(len(names)), [label(name, 20) for name in names])
     part = f", first {len(steps)} of {len(plan.steps):,} steps" if len(steps) < len(plan.steps) else ""
     ax.set(xlabel=f"time in the trial ({unit}){part}", ylim=(len(names) - 0.5, -0.5))
@@ -112,16 +148,22 @@ def statistics(result: Result, ax: Axes | None = None) -> Figure:
     """How far each statistic lies from its exact value, in standard errors."""
     estimates = dict(list(result.statistics.items())[:MOST_BARS])
     ax = _axes(ax, height=1.4 + 0.35 * len(estimates))
-    value, error, exact = (_floats([getattr(it, key) for it in estimates.values()]) for key in ("value", "error", "exact"))
+    value, error, exact = (
+        _floats([getattr(it, key) for it in estimates.values()]) for key in ("value", "error", "exact")
+    )
     with np.errstate(all="ignore"):
         distances = np.where(np.isclose(value, exact, rtol=1e-9, atol=0), 0, (value - exact) / error)
     distances[np.isinf(distances)] = np.nan
     ax.axvspan(-2, 2, color=SKY, alpha=0.2, label="within 2 errors")
     ax.axvline(0, color=BLUE, label="exact")
-    ax.errorbar(distances, range(len(estimates)), xerr=(error > 0) * 1.0, fmt="o", color=RED, capsize=3, label="measured")
+    ax.errorbar(
+        distances, range(len(estimates)), xerr=(error > 0) * 1.0, fmt="o", color=RED, capsize=3, label="measured"
+    )
     ax.set_yticks(range(len(estimates)), [label(name, 20) for name in estimates])
     reach = max(4, 1.5 + np.abs(np.nan_to_num(distances)).max(initial=0))
-    ax.set(xlabel="(measured − exact) / standard error", xlim=(-reach, reach), ylim=(max(1, len(estimates)) - 0.5, -0.5))
+    ax.set(
+        xlabel="(measured − exact) / standard error", xlim=(-reach, reach), ylim=(max(1, len(estimates)) - 0.5, -0.5)
+    )
     _legend_above(ax)
     return _figure(ax)
 
@@ -178,7 +220,9 @@ def raster(result: Result, ax: Axes | None = None) -> Figure:
     extent = (-0.5, len(shown) - 0.5, records.count - 0.5, -0.5)
     image = ax.imshow(levels, scale, vmin=-0.5, vmax=count - 0.5, aspect="auto", interpolation="none", extent=extent)
     ticks = range(0, len(values), -(-count // 8))
-    ax.figure.colorbar(image, ax=ax, label="value", aspect=30).set_ticks(ticks, labels=[number(values[n], 4) for n in ticks])
+    ax.figure.colorbar(image, ax=ax, label="value", aspect=30).set_ticks(
+        ticks, labels=[number(values[n], 4) for n in ticks]
+    )
     places = range(0, len(shown), -(-len(shown) // 6))
     ax.set_xticks(places, [label(shown[place], 14) for place in places])
     ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
@@ -198,7 +242,9 @@ def sweep(sweep: Sweep, statistic: str | None = None, ax: Axes | None = None) ->
 
     ax = _axes(ax, height=4)
     styles = zip(cycle((RED, GREEN, PURPLE, ORANGE, SKY, INK)), cycle("osD^v"), strict=False)
-    for (fixed, group), (colour, marker) in zip(groupby(sorted(sweep.points, key=others), others), styles, strict=False):
+    for (fixed, group), (colour, marker) in zip(
+        groupby(sorted(sweep.points, key=others), others), styles, strict=False
+    ):
         points = sorted(group, key=lambda point: point.parameters[along])
         x, exact = exact_curve(sweep, points, along, name)
         ax.plot(_floats(x) / size, _floats(exact), color=colour if fixed else BLUE, linewidth=1.2)
@@ -206,7 +252,16 @@ def sweep(sweep: Sweep, statistic: str | None = None, ax: Axes | None = None) ->
         legend = " " + label(", ".join(text for _, text in fixed) or "measured", 60)
         x = [point.parameters[along] for point in points]
         error = np.nan_to_num(_floats([it.error for it in estimates]))
-        ax.errorbar(_floats(x) / size, _floats([it.value for it in estimates]), error, fmt=marker, color=colour, markersize=4, capsize=3, label=legend)
+        ax.errorbar(
+            _floats(x) / size,
+            _floats([it.value for it in estimates]),
+            error,
+            fmt=marker,
+            color=colour,
+            markersize=4,
+            capsize=3,
+            label=legend,
+        )
     ax.set(xlabel=label(along) + (f" ({unit})" if unit else ""), ylabel=label(name))
     key = lines.Line2D([], [], color=BLUE if len(sweep.units) == 1 else GREY, label=" exact")
     ax.legend(handles=[*ax.get_legend_handles_labels()[0][:12], key], frameon=False)

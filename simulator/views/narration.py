@@ -12,13 +12,18 @@ from simulator.views.wording import abridged, number, result_text
 BAR_WIDTH = 44
 OPENING_STEPS, CLOSING_STEPS = 12, 4
 _FILLS = "█░"
-_IDLE = {"skipped": "does not act: its condition is false, or a result is missing", "blocked": "does not act: a particle is lacking"}
+_IDLE = {
+    "skipped": "does not act: its condition is false, or a result is missing",
+    "blocked": "does not act: a particle is lacking",
+}
 _CLICKS = {"lost": "not recorded: below its efficiency", "dead": "not recorded: in dead time", "dark": "a dark click"}
 
 
 def show_explanation(screen: Screen, scenario: Scenario, explanation: Explanation, change: str = "") -> None:
     origin = explanation.trial * scenario._plan.period
-    screen.title(scenario.name, f"trial {explanation.trial:,}, seed {explanation.seed}, which begins at {format_ticks(origin)}")
+    screen.title(
+        scenario.name, f"trial {explanation.trial:,}, seed {explanation.seed}, which begins at {format_ticks(origin)}"
+    )
     pairs = explanation.paired_steps()
     marks = {explanation.parts_at: "the runs part here", explanation.results_part_at: "the outcomes part here"}
     near = {mark + offset for mark in marks if mark is not None for offset in (-1, 0, 1)}
@@ -62,18 +67,29 @@ def _record_line(explanation: Explanation) -> str:
 
 def _step_lines(step: Data, origin: int) -> list[str]:
     setting = f", setting {step['setting']}" if "setting" in step else ""
-    lines = [f"+{format_ticks(step['time'] - origin)}  {step['step']}: {_IDLE.get(step['kind'], step['kind'])}{setting}"]
+    lines = [
+        f"+{format_ticks(step['time'] - origin)}  {step['step']}: {_IDLE.get(step['kind'], step['kind'])}{setting}"
+    ]
     if "intervals" in step:
         lines += _labelled("state", _state_lines(step["state"]))
         causes = [f"{cause['turns']:{'+' if n else ''}.6f} {_cause(cause)}" for n, cause in enumerate(step["phase"])]
-        lines += _labelled("ξ", [f"{step['xi']:.6f} = {causes[0][9:]}"] if len(causes) == 1 else [f"{step['xi']:.6f}, modulo 1 the sum of", *causes])
+        lines += _labelled(
+            "ξ",
+            [f"{step['xi']:.6f} = {causes[0][9:]}"]
+            if len(causes) == 1
+            else [f"{step['xi']:.6f}, modulo 1 the sum of", *causes],
+        )
         lines += _labelled("ρ", _bar(step["intervals"], step["xi"]))
         fate = "" if step["fate"] == "passed" else f", {step['fate']}"
-        lines += _labelled("outcome", [f"{'operator ' if step['kind'] == 'channel' else ''}{result_text(step['outcome'])}{fate}"])
+        lines += _labelled(
+            "outcome", [f"{'operator ' if step['kind'] == 'channel' else ''}{result_text(step['outcome'])}{fate}"]
+        )
     elif "state_after" in step:
         lines += _labelled("state", _state_lines(step["state_after"]))
     if step.get("click") in _CLICKS:
-        lines += _labelled("result", [_CLICKS[step["click"]] + (f", {result_text(step['result'])}" if step["click"] == "dark" else "")])
+        lines += _labelled(
+            "result", [_CLICKS[step["click"]] + (f", {result_text(step['result'])}" if step["click"] == "dark" else "")]
+        )
     if "turn" in step:
         lines += _labelled("phase", [f"turned by {step['turn']:+.6f} to {step['phase_after']:.6f}"])
     if step["stamp"] is not None and "state_after" in step:
@@ -86,7 +102,12 @@ def _labelled(label: str, lines: list[str]) -> list[str]:
 
 
 def _cause(cause: Data) -> str:
-    forms = {"stamp": "the stamp of {}", "gate": "turned by {}", "merge": "from merging at {}", "clock": "the reading of {}"}
+    forms = {
+        "stamp": "the stamp of {}",
+        "gate": "turned by {}",
+        "merge": "from merging at {}",
+        "clock": "the reading of {}",
+    }
     return forms[cause["cause"]].format(cause["step"])
 
 

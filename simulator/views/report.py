@@ -10,7 +10,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import listing
+from simulator.errors import listing, printable
 from simulator.results.destinations import REPORT_SUFFIXES, PathLike, check_destination, whole_file
 from simulator.scenario.plain import yaml_text
 from simulator.scenario.result import Result
@@ -18,7 +18,6 @@ from simulator.scenario.scenario import Scenario
 from simulator.studies.sweep import Sweep
 from simulator.views import wording
 from simulator.views.diagram import Diagram
-from simulator.errors import printable
 from simulator.views.wording import abridged
 
 LONG_CHAIN, MOST_PANELS = 6, 6
@@ -44,7 +43,9 @@ def text(words: str) -> str:
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     def row(tag: str, cells: Sequence[str]) -> str:
         sides = ("left", *["right"] * len(cells))
-        return "".join(f'<{tag} style="text-align:{side}">{text(cell)}</{tag}>' for cell, side in zip(cells, sides, strict=False))
+        return "".join(
+            f'<{tag} style="text-align:{side}">{text(cell)}</{tag}>' for cell, side in zip(cells, sides, strict=False)
+        )
 
     body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in rows)
     return f"<table><tr>{row('th', headings)}</tr>{body}</table>" if body else ""
@@ -92,7 +93,9 @@ def scenario_fragment(scenario: Scenario) -> str:
 def result_fragment(result: Result) -> str:
     tables = table(wording.STATISTIC_HEADINGS, wording.statistic_rows(result))
     tables += table(wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, 8))
-    return f"<div><b>{text(result.scenario.name)}</b>: {wording.run_line(result)}{tables}{_paragraphs(result.notes)}</div>"
+    return (
+        f"<div><b>{text(result.scenario.name)}</b>: {wording.run_line(result)}{tables}{_paragraphs(result.notes)}</div>"
+    )
 
 
 def _sections(result: Result) -> Iterator[tuple[str, list[str]]]:
@@ -120,7 +123,9 @@ def write_report(result: Result, path: PathLike, force: bool) -> None:
     scenario = result.scenario
     sections = "".join(f"<h2>{title}</h2><section>{''.join(parts)}</section>" for title, parts in _sections(result))
     if own := scenario._own_classes() or result._lacking:
-        recipe = _paragraphs([f"This run used classes from a script ({listing(own.values())}), which the file below lacks."])
+        recipe = _paragraphs(
+            [f"This run used classes from a script ({listing(own.values())}), which the file below lacks."]
+        )
     else:
         recipe = f"<p>Save the text below as scenario.yaml, and run:</p><pre>{text(wording.command('scenario.yaml', result))}</pre>"
     page = f"""<!DOCTYPE html>

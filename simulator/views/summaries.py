@@ -29,7 +29,11 @@ def show_result(screen: Screen, result: Result) -> None:
 
 def _route_text(route: Route) -> str:
     words = [
-        f"{item.count:,} × ({_route_text(item)})" if isinstance(item, Route) else item if isinstance(item, str) else format_ticks(item)
+        f"{item.count:,} × ({_route_text(item)})"
+        if isinstance(item, Route)
+        else item
+        if isinstance(item, str)
+        else format_ticks(item)
         for item in route.items
     ]
     return " → ".join(f"… {word:,} more" if isinstance(word, int) else word for word in abridged(words, 12))
@@ -54,7 +58,9 @@ def show_check(screen: Screen, scenario: Scenario) -> None:
     predictions = scenario._predictions
     screen.table(("statistic", "exact"), ([name, number(value, 10)] for name, value in scenario.exact.items()))
     outcomes = wording.outcome_cells(outcome_rows(plan, None, predictions.outcomes), 1, MOST_COLUMNS)
-    screen.table(("result", "value", "probability"), ([column, value, exact] for column, value, _, _, exact in outcomes))
+    screen.table(
+        ("result", "value", "probability"), ([column, value, exact] for column, value, _, _, exact in outcomes)
+    )
     screen.notes(check_notes(scenario))
 
 
@@ -98,7 +104,10 @@ def show_comparison(screen: Screen, comparison: Comparison, change: str) -> None
 
 def show_sweep(screen: Screen, sweep: Sweep, file: str, settings: dict[str, str]) -> None:
     first, last = sweep.points[0].result, sweep.points[-1]
-    screen.title(sweep.scenario.name, f"{counted(len(sweep.points), 'point')} of {counted(first.trials, 'trial')}, seed {first.seed}")
+    screen.title(
+        sweep.scenario.name,
+        f"{counted(len(sweep.points), 'point')} of {counted(first.trials, 'trial')}, seed {first.seed}",
+    )
     for name in first.statistics:
         finest = min(filter(None, (point.result.statistics[name].error for point in sweep.points)), default=None)
         rows = (
@@ -106,18 +115,29 @@ def show_sweep(screen: Screen, sweep: Sweep, file: str, settings: dict[str, str]
             for point in sweep.points
         )
         screen.table((*sweep.units, name, *wording.STATISTIC_HEADINGS[2:], "first trial"), rows, left=0)
-    notes = list(dict.fromkeys(f"{name}: {it.note}." for p in sweep.points for name, it in p.result.statistics.items() if it.note))
+    notes = list(
+        dict.fromkeys(
+            f"{name}: {it.note}." for p in sweep.points for name, it in p.result.statistics.items() if it.note
+        )
+    )
     screen.notes([*notes[:5], f"To run a point alone: {wording.command(file, last.result, settings | last.settings)}"])
 
 
 def show_audit(screen: Screen, scenario: Scenario, audit: Audit) -> None:
     verdict = "passed" if audit.passed else "FAILED"
-    screen.title(scenario.name, f"audit {verdict}, with {len(audit.tests)} tests on {audit.trials:,} trials, seed {audit.seed}")
+    screen.title(
+        scenario.name, f"audit {verdict}, with {len(audit.tests)} tests on {audit.trials:,} trials, seed {audit.seed}"
+    )
     families: defaultdict[str, list[Finding]] = defaultdict(list)
     for test in audit.tests:
         families[test.family].append(test)
     rows = (
-        [family, str(len(tests)), f"{min(test.p for test in tests):.2g}", "passed" if all(t.passed for t in tests) else "FAILED"]
+        [
+            family,
+            str(len(tests)),
+            f"{min(test.p for test in tests):.2g}",
+            "passed" if all(t.passed for t in tests) else "FAILED",
+        ]
         for family, tests in families.items()
     )
     screen.table(("kind", "tests", "least p", ""), rows)

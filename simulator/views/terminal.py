@@ -17,7 +17,9 @@ QUIET_SECONDS = 1.0
 class Screen:
     def __init__(self, errors: bool = False) -> None:
         stream = sys.stderr if errors else sys.stdout
-        self.console = Console(file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 200)
+        self.console = Console(
+            file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 200
+        )
 
     def line(self, text: str = "", style: str = "") -> None:
         self.console.print(Text(printable(text), style), soft_wrap=True)
@@ -52,7 +54,11 @@ def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
         return
     from rich import progress
 
-    columns = progress.BarColumn(), progress.TextColumn("{task.completed:,} of {task.total:,} trials"), progress.TimeRemainingColumn()
+    columns = (
+        progress.BarColumn(),
+        progress.TextColumn("{task.completed:,} of {task.total:,} trials"),
+        progress.TimeRemainingColumn(),
+    )
     bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
     task, start = bar.add_task("", total=1), time.monotonic()
 

@@ -48,7 +48,13 @@ _EPR = {
     "detectors": {"alice": {"observable": "sx"}, "bob": {"observable": "cos(10 deg)*sx - sin(10 deg)*sy"}},
     "paths": {"a": ["pair", "10 ns", "alice"], "b": ["pair", "12 ns", "bob"]},
 }
-_WEAK = [("rx", (0,), 0.3), ("ry", (1,), math.pi / 2 - 0.2), ("cx", (0, 1), 0), ("measure", (1,), 0), ("reset", (1,), 0)]
+_WEAK = [
+    ("rx", (0,), 0.3),
+    ("ry", (1,), math.pi / 2 - 0.2),
+    ("cx", (0, 1), 0),
+    ("measure", (1,), 0),
+    ("reset", (1,), 0),
+]
 
 WORKLOADS = [
     Workload("singlet, two stations", 4_000_000, 1.5, _SINGLET + _STATIONS, _EPR),
@@ -70,7 +76,9 @@ def for_phasestamp(workload: Workload) -> simulator.Scenario:
         if gate == "measure":
             devices.append(simulator.Detector(name, observable="Z"))
         else:
-            devices.append(simulator.Gate(name, particles=particles, unitary="CX" if gate == "cx" else f"{gate}({angle})"))
+            devices.append(
+                simulator.Gate(name, particles=particles, unitary="CX" if gate == "cx" else f"{gate}({angle})")
+            )
         for particle in particles:
             paths[particle].append(name)
     return simulator.Scenario(devices, paths)

@@ -40,7 +40,9 @@ class Counter:
         real = (codes > 0) & (codes < first_codes[-1])
         recorded = real.copy()
         dead_time = sheet.dead_time if meter in self.plan.dependence.dead else 0
-        readings, *state = trial_kernels.count_clicks(self._darks, sheet.window, dead_time, ticks, recorded, *self._state)
+        readings, *state = trial_kernels.count_clicks(
+            self._darks, sheet.window, dead_time, ticks, recorded, *self._state
+        )
         if dead_time:
             self._state = state
         codes = np.where(real & ~recorded, np.take(meter.silent_codes, settings), codes)

@@ -39,7 +39,9 @@ def run(
             yield records.window(begin, length)
 
 
-def _fill(plan: Plan, seed: int, records: Records, settings: dict[str, np.ndarray], observer: XiObserver | None) -> None:
+def _fill(
+    plan: Plan, seed: int, records: Records, settings: dict[str, np.ndarray], observer: XiObserver | None
+) -> None:
     course = _courses.get(plan) or _courses.setdefault(plan, Course(plan))
     outcomes = max((it.first_codes[-1] for it in plan.apparatus.values() if isinstance(it, Meter)), default=1)
     size = max(8, min(BLOCK_TRIALS, BLOCK_ENTRIES // max(outcomes, len(plan.dimensions))))

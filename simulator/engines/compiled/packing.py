@@ -114,7 +114,9 @@ def _fused(gates: Sequence[Evolver], dimensions: Dimensions) -> list[tuple[Parti
         for earlier in dict.fromkeys(latest[name] for name in gate.particles if name in latest):
             others, factor = fused[earlier]
             union = targets + tuple(name for name in others if name not in targets)
-            is_small = math.prod(dimensions[name] for name in union) <= max(LARGEST_FUSED_GATE, len(matrix), len(factor))
+            is_small = math.prod(dimensions[name] for name in union) <= max(
+                LARGEST_FUSED_GATE, len(matrix), len(factor)
+            )
             if is_small and all(latest[name] == earlier for name in others):
                 matrix = _extended(matrix, targets, union, dimensions) @ _extended(factor, others, union, dimensions)
                 targets = union

@@ -110,7 +110,9 @@ class Atlas:
             if self._packed_bytes > MOST_PACKED_BYTES:
                 self._packed, self._packed_bytes = {}, 0
             self._packed[packer, arguments] = packed
-            self._packed_bytes += 1000 + sum(array.nbytes for array in (packed if isinstance(packed, tuple) else [packed]))
+            self._packed_bytes += 1000 + sum(
+                array.nbytes for array in (packed if isinstance(packed, tuple) else [packed])
+            )
         return packed
 
     def born(self, source: Emitter) -> Rays:
@@ -130,7 +132,11 @@ class Atlas:
             return replace(start, gates=(*start.gates, gate), listed=can_list)
 
         can_list = rays.listed and self._can_list((rays, gate), 1, ())
-        return self._remembered((rays, gate), work_out, self._bytes(len(rays), rays.particles) // 64) if can_list else work_out()
+        return (
+            self._remembered((rays, gate), work_out, self._bytes(len(rays), rays.particles) // 64)
+            if can_list
+            else work_out()
+        )
 
     def worked_out(self, rays: Rays) -> Rays:
         return self._advance(rays, None).rays

@@ -10,7 +10,21 @@ from typing import Any
 import numpy as np
 
 from simulator.engines.compiled.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, POOL, TABLE, helper, kernel
-from simulator.engines.compiled.lanes import WIDTH, any_lane, as_lanes, floor, load, load_indices, look_up, magnitude, pick, splat, sqrt, store, where
+from simulator.engines.compiled.lanes import (
+    WIDTH,
+    any_lane,
+    as_lanes,
+    floor,
+    load,
+    load_indices,
+    look_up,
+    magnitude,
+    pick,
+    splat,
+    sqrt,
+    store,
+    where,
+)
 from simulator.quantum.phase import NUDGE, TIE
 from simulator.quantum.selection import NEGLIGIBLE
 
@@ -21,7 +35,9 @@ GROUP_AMPLITUDES = 128
 TAN_PI_8 = math.tan(math.pi / 8)
 # atan(t)/(2πt) as a polynomial in t², good to the last bit for |t| ≤ tan(π/8).
 _ARCTANGENT = tuple(
-    np.polynomial.Chebyshev.interpolate(lambda s: np.arctan(np.sqrt(s)) / np.sqrt(s) / (2 * np.pi), 10, (0, TAN_PI_8**2))
+    np.polynomial.Chebyshev.interpolate(
+        lambda s: np.arctan(np.sqrt(s)) / np.sqrt(s) / (2 * np.pi), 10, (0, TAN_PI_8**2)
+    )
     .convert(kind=np.polynomial.Polynomial)
     .coef[::-1]
 )
@@ -222,7 +238,9 @@ def _row_weight(pool: Array, start: int, m: Array, row: int, bases: Array, withi
     if k == 2:
         m0, m1, step = _entry(m, 2 * row), _entry(m, 2 * row + 1), within[1]
         for base in bases:
-            total = total + _weight(_plus_times(_times(m0, _get(pool, start + base)), m1, _get(pool, start + base + step)))
+            total = total + _weight(
+                _plus_times(_times(m0, _get(pool, start + base)), m1, _get(pool, start + base + step))
+            )
         return total
     for base in bases:
         z = splat(0.0), splat(0.0)

@@ -23,7 +23,9 @@ from simulator.results.records import Blank, Records, split
 Observer = Callable[[Event], None]
 
 
-def run(plan: Plan, seed: int, first: int, count: int, chunk: int, observer: Observer | None, blank: Blank) -> Iterator[Records]:
+def run(
+    plan: Plan, seed: int, first: int, count: int, chunk: int, observer: Observer | None, blank: Blank
+) -> Iterator[Records]:
     """The results of `count` trials from `first`, in chunks.
 
     `observer` sees their events in order of time, and `blank` gives the records to fill.

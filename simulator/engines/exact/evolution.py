@@ -102,7 +102,9 @@ class Evolution:
         """The branches by what the device does: its setting or IDLE, and whether it has its particles."""
         apparatus = step.apparatus
         settings = len(apparatus.instruments) if isinstance(apparatus, Meter) else 1
-        stopped = [ensemble.memory[key] for name in apparatus.particles if (key := ("stopped", name)) in ensemble.memory]
+        stopped = [
+            ensemble.memory[key] for name in apparatus.particles if (key := ("stopped", name)) in ensemble.memory
+        ]
         if settings == 1 and step.when is None and step.choose is None and not stopped:
             return [(ensemble, 0, True)]
         if settings > 1 and step.choose is None:

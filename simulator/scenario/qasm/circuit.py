@@ -20,7 +20,9 @@ class Circuit:
         self.place = file
         self.conditions: list[str] = []
         self.registers: dict[str, Bit | list[Bit]] = {}
-        self.sections: dict[str, dict[str, Any]] = {key: {} for key in ("sources", "gates", "channels", "detectors", "paths")}
+        self.sections: dict[str, dict[str, Any]] = {
+            key: {} for key in ("sources", "gates", "channels", "detectors", "paths")
+        }
         self.size = 0
         self._places: dict[str, str] = {}
         self._times: dict[str, int] = {}
@@ -77,9 +79,19 @@ class Circuit:
     def document(self) -> dict[str, Any]:
         if not self._times:
             self._path("idle")
-        bits = {name: [bit.text for bit in it] if isinstance(it, list) else it.text for name, it in self.registers.items()}
-        columns = [f"{name}[{n}]" if isinstance(it, list) else name for name, it in bits.items() for n in range(len(it) if isinstance(it, list) else 1)]
-        statistics = {column: f"mean({column})" for column in columns[:MOST_BIT_STATISTICS] if column.split("[")[0] not in KEYWORDS}
+        bits = {
+            name: [bit.text for bit in it] if isinstance(it, list) else it.text for name, it in self.registers.items()
+        }
+        columns = [
+            f"{name}[{n}]" if isinstance(it, list) else name
+            for name, it in bits.items()
+            for n in range(len(it) if isinstance(it, list) else 1)
+        ]
+        statistics = {
+            column: f"mean({column})"
+            for column in columns[:MOST_BIT_STATISTICS]
+            if column.split("[")[0] not in KEYWORDS
+        }
         return {**self.sections, "bits": bits, "statistics": statistics}
 
     def locate(self, key: Key) -> str:

@@ -101,7 +101,9 @@ class Evaluator:
     def value(self, node: Any) -> Any:
         try:
             value = self._value(node)
-            if not isinstance(value, list) and (value.bit_length() > 2**16 if isinstance(value, int) else not math.isfinite(value)):
+            if not isinstance(value, list) and (
+                value.bit_length() > 2**16 if isinstance(value, int) else not math.isfinite(value)
+            ):
                 raise OverflowError
         except ScenarioError:
             raise
@@ -135,7 +137,9 @@ class Evaluator:
             case ast.FunctionCall() if name_of(node.name) in _FUNCTIONS:
                 return _FUNCTIONS[name_of(node.name)](*map(self.number, node.arguments))
             case ast.FunctionCall():
-                raise ScenarioError(f"there is no function {quote(name_of(node.name))}. {suggest(name_of(node.name), _FUNCTIONS)}")
+                raise ScenarioError(
+                    f"there is no function {quote(name_of(node.name))}. {suggest(name_of(node.name), _FUNCTIONS)}"
+                )
         raise ScenarioError(f"Phasestamp cannot work out this kind of expression ({type(node).__name__}).")
 
     def _named(self, name: str) -> Any:
@@ -155,7 +159,10 @@ class Evaluator:
         if step == 0:
             raise ScenarioError("a range cannot have a step of 0.")
         defaults = (0, -1) if step > 0 else (-1, 0)
-        start, end = (self.whole(bound) if bound else default for bound, default in zip((node.start, node.end), defaults, strict=True))
+        start, end = (
+            self.whole(bound) if bound else default
+            for bound, default in zip((node.start, node.end), defaults, strict=True)
+        )
         if length is not None:
             start, end = (bound + length if bound < 0 else bound for bound in (start, end))
         limits.check_steps((end - start) // step)
@@ -170,7 +177,9 @@ class Evaluator:
             places = self.members(node, len(register)) if is_many else [self.whole(node)]
             for place in places:
                 if not -len(register) <= place < len(register):
-                    raise ScenarioError(f"there is no index {quote(place)}: the register has {len(register)}, counted from 0.")
+                    raise ScenarioError(
+                        f"there is no index {quote(place)}: the register has {len(register)}, counted from 0."
+                    )
             register = [register[place] for place in places]
         return register
 
@@ -201,7 +210,9 @@ class Evaluator:
             return [Bit(joined("and" if sign == "==" else "or", [joined(sign, pair) for pair in pairs]))]
         if sign not in ("<", "<=", ">", ">=") or width > WIDEST_NUMBER:
             raise ScenarioError(f"Phasestamp cannot apply `{sign}` to {width} measured bits. Use ==, !=, &, |, ^ or !.")
-        numbers = [joined("+", [f"{2**place}*{text}" for place, text in enumerate(bits)]) for bits in zip(*pairs, strict=True)]
+        numbers = [
+            joined("+", [f"{2**place}*{text}" for place, text in enumerate(bits)]) for bits in zip(*pairs, strict=True)
+        ]
         return [Bit(joined(sign, numbers))]
 
 

@@ -110,7 +110,9 @@ class GateLibrary:
                 continue
             if not all(isinstance(qubit, ast.Identifier) and name_of(qubit) in operands for qubit in call.qubits):
                 raise ScenarioError(f"the gate {quote(name)} may only act on its own qubits: {', '.join(operands)}.")
-            yield from self.applications(call, [operands[name_of(qubit)] for qubit in call.qubits], ChainMap(local, *outer.maps))
+            yield from self.applications(
+                call, [operands[name_of(qubit)] for qubit in call.qubits], ChainMap(local, *outer.maps)
+            )
 
     def _matrix(self, name: str, angles: tuple[float, ...]) -> np.ndarray:
         if name not in self._own:
@@ -120,6 +122,8 @@ class GateLibrary:
             whole = np.eye(2**count, dtype=complex).reshape(*[2] * count, -1)
             for _, matrix, axes in self._body(name, angles, range(count)):
                 moved = np.moveaxis(whole, axes, range(len(axes)))
-                whole = np.moveaxis((matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape), range(len(axes)), axes)
+                whole = np.moveaxis(
+                    (matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape), range(len(axes)), axes
+                )
             self._composed[name, angles] = whole.reshape(2**count, -1)
         return self._composed[name, angles]

@@ -42,7 +42,9 @@ class Reader:
     def include(self, name: str) -> tuple[list[Any], str]:
         path = (self.folder / name).resolve() if name.isprintable() else self.folder
         if path.parent != self.folder or Path(name).name != name or not path.is_file():
-            raise ScenarioError(f"cannot include {quote(name)}: only a file beside the circuit can be, or {' or '.join(LIBRARIES)}.")
+            raise ScenarioError(
+                f"cannot include {quote(name)}: only a file beside the circuit can be, or {' or '.join(LIBRARIES)}."
+            )
         if path in self._included:
             raise ScenarioError(f"{quote(name)} is included twice.")
         self._included.add(path)
@@ -87,7 +89,9 @@ def _check_brackets(text: str, file: str) -> None:
         depth += 1 if bracket[0] in "([{" else -1
         if depth > limits.NESTING:
             line = text.count("\n", 0, bracket.start()) + 1
-            raise ScenarioError(f"this is nested deeper than the limit of {limits.NESTING} levels.", (), f"{file}:{line}")
+            raise ScenarioError(
+                f"this is nested deeper than the limit of {limits.NESTING} levels.", (), f"{file}:{line}"
+            )
 
 
 def _syntax_error(error: Exception, file: str) -> ScenarioError:
@@ -99,4 +103,6 @@ def _syntax_error(error: Exception, file: str) -> ScenarioError:
         return ScenarioError(f"not valid OpenQASM: {problem}.", (), f"{file}:{token.line}")
     numbered = re.match(r"L(\d+):C\d+: ", str(error))
     line = getattr(error, "line", None) or (numbered and numbered[1])
-    return ScenarioError(f"not valid OpenQASM: {str(error)[numbered.end() if numbered else 0 :]}.", (), f"{file}:{line or 1}")
+    return ScenarioError(
+        f"not valid OpenQASM: {str(error)[numbered.end() if numbered else 0 :]}.", (), f"{file}:{line or 1}"
+    )

@@ -10,7 +10,16 @@ from openqasm3 import ast
 from simulator import limits
 from simulator.errors import Locator, ScenarioError, located, quote
 from simulator.scenario.qasm.circuit import Circuit
-from simulator.scenario.qasm.expressions import CONSTANTS, Bit, Evaluator, Names, as_bits, as_condition, cast, is_register
+from simulator.scenario.qasm.expressions import (
+    CONSTANTS,
+    Bit,
+    Evaluator,
+    Names,
+    as_bits,
+    as_condition,
+    cast,
+    is_register,
+)
 from simulator.scenario.qasm.library import GateLibrary
 from simulator.scenario.qasm.parsing import LIBRARIES, Reader, name_of
 
@@ -37,7 +46,9 @@ def translate(text: str, path: Path) -> tuple[dict[str, Any], Locator]:
 
 def _refusal(node: Any) -> ScenarioError:
     word = _REFUSED.get(type(node).__name__, type(node).__name__)
-    return ScenarioError(f"Phasestamp cannot run `{word}`. It runs gates, measure, reset, barrier, delay, if and fixed for loops.")
+    return ScenarioError(
+        f"Phasestamp cannot run `{word}`. It runs gates, measure, reset, barrier, delay, if and fixed for loops."
+    )
 
 
 class _Translator:
@@ -74,7 +85,9 @@ class _Translator:
                 for qubit in self._qubits(node.qubits, names):
                     circuit.add("channels", "reset", [qubit], kraus="reset()")
             case ast.QuantumBarrier() | ast.DelayInstruction():
-                qubits = [qubit for operand in node.qubits for qubit in self._qubits(operand, names)] or circuit.qubits()
+                qubits = [
+                    qubit for operand in node.qubits for qubit in self._qubits(operand, names)
+                ] or circuit.qubits()
                 circuit.wait(qubits, evaluator.real(node.duration) if isinstance(node, ast.DelayInstruction) else 0)
             case ast.BranchingStatement():
                 self._branch(node, names, file)
@@ -92,7 +105,9 @@ class _Translator:
                 self.library.define(node, names)
             case ast.QubitDeclaration():
                 name = name_of(node.qubit)
-                self._declare(name, [f"{name}[{n}]" for n in self._size(node.size, names)] if node.size else [name], names)
+                self._declare(
+                    name, [f"{name}[{n}]" for n in self._size(node.size, names)] if node.size else [name], names
+                )
             case ast.AliasStatement():
                 self._declare(name_of(node.target), evaluator.value(node.value), names)
             case ast.ClassicalDeclaration() | ast.ConstantDeclaration():
@@ -116,7 +131,9 @@ class _Translator:
         size = Evaluator(names).whole(node)
         self.work += size
         if size < 1 or self.work > 2 * limits.STEPS:
-            raise ScenarioError(f"a register holds at least 1, and the limit for all together is 10^6, but this has {quote(size)}.")
+            raise ScenarioError(
+                f"a register holds at least 1, and the limit for all together is 10^6, but this has {quote(size)}."
+            )
         return range(size)
 
     def _declare(self, name: str, value: Any, names: Names) -> None:
@@ -127,7 +144,9 @@ class _Translator:
     def _variable(self, node: Any, initial: Any, names: Names) -> None:
         name, is_constant = name_of(node.identifier), isinstance(node, ast.ConstantDeclaration)
         if isinstance(node.type, _NUMBERS) or is_constant:
-            value = Evaluator(names, isinstance(node.type, ast.FloatType | ast.AngleType)).number(initial) if initial else 0
+            value = (
+                Evaluator(names, isinstance(node.type, ast.FloatType | ast.AngleType)).number(initial) if initial else 0
+            )
             self._declare(name, cast(node.type, value), names)
             self._declared_under[name] = None if is_constant else len(self.circuit.conditions)
             return
@@ -152,7 +171,9 @@ class _Translator:
             return
         name = name_of(node.lvalue) if isinstance(node.lvalue, ast.Identifier) else ""
         if self._declared_under.get(name) != len(self.circuit.conditions) or isinstance(target, list):
-            raise ScenarioError("this cannot be assigned: a constant never changes, and only bits can depend on a measurement.")
+            raise ScenarioError(
+                "this cannot be assigned: a constant never changes, and only bits can depend on a measurement."
+            )
         next(scope for scope in names.maps if name in scope)[name] = evaluator.number(source)
 
     def _store(self, bits: list[Bit], value: Any) -> None:
@@ -200,5 +221,7 @@ def _broadcast(operands: list[list[str]]) -> list[list[str]]:
     """A gate on whole registers is that gate on each of their qubits in turn."""
     sizes = {len(operand) for operand in operands} - {1}
     if len(sizes) > 1:
-        raise ScenarioError(f"registers in one gate must be equally long, but these have {' and '.join(map(str, sorted(sizes)))} qubits.")
+        raise ScenarioError(
+            f"registers in one gate must be equally long, but these have {' and '.join(map(str, sorted(sizes)))} qubits."
+        )
     return [[operand[position % len(operand)] for operand in operands] for position in range(max(sizes, default=1))]

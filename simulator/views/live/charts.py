@@ -27,7 +27,9 @@ def panel(name: str, **options: Any) -> Div:
 def chart(width: int, height: int, **options: Any) -> Any:
     plot = figure(width=width, height=height, tools="", toolbar_location=None, outline_line_color=None, **options)
     for axis in plot.axis:
-        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="14px", major_label_text_font_size="13px")
+        axis.update(
+            axis_label_text_font_style="normal", axis_label_text_font_size="14px", major_label_text_font_size="13px"
+        )
     return plot
 
 
@@ -76,12 +78,16 @@ class Dials:
             for order, interval in enumerate(step["intervals"][:256]):
                 start, end, occurred = interval["start"], interval["end"], interval["value"] == step["outcome"]
                 colour = _WEDGE_COLOURS[order % len(_WEDGE_COLOURS)]
-                wedges.append((x, math.tau * start, math.tau * min(end, start + 0.9999), colour, 1.0 if occurred else 0.35))
+                wedges.append(
+                    (x, math.tau * start, math.tau * min(end, start + 0.9999), colour, 1.0 if occurred else 0.35)
+                )
                 if end - start > 0.06:
                     text, middle = result_text(interval["value"]), (start + end) / 2
                     # Beside the circle, a label needs room for half its length.
                     gap = self.font * (0.8 + 0.2 * (len(text) - 1) * abs(math.cos(math.tau * middle)))
-                    words.append((*self._on_circle(x, self.radius + gap, middle), text, "bold" if occurred else "normal"))
+                    words.append(
+                        (*self._on_circle(x, self.radius + gap, middle), text, "bold" if occurred else "normal")
+                    )
             hands.append((x, *self._on_circle(x, 0.84 * self.radius, step["xi"])))
             words.append((x, self.font, f"ξ = {step['xi']:.3f} → {result_text(step['outcome'])}", "normal"))
         for target, rows in ((self.wedges, wedges), (self.hands, hands), (self.words, words)):
@@ -127,7 +133,9 @@ def topology_chart(diagram: Diagram, width: int, height: int) -> Any:
         colour = RED if is_result else GREY
         plot.line(*points.T.copy(), color=colour, line_width=2, line_dash="dashed" if is_result else "solid")
         dx, dy = (points[16] - points[14]) * (width / x_span, height / y_span)
-        plot.scatter(*points[15:16].T.tolist(), marker="triangle", size=9, angle=math.atan2(dy, dx) - math.pi / 2, color=colour)
+        plot.scatter(
+            *points[15:16].T.tolist(), marker="triangle", size=9, angle=math.atan2(dy, dx) - math.pi / 2, color=colour
+        )
         plot.text(*points[10:11].T.tolist(), text=[label], y_offset=-10, **font, **_CENTRED)
     for x, y, kind, label in diagram.places.values():
         angle = -math.pi / 2 if kind == "detector" else 0

@@ -9,7 +9,7 @@ from typing import Any
 
 from bokeh.document import Document
 from bokeh.layouts import column, row
-from bokeh.models import Button, CustomJSTickFormatter, Slider, TextInput
+from bokeh.models import Button, CustomJS, CustomJSTickFormatter, Slider, TextInput
 
 from simulator.errors import ScenarioError, ScenarioWarning
 from simulator.scenario.running import warn_of_reuse
@@ -41,7 +41,7 @@ class Page(ABC):
 
         half = SIDE_WIDTH // 2 - 10
         self.play = Button(label="Pause", button_type="primary", width=half)
-        self.play.on_click(lambda: self._set_playing(not self.playing))
+        self.play.on_click(self._toggle)
         step = Button(label="Step", width=half)
         step.on_click(self._step)
         pace = f"return tick >= {FLAT_OUT} ? 'flat out' : Math.round(10 ** tick).toLocaleString('en')"
@@ -52,11 +52,25 @@ class Page(ABC):
         self.message = panel("message", width=SIDE_WIDTH - 10, styles={"color": RED, "font-size": "14px"})
         self.status = panel("status", width=MAIN_WIDTH - 10, styles={"font-size": "17px"})
 
-        title = panel("title", text=report.text(scenario.name), width=SIDE_WIDTH - 10, styles={"font-size": "22px", "font-weight": "bold"})
+        # The browser echoes the number of each frame that it has painted. A slow one is then sent fewer, and no
+        # backlog builds up behind its controls.
+        self._frames = 0
+        echo = CustomJS(args={"echo": self.message}, code="requestAnimationFrame(() => { echo.tags = cb_obj.tags })")
+        self.status.js_on_change("tags", echo)
+        document.js_on_event("document_ready", CustomJS(args={"echo": self.message}, code="echo.tags = [0]"))
+
+        title = panel(
+            "title",
+            text=report.text(scenario.name),
+            width=SIDE_WIDTH - 10,
+            styles={"font-size": "22px", "font-weight": "bold"},
+        )
         transport = [row(self.play, step), self.speed, row(self.seed, self.jump)]
         side = column(title, *transport, self.message, *self.controls(), width=SIDE_WIDTH)
         document.title = "Phasestamp"
-        document.add_root(row(side, column(self.status, *self.charts(), width=MAIN_WIDTH), spacing=10, margin=(6, 0, 0, 12)))
+        document.add_root(
+            row(side, column(self.status, *self.charts(), width=MAIN_WIDTH), spacing=10, margin=(6, 0, 0, 12))
+        )
         document.add_periodic_callback(self._frame, FRAME_MILLISECONDS)
         self.attempt(self.scenario_changed)
 
@@ -87,16 +101,19 @@ class Page(ABC):
                 scenario = self.original.with_parameters(self.settings)
                 warn_of_reuse(scenario, 2**62)
             self.playback = Playback(scenario, self.seed.value, first)
-            self.message.text = "<br>".join(report.text(str(it.message)) for it in caught if it.category is ScenarioWarning)
+            self.message.text = "<br>".join(
+                report.text(str(it.message)) for it in caught if it.category is ScenarioWarning
+            )
             self.scenario_changed()
 
         self.attempt(start_again)
 
-    def attempt(self, action: Callable[[], None]) -> bool:
+    def attempt(self, action: Callable[[], None], draws: bool = True) -> bool:
         self.document.hold("combine")
         try:
             action()
-            self.draw()
+            if draws:
+                self.draw()
         except ScenarioError as error:
             self.message.text = report.text(str(error))
             return False
@@ -107,6 +124,10 @@ class Page(ABC):
     def _set_playing(self, playing: bool) -> None:
         self.playing = playing
         self.play.label = "Pause" if playing else "Play"
+
+    def _toggle(self) -> None:
+        self._set_playing(not self.playing)
+        self.attempt(lambda: None)
 
     def _step(self) -> None:
         self._set_playing(False)
@@ -126,8 +147,12 @@ class Page(ABC):
         wanted, self._owed = divmod(self._owed + elapsed * 10**self.speed.value, 1)
         if self.speed.value >= FLAT_OUT:
             wanted = math.inf
-        if wanted and not self.attempt(lambda: self.playback.advance(wanted)):
+        is_painted = self.message.tags == [self._frames]
+        if wanted and not self.attempt(lambda: self.playback.advance(wanted), draws=is_painted):
             self._set_playing(False)
+        elif wanted and is_painted:
+            self._frames += 1
+            self.status.tags = [self._frames]
 
     def progress(self) -> str:
         playback = self.playback

@@ -31,7 +31,9 @@ class PaperPage(Page):
         widgets = [on_change(state, lambda: self.set_parameter("psi", STATES[state.value]))]
         for name, title in (("theta1", "θ₁ (degrees)"), ("theta2", "θ₂ (degrees)")):
             degrees = round(math.degrees(self.original.parameters[name]), 6)
-            slider = Slider(start=0, end=360, step=1, value=degrees, title=title, width=SIDE_WIDTH - 10, css_classes=[name])
+            slider = Slider(
+                start=0, end=360, step=1, value=degrees, title=title, width=SIDE_WIDTH - 10, css_classes=[name]
+            )
             widgets.append(on_change(slider, partial(self._turn, name, slider)))
         self.recipe = panel("recipe", width=SIDE_WIDTH - 10, styles={"font-size": "12px", "color": GREY})
         return [*widgets, self.recipe]
@@ -49,14 +51,25 @@ class PaperPage(Page):
         for arrow, (label, _, colour, dash) in zip(self.arrows, _ARROWS, strict=True):
             plot.segment(0, 0, "x", "y", color=colour, line_width=5, line_dash=dash, source=arrow, name=label)
             plot.scatter("x", "y", marker="triangle", angle="angle", size=18, color=colour, source=arrow)
-            style = {"text_align": "center", "text_baseline": "middle", "text_font_size": "20px", "text_font_style": "bold"}
+            style = {
+                "text_align": "center",
+                "text_baseline": "middle",
+                "text_font_size": "20px",
+                "text_font_style": "bold",
+            }
             plot.text("label_x", "label_y", text={"value": label}, text_color=colour, source=arrow, **style)
         self.dial = Dials(560, 345, 1, 16)
         self.curve = Curve(MAIN_WIDTH - 20, 255, "trial n", "correlation c", logarithmic=False)
         self.curve.plot.xaxis.formatter.use_scientific = False
         self.legend = panel("legend", width=MAIN_WIDTH - 10)
-        why = panel("why", text="The hidden phase on the unit circle. The interval of ρ that holds it is the result (a, b).")
-        return [row(column(panel("what", text="The latest result"), plot), column(why, self.dial.plot), spacing=50), self.legend, self.curve.plot]
+        why = panel(
+            "why", text="The hidden phase on the unit circle. The interval of ρ that holds it is the result (a, b)."
+        )
+        return [
+            row(column(panel("what", text="The latest result"), plot), column(why, self.dial.plot), spacing=50),
+            self.legend,
+            self.curve.plot,
+        ]
 
     def scenario_changed(self) -> None:
         self._exact = self.playback.scenario.exact["c"]

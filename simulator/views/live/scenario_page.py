@@ -28,13 +28,17 @@ class ScenarioPage(Page):
         for name, value in self.original._plan.scope.parameters.items():
             if not isinstance(value.content, int | float):
                 continue
-            box = self.boxes[name] = TextInput(title=name, placeholder=wording.parameter_text(value), width=SIDE_WIDTH - 10)
+            box = self.boxes[name] = TextInput(
+                title=name, placeholder=wording.parameter_text(value), width=SIDE_WIDTH - 10
+            )
             box.value = box.placeholder
             widgets.append(on_change(box, partial(self._typed, name)))
             if value.unit == "rad":
                 degrees = math.degrees(value.real())
                 ends = {"start": min(0, degrees), "end": max(360, degrees)}
-                slider = Slider(value=degrees, step=1, show_value=False, width=SIDE_WIDTH - 10, css_classes=[name], **ends)
+                slider = Slider(
+                    value=degrees, step=1, show_value=False, width=SIDE_WIDTH - 10, css_classes=[name], **ends
+                )
                 widgets.append(on_change(slider, partial(self._slid, box, slider), "value_throttled"))
         self._updating = False
         description = report.text(shorten(self.original.description, 400))
@@ -49,18 +53,28 @@ class ScenarioPage(Page):
 
     def charts(self) -> Sequence[Any]:
         self.topology = column(width=MAIN_WIDTH - TABLE_WIDTH - 20, height=215)
-        self.counts = panel("counts", width=TABLE_WIDTH, height=205, styles={"overflow-y": "auto"}, stylesheets=[_TABLE_STYLE])
+        self.counts = panel(
+            "counts", width=TABLE_WIDTH, height=205, styles={"overflow-y": "auto"}, stylesheets=[_TABLE_STYLE]
+        )
         names = list(self.original._plan.statistics)
         width = MAIN_WIDTH // max(1, min(len(names), CURVES_IN_A_ROW)) - 6
         self.curves = {name: Curve(width, 185, "trials", "value", logarithmic=True) for name in names}
-        self.captions = {name: panel("statistic", width=width - 10, height=38, styles={"font-size": "14px"}) for name in names}
+        self.captions = {
+            name: panel("statistic", width=width - 10, height=38, styles={"font-size": "14px"}) for name in names
+        }
         cells = [column(self.captions[name], self.curves[name].plot) for name in names]
         rows = [row(*cells[start : start + CURVES_IN_A_ROW]) for start in range(0, len(cells), CURVES_IN_A_ROW)]
         self.dials = Dials(MAIN_WIDTH - 10, 175, MOST_DIALS, 13)
         self.first_dial = Spinner(low=0, step=MOST_DIALS, value=0, width=90, margin=(0, 5))
         on_change(self.first_dial, self.draw)
         self.dial_caption = panel("dials", styles={"font-size": "14px"})
-        return [row(self.topology, self.counts), *rows[:1], row(self.dial_caption, self.first_dial), self.dials.plot, *rows[1:]]
+        return [
+            row(self.topology, self.counts),
+            *rows[:1],
+            row(self.dial_caption, self.first_dial),
+            self.dials.plot,
+            *rows[1:],
+        ]
 
     def scenario_changed(self) -> None:
         scenario = self.playback.scenario
@@ -83,7 +97,9 @@ class ScenarioPage(Page):
         cells = [f"{shorten(column, 20)} = {wording.number(value)}" for column, value in explanation.record.items()]
         record = ", ".join("…" if isinstance(cell, int) else cell for cell in wording.abridged(cells, 4))
         self.status.text = f"{self.progress()}: {report.text(record)}"
-        self.counts.text = report.table(wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, 24))
+        self.counts.text = report.table(
+            wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, 24)
+        )
 
         trials = np.array([count for count, _ in playback.checkpoints], float)
         for name, estimate in result.statistics.items():

@@ -43,7 +43,9 @@ def serve(page: type[Page], scenario: Scenario, seed: int, port: int, on_ready: 
         sockets = bind_sockets(port, LOOPBACK)
     except OSError as error:
         reason = "is in use" if error.errno == errno.EADDRINUSE else f"cannot be opened ({error.strerror})"
-        raise ScenarioError(f"port {port} {reason}. Choose another with --port, or any free one with --port 0.") from None
+        raise ScenarioError(
+            f"port {port} {reason}. Choose another with --port, or any free one with --port 0."
+        ) from None
     port = sockets[0].getsockname()[1]
 
     def open_tab(document: Document) -> None:

@@ -1,0 +1,94 @@
+"""Laws that hold for every scenario."""
+
+from collections import Counter
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import simulator
+from simulator.engines.compiled import block, rays
+from simulator.engines.spreading import spread
+from simulator.engines.work import Job
+from simulator.errors import unwarned
+from simulator.results.records import Records
+from simulator.results.tables import to_table
+from simulator.studies.audit_tests import frequencies
+from tests.benchmarks.workloads import WORKLOADS, for_phasestamp
+from tests.random_scenarios import scenarios
+from tests.support import is_near, random_observable, random_state
+
+TRIALS = 60
+
+
+@given(
+    scenarios(linked=True, any_clock=True),
+    st.integers(0, 40),
+    st.sampled_from([1, 7, 64]),
+    st.sampled_from([0, 4, 4096]),
+)
+def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first, chunk, listed):
+    # Small bounds send the same scenario through tables, live rays and divided blocks.
+    with (
+        unwarned(),
+        mock.patch.object(rays, "MOST_LISTED_RAYS", listed),
+        mock.patch.object(block, "POOL_AMPLITUDES", 64),
+    ):
+        scenario = simulator.load(document)
+        reference = scenario.run(trials=TRIALS, engine="events").records
+        compiled = scenario.run(trials=TRIALS, engine="compiled")
+        assert compiled.records.equals(reference)
+        plan = scenario._plan
+        job = Job(plan, scenario.seed, compiled.engine, chunk, keeps_records=True)
+        for each, workers in (
+            (job, 2 if job.engine == "compiled" else 1),
+            (replace(job, engine="events", chunk=16), 1),
+        ):
+            records = Records.blank(plan.outputs, first, TRIALS - first)
+            for piece in spread([(each, first, TRIALS - first)], workers):
+                records.fill(piece.records)
+            assert to_table(plan, records).equals(reference.slice(first))
+
+
+@pytest.mark.parametrize("workload", WORKLOADS, ids=lambda workload: workload.name)
+def test_the_benchmarks_give_the_reference_records(workload):
+    scenario = for_phasestamp(workload)
+    compiled = scenario.run(trials=5003, engine="compiled").records
+    assert compiled.slice(4963).equals(scenario.run(trials=40, first=4963, engine="events").records)
+
+
+@given(scenarios(stages=5))
+def test_sampled_histories_match_the_exact_engine(document):
+    scenario = simulator.load(document)
+    result = scenario.run(trials=20_000, engine="compiled")
+    columns = list(scenario._plan.columns)[-6:]
+    (chances,) = scenario._predictions.histories([[scenario._plan.columns[column] for column in columns]])
+    counts = Counter(zip(*(np.nan_to_num(result[column], nan=np.inf).tolist() for column in columns), strict=True))
+    assert sum(chances.values()) == pytest.approx(1)
+    assert frequencies(counts, chances) > 1e-7
+
+
+def test_the_test_of_histories_can_fail():
+    assert frequencies({(0,): 5000, (1,): 5000}, {(0,): 0.47, (1,): 0.53}) < 1e-7
+    assert frequencies({(0,): 9999, (1,): 1}, {(0,): 1.0}) == 0
+
+
+@given(scenarios(stages=4), st.integers(0, 2**32))
+def test_nobody_can_signal(document, seed):
+    """Whatever happens to the other particles, and whenever, one that flies off alone keeps its reduced state."""
+    generator = np.random.default_rng(seed)
+    name, source = next(iter(document["sources"].items()))
+    state, observable = (
+        random_state(generator, 2 * np.prod(source["dimension"])),
+        random_observable(generator, np.array([0, 1])),
+    )
+    source.update(state=state, particles=["far", *source["particles"]], dimension=[2, *source["dimension"]])
+    document["detectors"]["remote"] = {"observable": observable, "duration": "3 ns"}
+    document["paths"]["far"] = [name, f"{seed % 20} ns", "remote"]
+    chance = np.trace(state.reshape(2, -1).conj().T @ observable @ state.reshape(2, -1)).real
+    ones = simulator.load(document).run(trials=20_000, engine="compiled").outcomes["remote"][1]
+    assert ones["exact"] == pytest.approx(chance)
+    assert is_near(ones["count"], 20_000, chance) or abs(ones["count"] - 20_000 * chance) < 12

@@ -1,0 +1,51 @@
+import math
+
+import pytest
+
+import simulator
+from tests.benchmarks.workloads import WORKLOADS, for_phasestamp
+from tests.support import one_qubit
+
+
+def test_a_sum_over_many_histories():
+    top = {"gates": {"h": {"unitary": "H"}}}
+    statistics = {"half": "probability(sum(d) == 0)", "spread": "mean(sum(d / 10)**2)", "ups": "mean(sum(d == 1))"}
+    exact = simulator.load(one_qubit([{"repeat": 200, "path": ["h", "d"]}], "ket('0')", statistics, top)).exact
+    assert exact == pytest.approx({"half": math.comb(200, 100) / 2**200, "spread": 2, "ups": 100})
+
+
+def test_a_large_pure_state():
+    names = [f"q{n}" for n in range(16)]
+    document = {
+        "sources": {"s": {"particles": names, "state": "ghz(16)"}},
+        "detectors": {f"d{name}": {"observable": "X"} for name in names},
+        "paths": {name: ["s", f"d{name}"] for name in names},
+        "statistics": {"parity": f"mean({'*'.join(f'd{name}' for name in names)})"},
+    }
+    assert simulator.load(document).exact["parity"] == pytest.approx(1)
+
+
+def test_a_rare_selection_is_not_an_impossible_one():
+    statistics = {"rare": "mean(e, d == -1)", "never": "mean(e, d == -1 and e == 1)"}
+    document = one_qubit("de", [1, 1e-8], statistics, d={"observable": "Z"}, e={"observable": "Z"})
+    assert simulator.load(document).exact == {"rare": -1, "never": None}
+
+
+def test_what_is_out_of_reach_is_given_up_alone_and_with_a_reason():
+    number = " + ".join(f"2**{n}*d[{n}]" for n in range(30))
+    statistics = {"wide": f"probability({number} > 0)", "narrow": "mean(d[-1])"}
+    document = one_qubit(
+        [{"repeat": 30, "path": ["h", "d"]}], "ket('0')", statistics, {"gates": {"h": {"unitary": "H"}}}
+    )
+    found = simulator.load(document).run(trials=20).statistics
+    assert found["wide"].exact is None
+    assert "too long" in found["wide"].note
+    assert found["wide"].value is not None
+    assert found["narrow"].exact == 0
+
+
+def test_a_run_does_no_work_that_was_not_asked_for():
+    result = for_phasestamp(WORKLOADS[0]).run(trials=10)
+    assert len(result.records) == 10
+    assert "_tally" not in vars(result)
+    assert "_predictions" not in vars(result.scenario)

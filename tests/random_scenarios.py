@@ -1,0 +1,104 @@
+"""Random scenarios that use every key of the file format."""
+
+import math
+
+import numpy as np
+from hypothesis import strategies
+
+from tests.support import random_kraus, random_observable, random_state, random_unitary
+
+
+def scenarios(**options):
+    return strategies.integers(0, 2**32).map(lambda seed: _Maker(seed, **options).document)
+
+
+class _Maker:
+    """`linked` allows dead time and shared dark clicks, and `any_clock` allows the sine."""
+
+    def __init__(self, seed, stages=8, linked=False, any_clock=False):
+        self.rng = rng = np.random.default_rng(seed)
+        self.linked = linked
+        self.dimensions = {
+            name: self.pick(2, 2, 3) for name in map(str, rng.permutation(list("abcd"))[: self.pick(1, 2, 3, 3, 4)])
+        }
+        self.results = []
+        self.document = {
+            "seed": self.pick(seed, 2**64 - 1 - seed),
+            "period": self.pick("3 ns", "10 ns", "1 us") if linked else "1 us",
+            "selection": self.pick("phase", "phase", "clock"),
+            "clock": self.pick("philox", "philox", "sine") if any_clock else "philox",
+            **{section: {} for section in ("sources", "gates", "channels", "detectors")},
+            "paths": {},
+        }
+        waiting = list(self.dimensions)
+        while waiting:
+            self.source([waiting.pop() for _ in range(min(len(waiting), self.pick(1, 2)))])
+        for number in range(rng.integers(1, stages + 1)):
+            self.stage(f"{self.pick(*'xyz')}{number}", self.pick("gates", "channels", "detectors", "detectors"))
+        self.stage("last", "detectors")
+
+    def pick(self, *choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def sometimes(self, chance=0.25):
+        return self.rng.random() < chance
+
+    def size(self, particles):
+        return math.prod(self.dimensions[name] for name in particles)
+
+    def source(self, particles):
+        size = self.size(particles)
+        state = self.pick(
+            random_state(self.rng, size),
+            np.ones(size),
+            np.eye(size)[-1],
+            random_observable(self.rng, self.rng.integers(1, 3, size)),
+        )
+        keys = {"particles": particles, "dimension": [self.dimensions[name] for name in particles], "state": state}
+        self.document["sources"][f"from_{particles[0]}"] = keys | {"at": self.pick(0, "2 ns")}
+        self.document["paths"].update({name: [f"from_{particles[0]}"] for name in particles})
+
+    def stage(self, name, section):
+        particles = list(map(str, self.rng.permutation(list(self.dimensions))[: self.pick(1, 1, 2)]))
+        size, visits = self.size(particles), self.pick(1, 1, 1, 2)
+        keys = {"particles": particles, "duration": self.pick(0, 0, "1 ns", "7 ns")}
+        if self.results and self.sometimes(0.3):
+            result = self.pick(*self.results)
+            keys["when"] = self.pick(f"{result} > 0", f"not clicked({result})", f"{result} < 1")
+        if section == "gates":
+            keys["unitary"] = self.pick(random_unitary(self.rng, size), np.roll(np.eye(size), 1, axis=0))
+        elif section == "channels":
+            keys["kraus"] = self.pick(random_kraus(self.rng, size, 2), "reset()", "depolarize(0.3)")
+        else:
+            keys |= self.detector(size) | self.flaws(visits)
+            self.results.append(f"{name}[{visits - 1}]" + (".u" if "observables" in keys else ""))
+        self.document[section][name] = keys
+        for particle in particles:
+            self.document["paths"][particle].append({"repeat": visits, "path": [self.pick(0, "1 ns", "4 ns"), name]})
+
+    def detector(self, size):
+        distinct, binary = np.arange(size) - 1.0, np.resize([1.0, -1.0], size)
+        basis = self.pick(random_unitary(self.rng, size), np.eye(size))
+        first, second = ((basis * values) @ basis.conj().T for values in (binary, distinct // 2))
+        settings = [random_observable(self.rng, values) for values in (binary, distinct, binary)]
+        keys = self.pick(
+            {"observable": first},
+            {"observable": first, "keep": [1]},
+            {"observable": first, "sharpness": 0.6},
+            {"observable": (basis * distinct) @ basis.conj().T, "absorb": True},
+            {"observables": {"u": first, "v": second}},
+            {"kraus": dict(zip((1, -1, 0.25), random_kraus(self.rng, size, 3), strict=True))},
+            {"settings": settings},
+            {"settings": settings[:2], "keep": [-1, 0]},
+        )
+        if "settings" in keys and self.results and self.sometimes(0.5):
+            keys["choose"] = f"{self.pick(*self.results)} > 0"
+        return keys
+
+    def flaws(self, visits):
+        keys = {"efficiency": self.pick(0.7, 0.3)} if self.sometimes() else {}
+        if self.sometimes() and (self.linked or visits == 1):
+            keys |= {"dark_rate": self.pick("50 MHz", "0.4 GHz"), "window": self.pick("1 ns", "5 ns")}
+        if self.linked and self.sometimes(0.3):
+            keys["dead_time"] = self.pick("2 ns", "12 ns")
+        return keys

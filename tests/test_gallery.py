@@ -1,0 +1,68 @@
+import runpy
+from math import cos, exp, factorial, pi, radians, sin, sqrt
+
+import pytest
+
+import simulator
+from tests.support import GALLERY, GALLERY_FILES, agrees, gallery
+
+DARK = 1 - exp(-1e6 * 10e-9)
+CLICK = DARK + (1 - DARK) * 0.2
+POISSON = [1.7 ** (2 * n) / factorial(n) for n in range(8)]
+CLOSED_FORMS = {
+    "epr": {"c": -cos(radians(10))},
+    "epr-composite": {"c": -cos(radians(10))},
+    "sine-clock": {"c": -0.5},
+    "sine-clock-355": {"c": -0.5},
+    "chsh": {"S": 2 * sqrt(2)},
+    "stern-gerlach": {"arrives": 1 / 4, "down": 1 / 2},
+    "zeno": {"survival": cos(pi / 32) ** 32, "flipped": (1 - cos(pi / 16) ** 16) / 2},
+    "peres-mermin": {"total": 6},
+    "leggett-garg": {"K": 3 / 2},
+    "ghz": {"M": 4},
+    "two-bobs": {"S1": 2 * sqrt(2) * 0.8, "S2": sqrt(2) * 1.6},
+    "teleportation": {"fidelity": 1, "uncorrected": 1 / 4},
+    "swapping": {"heralded": 2 * sqrt(2), "all": 0},
+    "weak-collapse": {"coherence": (1 - 0.3**2) ** 10, "memory": 0.3**2, "foresight": 0.3},
+    "photon-counting": {"right": 1, "counted": sum(n * p for n, p in enumerate(POISSON)) / sum(POISSON)},
+    "bb84": {"sifted": 1 / 2, "error_rate": 1 / 4},
+    "bb84-lossy": {"key_rate": CLICK / 2, "error_rate": (DARK / 2 + (1 - DARK) * 0.2 * 0.04 / 2) / CLICK},
+    "feedback": {"bell[0]": 1 / 2, "bell[1]": 1 / 2, "check[0]": 0},
+}
+
+
+@pytest.mark.parametrize("path", GALLERY_FILES, ids=lambda path: path.stem)
+def test_closed_forms(path):
+    statistics = simulator.load(path).run(trials=100_000, engine="compiled").statistics
+    for name, exact in CLOSED_FORMS[path.stem].items():
+        assert statistics[name].exact == pytest.approx(exact, abs=1e-12)
+        assert agrees(statistics[name], exact)
+
+
+def test_the_comparison_can_fail():
+    assert not agrees(gallery("epr").run(trials=100_000, engine="compiled").statistics["c"], -cos(radians(12)))
+
+
+def test_the_violation_ends_at_a_visibility_of_one_over_root_two():
+    assert gallery("chsh", visibility="1/sqrt(2)").exact["S"] == pytest.approx(2)
+
+
+def test_without_eve_the_key_is_clean():
+    assert gallery("bb84", eavesdrop=0).run(trials=500).statistics["error_rate"].value == 0
+
+
+def test_leggett_garg_at_another_angle():
+    assert gallery("leggett-garg", angle=0.4).exact["K"] == pytest.approx(2 * cos(0.4) - 1 + 2 * sin(0.4) ** 2)
+
+
+def test_the_paper_model_script(capsys):
+    names = runpy.run_path(str(GALLERY / "paper_model.py"), run_name="__main__")
+    exact = -cos(radians(10))
+    assert agrees(names["result"].statistics["c"], exact)
+    assert names["from_formulas"][-1] == pytest.approx(exact, abs=5 * sqrt((1 - exact**2) / names["TRIALS"]))
+    assert "-0.9848   -0.9848" in capsys.readouterr().out
+
+
+def test_the_adaptive_detector_script(capsys):
+    runpy.run_path(str(GALLERY / "adaptive_detector.py"), run_name="__main__")
+    assert "11 ± 0 sixteenths" in capsys.readouterr().out
