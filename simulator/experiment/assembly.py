@@ -155,27 +155,34 @@ class Assembly:
 
     def _instruments(self, key: str, given: Any) -> list[Instrument]:
         if key == "observable":
-            return [spectra.spectral({"": spectra.observable(self._operator(given))})]
+            return [spectra.spectral({"": self._observable(given)})]
         if not isinstance(given, Sequence if key == "settings" else Mapping) or isinstance(given, str) or not given:
             forms = {"settings": "a list of observables", "observables": "name: operator", "kraus": "value: operator"}
             raise ScenarioError(f"expected {forms[key]}, with at least one entry, found {quote(given)}.")
-        operators = {}
-        for label, each in enumerate(given) if key == "settings" else given.items():
-            with at(label if key == "settings" else str(label)):
-                if key == "observables" and not (isinstance(label, str) and label.isidentifier() and label != SETTING):
-                    raise ScenarioError("a part's name is letters, digits and _, and may not be `setting`.")
-                operator = self._operator(each)
-                if key == "kraus":
-                    label = float(self.scope.value(label).real()) + 0.0
-                    if label in operators:
-                        raise ScenarioError(f"the value {label:g} is given twice. Each outcome has one operator.")
-                operators[label] = operator if key == "kraus" else spectra.observable(operator)
         if key == "settings":
-            return [spectra.spectral({"": operator}) for operator in operators.values()]
-        if key == "observables":
-            return [spectra.spectral(operators)]
+            return [spectra.spectral({"": self._observable(each, place)}) for place, each in enumerate(given)]
+        return [self._composite(given) if key == "observables" else self._general(given)]
+
+    def _observable(self, given: Any, *key: str | int) -> np.ndarray:
+        with at(*key):
+            return spectra.observable(self._operator(given))
+
+    def _composite(self, given: Any) -> Instrument:
+        for part in given:
+            if not (isinstance(part, str) and part.isidentifier() and part != SETTING):
+                raise ScenarioError(f"a part's name is letters, digits and _, other than `setting`, not {quote(part)}.")
+        return spectra.spectral({part: self._observable(each, part) for part, each in given.items()})
+
+    def _general(self, given: Any) -> Instrument:
+        operators = {}
+        for label, each in given.items():
+            with at(str(label)):
+                value = float(self.scope.value(label).real()) + 0.0
+                if value in operators:
+                    raise ScenarioError(f"the value {value:g} is given twice. Each outcome has one operator.")
+                operators[value] = self._operator(each)
         values = sorted(operators)
-        return [Kraus([(value,) for value in values], validity.complete(np.array([operators[v] for v in values])))]
+        return Kraus([(value,) for value in values], validity.complete(np.array([operators[v] for v in values])))
 
     def _blunted(self, instrument: Instrument) -> Instrument:
         assert isinstance(self.device, Detector)

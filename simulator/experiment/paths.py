@@ -124,7 +124,7 @@ def _particles(device: Device, visitors: dict[str, int], routes: Mapping[str, Ro
                 raise ScenarioError(f"the particle {quote(particle)} is listed twice.")
             if particle not in routes:
                 raise ScenarioError(
-                    f"the particle {quote(particle)} has no path. Add one under `paths`, or choose from: {listing(routes)}."
+                    f"the particle {quote(particle)} has no path. The paths are those of {listing(routes)}."
                 )
         if set(particles) != set(visitors):
             raise ScenarioError(

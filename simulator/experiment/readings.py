@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from simulator.experiment.apparatus import Emitter, Meter
+import networkx as nx
+
+from simulator.experiment.apparatus import Emitter, Evolver, Meter
 from simulator.experiment.plan import Plan
 from simulator.experiment.schedule import Step
 
@@ -31,31 +33,20 @@ def reused_reading(plan: Plan, trials: int) -> str | None:
 
 
 def _uses(plan: Plan) -> Iterator[Use]:
-    # Particles of one system share one set: the stamps in its phase that no measurement has read yet.
-    members: dict[str, list[str]] = {}
-    stamps: dict[str, set[Step]] = {}
+    systems = nx.utils.UnionFind()
+    # For each system, the stamps in its phase that no measurement has read yet.
+    stamps: dict[str, list[Step]] = {}
     for step in plan.steps:
         apparatus = step.apparatus
-        home = apparatus.particles[0]
-        if isinstance(apparatus, Emitter):
-            members.update(dict.fromkeys(apparatus.particles, list(apparatus.particles)))
-            stamps.update(dict.fromkeys(apparatus.particles, {step}))
-            if len(apparatus.states) > 1:
-                yield Use(step.end, step.dial("mixture"), f"the member of {step.label}")
-            continue
-        for other in apparatus.particles[1:]:
-            if members[other] is not members[home]:
-                small, large = sorted((home, other), key=lambda particle: len(members[particle]))
-                joining = members[small]
-                members[large] += joining
-                stamps[large] |= stamps[small]
-                members.update(dict.fromkeys(joining, members[large]))
-                stamps.update(dict.fromkeys(joining, stamps[large]))
+        roots = dict.fromkeys(systems[particle] for particle in apparatus.particles)
+        unread = [stamp for root in roots for stamp in stamps.pop(root, ())]
+        systems.union(*roots)
+        stamps[systems[apparatus.particles[0]]] = unread if isinstance(apparatus, Evolver) else [step]
+        if isinstance(apparatus, Emitter) and len(apparatus.states) > 1:
+            yield Use(step.end, step.dial("mixture"), f"the member of {step.label}")
         if isinstance(apparatus, Meter):
-            deciding = [step] if plan.selection == "clock" else sorted(stamps[home], key=lambda stamp: stamp.index)
+            deciding = [step] if plan.selection == "clock" else unread
             yield from (Use(stamp.end, stamp.dial(), step.label) for stamp in deciding)
-            stamps[home].clear()
-            stamps[home].add(step)
             if len(apparatus.instruments) > 1 and step.choose is None:
                 yield Use(step.start, step.dial("setting"), f"the setting of {step.label}")
             if 0 < apparatus.sheet.efficiency < 1:

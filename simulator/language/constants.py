@@ -109,7 +109,8 @@ class Scope:
         if seconds and abs(value.time - 1) > 1e-9:
             example = f"{seconds:g} ns" if not value.time else "10 ns"
             raise ScenarioError(
-                f"expected a time, found {value.describe()}. A time needs a unit, as in `{example}`: ps, ns, us, ms or s."
+                f"expected a time, found {value.describe()}. "
+                f"A time needs a unit, as in `{example}`: ps, ns, us, ms or s."
             )
         if seconds < 0:
             raise ScenarioError(f"a time cannot be negative, but {quote(given)} is.")

@@ -60,7 +60,7 @@ def _build(data: Any, parameters: Mapping[str, Any] | None, locator: Locator | N
     ]
     keys["parameters"], locator = overridden(keys.get("parameters", {}), parameters or {}, locator)
     with located(locator):
-        return Scenario(devices, **{"name": name} | keys)
+        return Scenario(devices, name=keys.pop("name", name), **keys)
 
 
 def open_result(path: PathLike) -> Result:

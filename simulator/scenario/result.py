@@ -138,7 +138,7 @@ class Result:
 
     def rerun(self, **options: Any) -> "Result":
         """The same trials again. `options` are those of `Scenario.run`."""
-        run = {"trials": self.trials, "seed": self.seed, "first": self.first}
+        run: dict[str, Any] = {"trials": self.trials, "seed": self.seed, "first": self.first}
         return self._repeatable_scenario().run(**run | options)
 
     def report(self, path: PathLike, *, force: bool = False) -> None:
@@ -216,7 +216,8 @@ def check_memory(plan: Plan, trials: int) -> None:
     )
     if needed > 2**28 and needed > (memory := _memory()):
         raise ScenarioError(
-            f"the records of {trials:,} trials need {needed / 1e9:,.0f} GB of memory, and there are {memory / 1e9:.0f} GB. "
+            f"the records of {trials:,} trials need {needed / 1e9:,.0f} GB of memory, "
+            f"and there are {memory / 1e9:.0f} GB. "
             'Stream them to disk with run(out="NAME.parquet"), or keep only statistics with run(keep_records=False).'
         )
 

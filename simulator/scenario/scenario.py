@@ -101,7 +101,7 @@ class Scenario:
             return self._rebuilt(self._devices, values)
 
     def _rebuilt(self, devices: Iterable[Device], parameters: Mapping[str, Any]) -> "Scenario":
-        texts = {"name": self.name, "description": self.description}
+        texts: dict[str, Any] = {"name": self.name, "description": self.description}
         return Scenario(devices, parameters=parameters, **texts, **self._defaults, **self._keys)
 
     @property

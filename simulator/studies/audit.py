@@ -32,6 +32,10 @@ MOST_VALUES = 2**27
 TRIAL_LAGS, CHAIN_LAGS = (1, 2, 3, 4, 5, 8, 16), (1, 2, 3, 5, 8)
 MOST_STEPS, MOST_LAGGED_STEPS, MOST_STATIONS, HISTORY_CELLS = 256, 16, 4, 1024
 
+_DISTINCT_TICKS = "Change a flight time, a duration or the period so that the ticks differ, or use `clock: philox`."
+_OTHER_TICKS = "Change the `period` and the flight times, or use `clock: philox`."
+_CHANCE = "Try another seed: chance fails one audit in 1,000. If that fails too, check your own devices, or report it."
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -79,14 +83,15 @@ def audit(
         auditor = _Auditor(scenario, trials, seed, engine)
         found = [(family, name, p) for family, name, p in auditor.tests() if p is not None]
     threshold = SHARED_RATE / len(found)
-    advice = {
-        "readings": "Change a flight time, a duration or the period so that the ticks differ, or use `clock: philox`.",
-    }
-    usual = "Change the `period` and the flight times, or use `clock: philox`."
-    if isinstance(scenario._plan.clock, Philox):
-        usual = "Try another seed: chance fails one audit in 1,000. If that fails too, look at your own devices, or report it."
+    usual = _CHANCE if isinstance(scenario._plan.clock, Philox) else _OTHER_TICKS
     tests = [
-        Finding(name, family, p, p >= threshold, None if p >= threshold else advice.get(family, usual))
+        Finding(
+            name,
+            family,
+            p,
+            p >= threshold,
+            None if p >= threshold else _DISTINCT_TICKS if family == "readings" else usual,
+        )
         for family, name, p in found
     ]
     return Audit(trials, seed, threshold, tests, auditor.notes)

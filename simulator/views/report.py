@@ -127,13 +127,15 @@ def write_report(result: Result, path: PathLike, force: bool) -> None:
             [f"This run used classes from a script ({listing(own.values())}), which the file below lacks."]
         )
     else:
-        recipe = f"<p>Save the text below as scenario.yaml, and run:</p><pre>{text(wording.command('scenario.yaml', result))}</pre>"
+        command = wording.command("scenario.yaml", result)
+        recipe = f"<p>Save the text below as scenario.yaml, and run:</p><pre>{text(command)}</pre>"
     page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">
 <title>{escape(printable(scenario.name))}</title><style>{_STYLE}</style></head>
 <body><h1>{text(scenario.name)}</h1>{_paragraphs([wording.run_line(result), scenario.description, *result.notes])}
-{sections}<h2>To reproduce this</h2>{recipe}<pre id="scenario">{escape(yaml_text(scenario._document()))}</pre></body></html>
+{sections}<h2>To reproduce this</h2>{recipe}
+<pre id="scenario">{escape(yaml_text(scenario._document()))}</pre></body></html>
 """
     with whole_file(target) as file:
         file.write(page.encode())

@@ -141,7 +141,9 @@ def show_audit(screen: Screen, scenario: Scenario, audit: Audit) -> None:
         for family, tests in families.items()
     )
     screen.table(("kind", "tests", "least p", ""), rows)
-    rule = f"A test fails below p = {audit.threshold:.2g}, so that a sound clock fails at most {FALSE_ALARM_RATE:.1%} of audits."
+    rule = (
+        f"A test fails below p = {audit.threshold:.2g}. A sound clock fails at most {FALSE_ALARM_RATE:.1%} of audits."
+    )
     screen.notes([rule, *audit.notes])
     screen.notes(failure_lines(audit))
 

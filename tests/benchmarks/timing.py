@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+EPR = Path(__file__).parents[2] / "scenarios" / "epr.yaml"
+
 
 def best(action: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
     """The shortest time of several, in seconds, and what the action returned."""

@@ -60,17 +60,31 @@ def test_check_and_examples(simulate, path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ([GALLERY / "eqr.yaml"], "Did you mean `epr.yaml`"), ([GALLERY], "directory"), ([GALLERY / "paper_model.py"], "never run as code"),
-        (["chek", EPR], "Did you mean `check`"), (["examples", "eppr"], "Did you mean `epr`"), ([EPR, "--trials", "1.5"], "whole number"),
-        ([EPR, "--seed", "-1"], "at least 0"), ([EPR, "--engine", "fast"], "events, compiled"), ([EPR, "--workers", "0"], "at least 1"),
-        ([EPR, "--set", "theta=1"], "Did you mean"), ([EPR, "--set", "theta2=1+"], "as overridden: parameters.theta2"),
-        ([EPR, "--first", "1e13"], "2^63"), (["explain", EPR, "--trial", "1e13"], "the last trial is"), (["explain", EPR], "--trial N"),
-        ([EPR, "--out", "r.xlsx"], ".csv, .parquet"), ([EPR, "--trials", "1e12", "--out", "no/r.csv"], "cannot write here"),
-        ([EPR, "--trials", "1e12", "--report", "no/r.html"], "cannot write here"), ([EPR, "--out", "r.csv", "--events", "r.csv"], "its own"),
-        ([EPR, "--resume"], "only Parquet"), ([EPR, "--out", "r.csv", "--resume"], "only Parquet"), ([EPR, "--bogus"], "No such option"),
-        (["audit", EPR, "--trials", "10"], "at least 400"), (["sweep", EPR], "--over"),
+        ([GALLERY / "eqr.yaml"], "Did you mean `epr.yaml`"),
+        ([GALLERY], "directory"),
+        ([GALLERY / "paper_model.py"], "never run as code"),
+        (["chek", EPR], "Did you mean `check`"),
+        (["examples", "eppr"], "Did you mean `epr`"),
+        ([EPR, "--trials", "1.5"], "whole number"),
+        ([EPR, "--seed", "-1"], "at least 0"),
+        ([EPR, "--engine", "fast"], "events, compiled"),
+        ([EPR, "--workers", "0"], "at least 1"),
+        ([EPR, "--set", "theta=1"], "Did you mean"),
+        ([EPR, "--set", "theta2=1+"], "as overridden: parameters.theta2"),
+        ([EPR, "--first", "1e13"], "2^63"),
+        (["explain", EPR, "--trial", "1e13"], "the last trial is"),
+        (["explain", EPR], "--trial N"),
+        ([EPR, "--out", "r.xlsx"], ".csv, .parquet"),
+        ([EPR, "--trials", "1e12", "--out", "no/r.csv"], "cannot write here"),
+        ([EPR, "--trials", "1e12", "--report", "no/r.html"], "cannot write here"),
+        ([EPR, "--out", "r.csv", "--events", "r.csv"], "its own"),
+        ([EPR, "--resume"], "only Parquet"),
+        ([EPR, "--out", "r.csv", "--resume"], "only Parquet"),
+        ([EPR, "--bogus"], "No such option"),
+        (["audit", EPR, "--trials", "10"], "at least 400"),
+        (["sweep", EPR], "--over"),
     ],
-)  # fmt: skip
+)
 def test_bad_arguments(simulate, words, message):
     status, out, err = simulate(*words)
     assert (status, out) == (2, "")
@@ -122,5 +136,6 @@ def test_a_progress_bar_shows_in_a_terminal():
     [(["--help"], "numpy"), ([str(EPR), "--trials", "99"], "numba scipy matplotlib bokeh pyarrow pandas")],
 )
 def test_heavy_libraries_stay_unloaded(words, heavy):
-    script = f"import sys, atexit; atexit.register(lambda: print(set(sys.modules) & {set(heavy.split())}))\nfrom simulator.cli.main import main; main({words})"
+    script = f"import sys, atexit; atexit.register(lambda: print(set(sys.modules) & {set(heavy.split())}))\n"
+    script += f"from simulator.cli.main import main; main({words})"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.endswith("set()\n")

@@ -102,7 +102,8 @@ def test_the_log_has_each_event_in_order_of_time(tmp_path):
     result = scenario.run(trials=5, first=1, events=tmp_path / "log.csv")
     log = rows(tmp_path / "log.csv")
     assert [(row["kind"][0], row["trial"], row["time"]) for row in log[:6]] == [
-        ("b", "1", "2000"), ("b", "2", "4000"), ("b", "3", "6000"), ("m", "1", "8000"), ("b", "4", "8000"), ("m", "2", "10000"),
+        ("b", "1", "2000"), ("b", "2", "4000"), ("b", "3", "6000"), ("m", "1", "8000"),
+        ("b", "4", "8000"), ("m", "2", "10000"),
     ]  # fmt: skip
     births, measurements = ([row for row in log if row["kind"] == kind] for kind in ("birth", "measurement"))
     assert [float(row["value"]) for row in measurements] == result["d"].tolist()

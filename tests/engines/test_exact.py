@@ -4,7 +4,7 @@ import pytest
 
 import simulator
 from tests.benchmarks.workloads import WORKLOADS, for_phasestamp
-from tests.support import one_qubit
+from tests.support import gallery, one_qubit
 
 
 def test_a_sum_over_many_histories():
@@ -49,3 +49,8 @@ def test_a_run_does_no_work_that_was_not_asked_for():
     assert len(result.records) == 10
     assert "_tally" not in vars(result)
     assert "_predictions" not in vars(result.scenario)
+
+
+def test_a_question_that_is_too_hard_leaves_enough_for_the_others():
+    exact = gallery("zeno", n=8000).exact
+    assert exact == {"survival": None, "flipped": pytest.approx((1 - math.cos(math.pi / 8000) ** 8000) / 2)}

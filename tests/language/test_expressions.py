@@ -17,18 +17,46 @@ from tests.support import one_qubit
 @pytest.mark.parametrize(
     ("text", "value"),
     [
-        ("1 + 2*3 - 4/8", 6.5), ("-2**2", -4), ("2**-1", 0.5), ("2^3^2", 512), ("2*3^2", 18), ("8/2/2", 2),
-        ("2**64 - 1", 2**64 - 1), ("1_000", 1000), ("1e3", 1000), ("0x10", 16), ("2i*1j", -2), ("sqrt(-4)", 2j),
-        ("180 deg", math.pi), ("180°", math.pi), ("−π × 2", -2 * math.pi), ("1/2 ms", 500), ("1 MHz * 3 µs", 3),
-        ("3 μs", 3e-6), ("abs(3+4j)", 5), ("log(exp(2))", 2), ("acos(0)", math.pi / 2), ("+".join("1" * 5000), 5000),
-        ("X*Z", [[0, -1], [1, 0]]), ("X@X", np.eye(2)), ("S**2", np.diag([1, -1])), ("dagger(T)*T", np.eye(2)),
-        ("rx(pi)", [[0, -1j], [-1j, 0]]), ("expm(-1j*0.3*sy) - ry(0.3)", np.zeros((2, 2))), ("jz(1)", np.diag([1, 0, -1])),
-        ("jx(1/2) - sx", np.zeros((2, 2))), ("jy(3/2)*jz(3/2) - jz(3/2)*jy(3/2) - 1j*jx(3/2)", np.zeros((4, 4))),
-        ("CX*ket('10')", [0, 0, 0, 1]), ("SWAP*singlet + singlet", np.zeros(4)), ("sqrt(2)*ket(‘−’)", [1, -1]),
-        ("kron(basis(3, 1), [1, 2])", [0, 0, 1, 2, 0, 0]), ("proj([2, 0])", np.diag([1, 0])), ("CZ*ghz(2)*sqrt(2)", [1, 0, 0, -1]),
+        ("1 + 2*3 - 4/8", 6.5),
+        ("-2**2", -4),
+        ("2**-1", 0.5),
+        ("2^3^2", 512),
+        ("2*3^2", 18),
+        ("8/2/2", 2),
+        ("2**64 - 1", 2**64 - 1),
+        ("1_000", 1000),
+        ("1e3", 1000),
+        ("0x10", 16),
+        ("2i*1j", -2),
+        ("sqrt(-4)", 2j),
+        ("180 deg", math.pi),
+        ("180°", math.pi),
+        ("−π × 2", -2 * math.pi),
+        ("1/2 ms", 500),
+        ("1 MHz * 3 µs", 3),
+        ("3 μs", 3e-6),
+        ("abs(3+4j)", 5),
+        ("log(exp(2))", 2),
+        ("acos(0)", math.pi / 2),
+        ("+".join("1" * 5000), 5000),
+        ("X*Z", [[0, -1], [1, 0]]),
+        ("X@X", np.eye(2)),
+        ("S**2", np.diag([1, -1])),
+        ("dagger(T)*T", np.eye(2)),
+        ("rx(pi)", [[0, -1j], [-1j, 0]]),
+        ("expm(-1j*0.3*sy) - ry(0.3)", np.zeros((2, 2))),
+        ("jz(1)", np.diag([1, 0, -1])),
+        ("jx(1/2) - sx", np.zeros((2, 2))),
+        ("jy(3/2)*jz(3/2) - jz(3/2)*jy(3/2) - 1j*jx(3/2)", np.zeros((4, 4))),
+        ("CX*ket('10')", [0, 0, 0, 1]),
+        ("SWAP*singlet + singlet", np.zeros(4)),
+        ("sqrt(2)*ket(‘−’)", [1, -1]),
+        ("kron(basis(3, 1), [1, 2])", [0, 0, 1, 2, 0, 0]),
+        ("proj([2, 0])", np.diag([1, 0])),
+        ("CZ*ghz(2)*sqrt(2)", [1, 0, 0, -1]),
     ],
     ids=lambda item: str(item)[:30],
-)  # fmt: skip
+)
 def test_values(text, value):
     found = Scope().value(text).content
     assert (
@@ -49,16 +77,36 @@ def test_times(text, ticks):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("0,5", "with a point"), ("2 pi", r"write `\*`"), ("sinn(1)", "Did you mean `sin`"), ("x", "Did you mean `X`"),
-        ("1/0", "divides by zero"), ("X/0", "divides by zero"), ("1e999", "overflows"), ("9**9**9", "overflows"),
-        ("exp(1000)", "overflows"), (".inf", "finite"), ("nan", "finite"), ("X + 1", r"x\*I"), ("exp(X)", "use expm"),
-        ("X*CX", "kron"), ("ket('2')", "0 1 \\+ -"), ("rx(1, 2)", r"Write rx\(angle\)"), ("5 ns + 1", "needs a unit"),
-        ("eye(4097)", "4,096"), ("kron(eye(64), eye(65))", "4,096"), ("ghz(25)", r"2\^24"), ("basis(1e12, 0)", r"2\^24"),
-        ("(" * 65 + "1" + ")" * 65, "64"), ("-" * 70 + "1", "64"), ("[[1, 0], [1]]", "differ in size"),
-        ("__import__('os')", "no function"), ("X.T", "read results"), ("depolarize(2)", "from 0 to 1"),
+        ("0,5", "with a point"),
+        ("2 pi", r"write `\*`"),
+        ("sinn(1)", "Did you mean `sin`"),
+        ("x", "Did you mean `X`"),
+        ("1/0", "divides by zero"),
+        ("X/0", "divides by zero"),
+        ("1e999", "overflows"),
+        ("9**9**9", "overflows"),
+        ("exp(1000)", "overflows"),
+        (".inf", "finite"),
+        ("nan", "finite"),
+        ("X + 1", r"x\*I"),
+        ("exp(X)", "use expm"),
+        ("X*CX", "kron"),
+        ("ket('2')", "0 1 \\+ -"),
+        ("rx(1, 2)", r"Write rx\(angle\)"),
+        ("5 ns + 1", "needs a unit"),
+        ("eye(4097)", "4,096"),
+        ("kron(eye(64), eye(65))", "4,096"),
+        ("ghz(25)", r"2\^24"),
+        ("basis(1e12, 0)", r"2\^24"),
+        ("(" * 65 + "1" + ")" * 65, "64"),
+        ("-" * 70 + "1", "64"),
+        ("[[1, 0], [1]]", "differ in size"),
+        ("__import__('os')", "no function"),
+        ("X.T", "read results"),
+        ("depolarize(2)", "from 0 to 1"),
     ],
     ids=lambda item: item[:30],
-)  # fmt: skip
+)
 def test_errors(text, message):
     with pytest.raises(ScenarioError, match=message):
         Scope().value(text)
@@ -117,11 +165,24 @@ expressions = (
     | st.text(max_size=8)
 )
 _PLACES = [
-    ("trials",), ("seed",), ("period",), ("parameters", "p"), ("sources", "s", "state"), ("sources", "s", "dimension"),
-    ("statistics", "n"), ("statistics", "n"), ("gates", "g", "hamiltonian"), ("gates", "g", "when"), ("channels", "c", "kraus"),
-    *[("detectors", "e", key) for key in ("choose", "keep", "sharpness", "dead_time", "duration", "efficiency", "jitter", "when")],
-    ("detectors", "e", "settings", 0), ("paths", "q", 1),
-]  # fmt: skip
+    ("trials",),
+    ("seed",),
+    ("period",),
+    ("parameters", "p"),
+    ("sources", "s", "state"),
+    ("sources", "s", "dimension"),
+    ("statistics", "n"),
+    ("statistics", "n"),
+    ("gates", "g", "hamiltonian"),
+    ("gates", "g", "when"),
+    ("channels", "c", "kraus"),
+    *[
+        ("detectors", "e", key)
+        for key in ("choose", "keep", "sharpness", "dead_time", "duration", "efficiency", "jitter", "when")
+    ],
+    ("detectors", "e", "settings", 0),
+    ("paths", "q", 1),
+]
 
 
 @settings(max_examples=settings().max_examples * 15)

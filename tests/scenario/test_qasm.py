@@ -118,7 +118,8 @@ def test_statements(load, body, bits):
 
 
 def test_version_2_has_its_own_powers_and_names(load):
-    text = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg input[1]; creg output[1];\nrx(pi*2^2/4) input; measure input -> output;'
+    text = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg input[1]; creg output[1];\n'
+    text += "rx(pi*2^2/4) input; measure input -> output;"
     assert load(text).run(trials=1).records.to_pylist() == [{"trial": 0, "output[0]": 1}]
 
 
@@ -141,16 +142,29 @@ def test_a_wide_gate_runs_as_its_parts(load):
 @pytest.mark.parametrize(
     ("body", "message"),
     [
-        ("while (c == 0) { x q; }", "cannot run `while`"), ("defcal x $0 { }", "cannot run `defcal`"), ("input float t;", "`input`"),
-        ("hh q[0];", "Did you mean `h`"), ("x q[3];", "no index `3`"), ("cx q[0], q[0];", "same qubit twice"),
-        ("rx q[0];", "takes 1 angles"), ("x q[0] x q[1];", "missing `;`"), ("rx(c) q[0];", "known beforehand"),
-        ("c[0] = measure q;", "as many bits"), ("for int i in [0:1e12] x q;", r"10\^6"), ("rx(1/0) q;", "fails"),
-        ("for int i in [0:999999] x q;", r"10\^6"), ("qubit[1000000000000] r;", r"10\^6"), ("rx(9**9**9) q;", "overflows"),
-        ('include "../c.qasm";', "beside the circuit"), ('include "/etc/hostname";', "beside the circuit"), ('include "c.qasm";', "twice"),
-        ("rx(" + "(" * 70 + "1" + ")" * 71 + " q;", "limit of 64"), ("gate g a { g a; }", "unknown gate"),
+        ("while (c == 0) { x q; }", "cannot run `while`"),
+        ("defcal x $0 { }", "cannot run `defcal`"),
+        ("input float t;", "`input`"),
+        ("hh q[0];", "Did you mean `h`"),
+        ("x q[3];", "no index `3`"),
+        ("cx q[0], q[0];", "same qubit twice"),
+        ("rx q[0];", "takes 1 angles"),
+        ("x q[0] x q[1];", "missing `;`"),
+        ("rx(c) q[0];", "known beforehand"),
+        ("c[0] = measure q;", "as many bits"),
+        ("for int i in [0:1e12] x q;", r"10\^6"),
+        ("rx(1/0) q;", "fails"),
+        ("for int i in [0:999999] x q;", r"10\^6"),
+        ("qubit[1000000000000] r;", r"10\^6"),
+        ("rx(9**9**9) q;", "overflows"),
+        ('include "../c.qasm";', "beside the circuit"),
+        ('include "/etc/hostname";', "beside the circuit"),
+        ('include "c.qasm";', "twice"),
+        ("rx(" + "(" * 70 + "1" + ")" * 71 + " q;", "limit of 64"),
+        ("gate g a { g a; }", "unknown gate"),
     ],
     ids=lambda item: item[:25],
-)  # fmt: skip
+)
 def test_refusals_name_their_line(load, body, message):
     with pytest.raises(ScenarioError, match=rf"c\.qasm:5: .*{message}"):
         load(HEADER + body)

@@ -46,10 +46,16 @@ def test_files(simulate, tmp_path, picture, mark):
 @pytest.mark.parametrize(
     ("over", "message"),
     [
-        ("theta3=0:1:2", "Did you mean"), ("theta2=0:1:0", "empty"), ("theta2=[]", "empty"), ("theta2=0:1", "START:STOP:COUNT"),
-        ("theta2=10:20deg:3", "lacks the other's unit"), ("theta2=0:1:1e9", "limit"), ("theta2", "NAME=VALUE"), ("theta2=X", "real number"),
+        ("theta3=0:1:2", "Did you mean"),
+        ("theta2=0:1:0", "empty"),
+        ("theta2=[]", "empty"),
+        ("theta2=0:1", "START:STOP:COUNT"),
+        ("theta2=10:20deg:3", "lacks the other's unit"),
+        ("theta2=0:1:1e9", "limit"),
+        ("theta2", "NAME=VALUE"),
+        ("theta2=X", "real number"),
     ],
-)  # fmt: skip
+)
 def test_bad_ranges(simulate, over, message):
     status, _, err = simulate("sweep", EPR, "--over", over)
     assert status == 2

@@ -33,7 +33,8 @@ class Course:
     def __init__(self, plan: Plan) -> None:
         self.atlas = Atlas(plan.dimensions)
         self.leaving: dict[Step, list[str]] = {}
-        for particle, step in {name: step for step in plan.steps for name in step.apparatus.particles}.items():
+        last_steps = {name: step for step in plan.steps for name in step.apparatus.particles}
+        for particle, step in last_steps.items():
             self.leaving.setdefault(step, []).append(particle)
 
 
@@ -69,8 +70,8 @@ class Block:
             if isinstance(apparatus, Emitter):
                 self._emit(step)
             elif isinstance(apparatus, Evolver):
-                for rays, *rest in systems.take(apparatus.particles, self._present(step, self._enabled(step))):
-                    systems.put(Bundle(self.atlas.after_gate(rays, apparatus), *rest))
+                for bundle in systems.take(apparatus.particles, self._present(step, self._enabled(step))):
+                    systems.put(bundle._replace(rays=self.atlas.after_gate(bundle.rays, apparatus)))
             else:
                 self._detect(step)
             if step in leaving:

@@ -104,7 +104,7 @@ class Atlas:
         return 48 * (count + 8) * (self.dimension(particles) + 1)
 
     def _pack(self, packer: Callable[..., T], *arguments: Hashable) -> T:
-        packed = self._packed.get((packer, arguments))
+        packed: Any = self._packed.get((packer, arguments))
         if packed is None:
             packed = packer(*arguments, self.dimensions)
             if self._packed_bytes > MOST_PACKED_BYTES:

@@ -17,8 +17,8 @@ class Event:
     """What happened at one step, or a dark click between steps, which has neither trial nor step.
 
     `kind` is birth, gate, channel, measurement, skipped (by `when` or a missing result), blocked (a particle is
-    lacking) or dark. `click` is what a detector made of it: real, dark, lost or dead. `outcome` is the true one, as an index
-    into `outcomes`.
+    lacking) or dark. `click` is what a detector made of it: real, dark, lost or dead. `outcome` is the true one,
+    as an index into `outcomes`.
     """
 
     time: int

@@ -15,6 +15,7 @@ from simulator.quantum.systems import Particles
 
 # Each row's memory costs about as much to carry as this many amplitudes.
 ROW_OVERHEAD = 8
+WORK_FOR_EACH_STEP = 2e4
 
 
 class OutOfReach(Exception):
@@ -25,8 +26,12 @@ class Budget:
     """Counts arithmetic and not seconds, so that a scenario has exact values on every machine or on none."""
 
     def __init__(self, work: float, amplitudes: int) -> None:
-        self.work = work
+        self.work = self._at_most = work
         self.amplitudes = amplitudes
+
+    def earn_step(self) -> None:
+        """A chain of small states is in reach however long it is, since running one trial of it takes as long."""
+        self.work = min(self._at_most, self.work + WORK_FOR_EACH_STEP)
 
     def spend(self, rows: int, dimension: int, cost: float = 1) -> None:
         size = rows * (dimension + ROW_OVERHEAD)

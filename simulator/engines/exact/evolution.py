@@ -64,6 +64,7 @@ class Evolution:
         ensemble, tidy_size = Ensemble.nothing(), 1
         expiring = self.memory.expiring()
         for index, step in enumerate(self.order):
+            self.budget.earn_step()
             ensemble = self._step(index, step, ensemble)
             self.memory.compute(index, ensemble)
             for question, operands in self.due.get(index, ()):

@@ -16,7 +16,7 @@ from simulator.results.delta import Linearisation, Undefined
 
 # In amplitudes touched. One unit takes some tens of nanoseconds, so the engine gives up within seconds.
 WORK = 6e7
-WORK_FOR_EACH_STEP = 2e4
+STEPS_IN_SEPARATE_PASSES = 50_000
 MOST_AMPLITUDES = 2**23
 # Asking everything in one pass is quickest while that stays small.
 MOST_AMPLITUDES_TOGETHER = 2**14
@@ -66,19 +66,20 @@ class Predictions:
         return Question(tuple(substitute(it, bits.__getitem__) if bits else it for it in formulas), answer)
 
     def _answers(self, queries: Sequence[Question | Step]) -> list[Any]:
-        budget = Budget(WORK + WORK_FOR_EACH_STEP * len(self.plan.steps), MOST_AMPLITUDES)
         answers: dict[Question | Step, Any] = {}
         # Counting outcomes needs no memory, so those can share a pass at any size.
-        if any(isinstance(query, Question) for query in queries) and len(queries) > 1:
-            budget.amplitudes = MOST_AMPLITUDES_TOGETHER
-        obstacle = self._ask(queries, budget, answers)
-        budget.amplitudes = MOST_AMPLITUDES
-        for query in queries:
-            if query not in answers and len(queries) > 1 and budget.work > 0:
-                budget.work -= 100 * len(self.plan.steps)
-                obstacle = self._ask([query], budget, answers) or obstacle
-            answers.setdefault(query, obstacle)
-        return [answers[query] for query in queries]
+        is_crowded = len(queries) > 1 and any(isinstance(query, Question) for query in queries)
+        together = Budget(WORK / 8, MOST_AMPLITUDES_TOGETHER) if is_crowded else Budget(WORK, MOST_AMPLITUDES)
+        obstacle = self._ask(queries, together, answers)
+        work = WORK if is_crowded else WORK / 4
+        left = [query for query in queries if query not in answers] if len(queries) > 1 else []
+        for query in left[: 4 + STEPS_IN_SEPARATE_PASSES // len(self.plan.steps)]:
+            # No question may use up what the others need.
+            alone = Budget(work if query is left[-1] else work / 2, MOST_AMPLITUDES)
+            work -= alone.work
+            obstacle = self._ask([query], alone, answers) or obstacle
+            work += max(0, alone.work)
+        return [answers.get(query, obstacle) for query in queries]
 
     def _ask(self, queries: Sequence[Question | Step], budget: Budget, answers: dict) -> OutOfReach | None:
         questions = [query for query in queries if isinstance(query, Question)]

@@ -8,7 +8,7 @@ from typing import Any
 from openqasm3 import ast
 
 from simulator import limits
-from simulator.errors import Locator, ScenarioError, located, quote
+from simulator.errors import Locator, ScenarioError, listing, located, quote
 from simulator.scenario.qasm.circuit import Circuit
 from simulator.scenario.qasm.expressions import (
     CONSTANTS,
@@ -222,6 +222,6 @@ def _broadcast(operands: list[list[str]]) -> list[list[str]]:
     sizes = {len(operand) for operand in operands} - {1}
     if len(sizes) > 1:
         raise ScenarioError(
-            f"registers in one gate must be equally long, but these have {' and '.join(map(str, sorted(sizes)))} qubits."
+            f"registers in one gate must be equally long, but these have {listing(sorted(sizes))} qubits."
         )
     return [[operand[position % len(operand)] for operand in operands] for position in range(max(sizes, default=1))]

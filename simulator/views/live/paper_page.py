@@ -91,8 +91,10 @@ class PaperPage(Page):
         trials = np.arange(playback.trial + 1.0 - len(c), playback.trial + 1.0)
         self.curve.show(trials, c, np.zeros_like(c), self._exact, trials[0] + RECENT_TRIALS - 1)
         self.legend.text = (
-            f'<span style="color:#8c510a">The last {RECENT_TRIALS} values of the running correlation: <b>{c[-1]:.4f}</b>.</span> '
-            f'<span style="color:{BLUE}">The straight line is the exact value: <b>{(self._exact or 0.0):.4f}</b>.</span>'
+            f'<span style="color:#8c510a">The last {RECENT_TRIALS} values of the running correlation: '
+            f"<b>{c[-1]:.4f}</b>.</span> "
+            f'<span style="color:{BLUE}">The straight line is the exact value: '
+            f"<b>{(self._exact or 0.0):.4f}</b>.</span>"
         )
         command = wording.command("scenarios/epr-composite.yaml", playback.result(), self.settings)
         self.recipe.text = f"The same trials in a terminal:<br><code>{report.text(command)}</code>"

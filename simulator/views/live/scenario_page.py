@@ -1,5 +1,6 @@
 """The live page of any scenario."""
 
+import html
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -106,9 +107,9 @@ class ScenarioPage(Page):
             value, error = np.array([point[name][:2] for _, point in playback.checkpoints], float).T
             self.curves[name].show(trials, value, error, estimate.exact, max(10, trials[-1]))
             measured, spread, exact, _ = wording.estimate_cells(estimate)
-            self.captions[name].text = (
-                f"<b>{report.text(shorten(name, 24))}</b> = {measured} {spread if estimate.error is not None else ''}<br>"
-                f'<span style="color:{BLUE}" title="{report.escape(estimate.note or "")}">exact (straight line): {exact}</span>'
-            )
+            headline = f"<b>{report.text(shorten(name, 24))}</b> = {measured} {spread.strip(wording.NOTHING)}"
+            note = html.escape(estimate.note or "")
+            line = f'<span style="color:{BLUE}" title="{note}">exact (straight line): {exact}</span>'
+            self.captions[name].text = f"{headline}<br>{line}"
         start = min(int(self.first_dial.value or 0), max(0, len(self._measuring) - 1))
         self.dials.show([explanation.steps[index] for index in self._measuring[start : start + MOST_DIALS]])

@@ -1,0 +1,65 @@
+"""Start-up, workers, memory and loading, measured as users meet them."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from timing import EPR, best, machine
+
+import simulator
+
+ZENO = EPR.with_name("zeno.yaml")
+
+
+def command(*words: object) -> float:
+    """Runs `simulate`, and returns its peak memory in MB."""
+    process = subprocess.Popen([sys.executable, "-m", "simulator", *map(str, words)], stdout=subprocess.DEVNULL)
+    _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
+        sys.exit(f"Failed: {words}")
+    return usage.ru_maxrss / 1024
+
+
+def commands(folder: Path) -> None:
+    sweep = ("sweep", EPR, "--over", "theta2=0deg:180deg:19", "--trials", "1e6", "--plot", folder / "p.png", "--force")
+    for label, words in (("--help", ["--help"]), ("epr.yaml", [EPR]), ("the sweep, with its plot", sweep)):
+        print(f"{label}: {best(partial(command, *words), 3)[0]:.2f} s")
+
+
+def workers(_: Path) -> None:
+    for path, engine, trials in ((EPR, "compiled", 4e9), (ZENO, "compiled", 4e8), (EPR, "events", 2e5)):
+        run = partial(simulator.load(path).run, trials, engine=engine, keep_records=False)
+        one, two = (best(partial(run, workers=count), 2)[0] for count in (1, 2))
+        print(f"{path.name}, {engine}, {trials:.0e} trials: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f}×")
+
+
+def memory(folder: Path) -> None:
+    for trials in ("1e7", "1e8"):
+        seconds, peak = best(partial(command, EPR, "--trials", trials, "--out", folder / f"{trials}.parquet"), 1)
+        size = sum(part.stat().st_size for part in (folder / f"{trials}.parquet").iterdir())
+        print(f"{trials} trials to Parquet: {peak:.0f} MB of memory, {size / 1e6:.1f} MB on disk, {seconds:.1f} s")
+    for trials in ("1e4", "1e5"):
+        print(f"{trials} trials on the events engine: {command(EPR, '--trials', trials, '--engine', 'events', '--workers', 1):.0f} MB")
+
+
+def loading(folder: Path) -> None:
+    for count in (1000, 10_000):
+        names = [f"d{n}" for n in range(count)]
+        detectors = "".join(f"  {name}: {{observable: 'cos({n} deg)*Z + X'}}\n" for n, name in enumerate(names))
+        path = folder / "wide.yaml"
+        path.write_text(f"sources: {{s: {{state: [1, 0]}}}}\ndetectors:\n{detectors}paths: {{q: [s, {', '.join(names)}]}}")
+        print(f"a file of {count:,} detectors: {best(partial(simulator.load, path), 2)[0]:.2f} s to load")
+    for count in (10_000, 100_000):
+        seconds, scenario = best(partial(simulator.load, ZENO, {"n": count}), 2)
+        trial = best(partial(scenario.run, 1, engine="events"), 2)[0]
+        print(f"a chain of {count:,} gates and measurements: {seconds:.2f} s to load, {trial:.2f} s for a trial on SimPy")
+
+
+if __name__ == "__main__":
+    print(machine())
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or ("commands", "workers", "memory", "loading"):
+            {"commands": commands, "workers": workers, "memory": memory, "loading": loading}[name](Path(scratch))
