@@ -134,7 +134,8 @@ class Plan:
 
 
 def _one_of(given: Any, choices: Sequence[str]) -> str:
-    if given not in choices:
+    given = given.strip() if isinstance(given, str) else given
+    if not isinstance(given, str) or given not in choices:
         raise ScenarioError(f"{quote(given)} is not known here. {suggest(str(given), choices)}")
     return given
 

@@ -30,7 +30,7 @@ _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _TOKEN = re.compile(
     rf"""\s*(?:
         (?P<number>0x[0-9a-fA-F]+|(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?)
-      | (?P<name>[^\W\d]\w*)
+      | (?P<name>[^\W\d][\w\u0300-\u036f]*)
       | (?P<text>'[^']*'|"[^"]*")
       | (?P<sign>\*\*|[=!<>]=|\S)
     )""",

@@ -2,10 +2,11 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from simulator import limits
-from simulator.errors import ScenarioError, suggest
+from simulator.errors import ScenarioError, located, quote, suggest, warn
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -27,23 +28,28 @@ def read_text(path: Path) -> str:
         raise ScenarioError(f"cannot read this: {getattr(error, 'strerror', error)}.", (), str(path)) from None
     if len(content) > limits.FILE_BYTES:
         raise ScenarioError("the file is over the limit of 16 MB.", (), str(path))
-    text = _decoded(content)
-    if text is None or "\0" in text:
-        raise ScenarioError("this is not a text file. Save it as plain text, in UTF-8.", (), str(path))
+    with located(lambda _: str(path)):
+        text = _decoded(content)
     # Control-Z ends files from DOS.
     return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
-def _decoded(content: bytes) -> str | None:
+def _decoded(content: bytes) -> str:
     encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:200]:
         encodings = ["utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"]
     for encoding in encodings or ("utf-8", "cp1252"):
-        try:
-            return content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+        with suppress(UnicodeDecodeError):
+            text = content.decode(encoding)
+            if "\0" in text:
+                break
+            # Signs such as ° and µ are safe to guess. Letters differ from one code page to the next.
+            if encoding == "cp1252" and (word := re.search("[A-Za-z]*[À-ÖØ-öø-ÿ]\\S*", text)):
+                warn(
+                    f"this is not UTF-8, and as Windows-1252 it has {quote(word[0])}. If that is wrong, save it as UTF-8."
+                )
+            return text
+    raise ScenarioError("this is not text in UTF-8, UTF-16 or Windows-1252. Save it as plain text, in UTF-8.")
 
 
 def _nearest(path: Path) -> str:

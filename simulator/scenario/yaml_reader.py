@@ -208,6 +208,8 @@ class _Builder:
         opened = getattr(error, "context_mark", None)
         if "\t" in line:
             advice = "This line has a tab. YAML is indented with spaces only."
+        elif line.startswith("```"):
+            advice = "Remove the lines of ``` that were copied with the scenario."
         elif self.stack and self.stack[-1].is_flow:
             start = opened.line + 1 if opened else self.stack[-1].line
             advice = (

@@ -11,7 +11,10 @@ def main(seeds: int = 2000, trials: int = 20_000) -> None:
     for name in ("epr", "chsh", "stern-gerlach"):
         scenario = simulator.load(EPR.with_name(f"{name}.yaml"))
         audits = (simulator.audit(scenario, trials=trials, seed=seed, engine="compiled") for seed in range(seeds))
-        print(f"{name}: {sum(not audit.passed for audit in audits)} of {seeds:,} audits of {trials:,} trials failed", flush=True)
+        print(
+            f"{name}: {sum(not audit.passed for audit in audits)} of {seeds:,} audits of {trials:,} trials failed",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

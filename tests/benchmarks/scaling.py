@@ -33,7 +33,9 @@ def workers(_: Path) -> None:
     for path, engine, trials in ((EPR, "compiled", 4e9), (ZENO, "compiled", 4e8), (EPR, "events", 2e5)):
         run = partial(simulator.load(path).run, trials, engine=engine, keep_records=False)
         one, two = (best(partial(run, workers=count), 2)[0] for count in (1, 2))
-        print(f"{path.name}, {engine}, {trials:.0e} trials: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f}×")
+        print(
+            f"{path.name}, {engine}, {trials:.0e} trials: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f}×"
+        )
 
 
 def memory(folder: Path) -> None:
@@ -42,7 +44,9 @@ def memory(folder: Path) -> None:
         size = sum(part.stat().st_size for part in (folder / f"{trials}.parquet").iterdir())
         print(f"{trials} trials to Parquet: {peak:.0f} MB of memory, {size / 1e6:.1f} MB on disk, {seconds:.1f} s")
     for trials in ("1e4", "1e5"):
-        print(f"{trials} trials on the events engine: {command(EPR, '--trials', trials, '--engine', 'events', '--workers', 1):.0f} MB")
+        print(
+            f"{trials} trials on the events engine: {command(EPR, '--trials', trials, '--engine', 'events', '--workers', 1):.0f} MB"
+        )
 
 
 def loading(folder: Path) -> None:
@@ -50,12 +54,16 @@ def loading(folder: Path) -> None:
         names = [f"d{n}" for n in range(count)]
         detectors = "".join(f"  {name}: {{observable: 'cos({n} deg)*Z + X'}}\n" for n, name in enumerate(names))
         path = folder / "wide.yaml"
-        path.write_text(f"sources: {{s: {{state: [1, 0]}}}}\ndetectors:\n{detectors}paths: {{q: [s, {', '.join(names)}]}}")
+        path.write_text(
+            f"sources: {{s: {{state: [1, 0]}}}}\ndetectors:\n{detectors}paths: {{q: [s, {', '.join(names)}]}}"
+        )
         print(f"a file of {count:,} detectors: {best(partial(simulator.load, path), 2)[0]:.2f} s to load")
     for count in (10_000, 100_000):
         seconds, scenario = best(partial(simulator.load, ZENO, {"n": count}), 2)
         trial = best(partial(scenario.run, 1, engine="events"), 2)[0]
-        print(f"a chain of {count:,} gates and measurements: {seconds:.2f} s to load, {trial:.2f} s for a trial on SimPy")
+        print(
+            f"a chain of {count:,} gates and measurements: {seconds:.2f} s to load, {trial:.2f} s for a trial on SimPy"
+        )
 
 
 if __name__ == "__main__":

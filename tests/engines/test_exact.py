@@ -52,5 +52,6 @@ def test_a_run_does_no_work_that_was_not_asked_for():
 
 
 def test_a_question_that_is_too_hard_leaves_enough_for_the_others():
+    assert gallery("zeno", n=1000).exact["survival"] == pytest.approx(math.cos(math.pi / 2000) ** 2000)
     exact = gallery("zeno", n=8000).exact
     assert exact == {"survival": None, "flipped": pytest.approx((1 - math.cos(math.pi / 8000) ** 8000) / 2)}

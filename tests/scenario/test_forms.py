@@ -40,7 +40,15 @@ def test_encodings(tmp_path, sample, encoding, newline):
     [
         (
             "epr.yaml",
-            {"10 deg": "10deg", "10 ns": "10ns", "12 ns": "0.012 μs", "theta1": "θ1", " - ": " − ", "5000": "5_000"},
+            {
+                "10 deg": "10deg",
+                "10 ns": "10ns",
+                "12 ns": "0.012 μs",
+                "theta1": "θ1",
+                "theta2": "the\u0301ta",
+                " - ": " − ",
+                "5000": "5_000",
+            },
         ),
         (
             "epr.yaml",
@@ -65,6 +73,16 @@ def test_typing(tmp_path, name, changes):
         text = text.replace(old, new)
     (tmp_path / name).write_text(text, encoding="utf-8")
     assert records(tmp_path / name).equals(records(GALLERY / name))
+
+
+def test_a_guessed_code_page_is_said(tmp_path):
+    text = EPR.read_text().replace("name: EPR", "name: Опыт")
+    (tmp_path / "s.yaml").write_bytes(text.encode("cp1251"))
+    with pytest.warns(ScenarioWarning, match="s.yaml: this is not UTF-8, and as Windows-1252 it has `Îïûò`"):
+        simulator.load(tmp_path / "s.yaml")
+    (tmp_path / "s.yaml").write_bytes(b"name: \x81\x8d")
+    with pytest.raises(ScenarioError, match="not text in UTF-8"):
+        simulator.load(tmp_path / "s.yaml")
 
 
 def test_devices_named_no_and_on(tmp_path):

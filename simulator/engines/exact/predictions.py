@@ -15,7 +15,7 @@ from simulator.language.statistics import Term
 from simulator.results.delta import Linearisation, Undefined
 
 # In amplitudes touched. One unit takes some tens of nanoseconds, so the engine gives up within seconds.
-WORK = 6e7
+WORK = 8e7
 STEPS_IN_SEPARATE_PASSES = 50_000
 MOST_AMPLITUDES = 2**23
 # Asking everything in one pass is quickest while that stays small.
@@ -71,11 +71,11 @@ class Predictions:
         is_crowded = len(queries) > 1 and any(isinstance(query, Question) for query in queries)
         together = Budget(WORK / 8, MOST_AMPLITUDES_TOGETHER) if is_crowded else Budget(WORK, MOST_AMPLITUDES)
         obstacle = self._ask(queries, together, answers)
-        work = WORK if is_crowded else WORK / 4
+        work = WORK if is_crowded else WORK / 8
         left = [query for query in queries if query not in answers] if len(queries) > 1 else []
         for query in left[: 4 + STEPS_IN_SEPARATE_PASSES // len(self.plan.steps)]:
             # No question may use up what the others need.
-            alone = Budget(work if query is left[-1] else work / 2, MOST_AMPLITUDES)
+            alone = Budget(work if query is left[-1] else work * 7 / 8, MOST_AMPLITUDES)
             work -= alone.work
             obstacle = self._ask([query], alone, answers) or obstacle
             work += max(0, alone.work)
