@@ -47,7 +47,7 @@ class Projective(Instrument):
         self.dimension = len(self._bras)
 
     def probabilities(self, block: np.ndarray) -> np.ndarray:
-        return np.add.reduceat((np.abs(self._bras @ block) ** 2).sum(axis=1), self._starts)
+        return np.add.reduceat(np.abs(self._bras.dot(block).ravel()) ** 2, self._starts * block.shape[1])
 
     def apply(self, outcome: int, block: np.ndarray) -> np.ndarray:
         return self._kets[outcome] @ (self.factor(outcome) @ block)

@@ -20,9 +20,8 @@ def tau(xi: float) -> complex:
 def theta(state: np.ndarray) -> complex:
     """Θ(ψ) = z/|z|, where z is the largest of the first components that hold more than half the norm."""
     weights = np.abs(state) ** 2
-    last = weights.cumsum().searchsorted(0.5 + TIE, side="right")
-    head = weights[: last + 1]
-    z = complex(state[(head >= (1 - TIE) * head.max()).argmax()])
+    head = weights[: np.add.accumulate(weights).searchsorted(0.5 + TIE, "right") + 1]
+    z = state.item((head >= (1 - TIE) * head.item(head.argmax())).argmax())
     return z / abs(z)
 
 

@@ -11,7 +11,7 @@ from timing import EPR, best, machine
 
 import simulator
 
-ZENO = EPR.with_name("zeno.yaml")
+ZENO, CHSH = EPR.with_name("zeno.yaml"), EPR.with_name("chsh.yaml")
 
 
 def command(*words: object) -> float:
@@ -30,7 +30,12 @@ def commands(folder: Path) -> None:
 
 
 def workers(_: Path) -> None:
-    for path, engine, trials in ((EPR, "compiled", 4e9), (ZENO, "compiled", 4e8), (EPR, "events", 2e5)):
+    for path, engine, trials in (
+        (EPR, "compiled", 2e9),
+        (EPR, "compiled", 3e8),
+        (CHSH, "compiled", 5e8),
+        (EPR, "events", 2e5),
+    ):
         run = partial(simulator.load(path).run, trials, engine=engine, keep_records=False)
         one, two = (best(partial(run, workers=count), 2)[0] for count in (1, 2))
         print(

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 
 import simpy
 
-from simulator.engines.clicks import opening, overhang, restart
+from simulator.engines.clicks import Counter, opening, overhang, restart
+from simulator.engines.events.readings import Readings
 from simulator.engines.events.stations import (
     ChannelStation,
     DetectorStation,
@@ -50,6 +51,7 @@ class Laboratory:
         begin = min([trials.start * plan.period, *(opening(plan, meter, trials.start) for meter in detectors)])
 
         self.env = simpy.Environment(begin)
+        self.readings = Readings(plan, seed, trials.stop - trials.start)
         self.stations = {
             name: self._station(apparatus, seed, trials.start)
             for name, apparatus in plan.apparatus.items()
@@ -62,13 +64,15 @@ class Laboratory:
 
     def _station(self, apparatus: Apparatus, seed: int, first: int) -> Station:
         if isinstance(apparatus, Emitter):
-            return SourceStation(self.env, self.plan, apparatus, seed)
+            return SourceStation(self.env, self.plan, apparatus, self.readings)
         if isinstance(apparatus, Evolver):
-            return GateStation(self.env, self.plan, apparatus, seed)
+            return GateStation(self.env, self.plan, apparatus, self.readings)
         assert isinstance(apparatus, Meter)
         if apparatus.recorded:
-            return DetectorStation(self.env, self.plan, apparatus, seed, first)
-        return ChannelStation(self.env, self.plan, apparatus, seed)
+            return DetectorStation(
+                self.env, self.plan, apparatus, self.readings, Counter(self.plan, apparatus, seed, first)
+            )
+        return ChannelStation(self.env, self.plan, apparatus, self.readings)
 
     def collect(self, records: Records) -> Records:
         """Runs until the trials of these records are complete, and fills them in."""

@@ -10,6 +10,7 @@ from typing import Any, Generic
 import simpy
 
 from simulator.engines.clicks import Counter
+from simulator.engines.events.readings import Readings
 from simulator.engines.events.trial import Event, Trial
 from simulator.experiment.adaptation import adapted
 from simulator.experiment.apparatus import Emitter, Evolver, Meter
@@ -34,11 +35,11 @@ class Completion(simpy.Event):
 
 
 class Station(ABC, Generic[A]):
-    def __init__(self, env: simpy.Environment, plan: Plan, apparatus: A, seed: int) -> None:
+    def __init__(self, env: simpy.Environment, plan: Plan, apparatus: A, readings: Readings) -> None:
         self.env = env
         self.plan = plan
         self.apparatus = apparatus
-        self.seed = seed
+        self.readings = readings
 
     def process(self, trial: Trial, step: Step) -> Process:
         """Starts when all that the step needs has arrived, and returns its event."""
@@ -53,7 +54,7 @@ class Station(ABC, Generic[A]):
     def complete(self, trial: Trial, step: Step, event: Event) -> None: ...
 
     def read_clock(self, step: Step, draw: str = "", earlier: int = 0) -> float:
-        return self.plan.clock.reading(self.seed, int(self.env.now) - earlier, step.dial(draw))
+        return self.readings.at(int(self.env.now) - earlier, step.dial(draw))
 
     def lacks_particle(self, trial: Trial) -> bool:
         return not trial.stopped.isdisjoint(self.apparatus.particles)
@@ -84,7 +85,10 @@ class GateStation(Station[Evolver]):
             return
         gate = adapted(self.plan, self.apparatus, self.ask(trial, step))
         event.before, system = trial.gather(gate.particles)
-        event.kind, event.after = "gate", system.with_block(gate.particles, gate.unitary @ system.block(gate.particles))
+        event.kind, event.after = (
+            "gate",
+            system.with_block(gate.particles, gate.unitary.dot(system.block(gate.particles))),
+        )
         trial.place(event.after)
 
 
@@ -121,9 +125,11 @@ class ChannelStation(Station[Meter]):
 
 
 class DetectorStation(ChannelStation):
-    def __init__(self, env: simpy.Environment, plan: Plan, apparatus: Meter, seed: int, first: int) -> None:
-        super().__init__(env, plan, apparatus, seed)
-        self.counter = Counter(plan, apparatus, seed, first)
+    def __init__(
+        self, env: simpy.Environment, plan: Plan, apparatus: Meter, readings: Readings, counter: Counter
+    ) -> None:
+        super().__init__(env, plan, apparatus, readings)
+        self.counter = counter
 
     def complete(self, trial: Trial, step: Step, event: Event) -> None:
         meter = self.apparatus

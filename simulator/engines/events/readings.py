@@ -1,0 +1,28 @@
+"""The clock, as the stations of one laboratory read it."""
+
+import numpy as np
+
+from simulator.clocks.clock import Philox
+from simulator.experiment.plan import Plan
+
+MOST_AHEAD, FEWEST_AHEAD, MOST_HELD = 512, 32, 2**17
+
+
+class Readings:
+    """Philox is slow in Python and quick in NumPy. So each draw is read at once for many coming trials."""
+
+    def __init__(self, plan: Plan, seed: int, trials: int) -> None:
+        self._clock, self._period, self._seed = plan.clock, plan.period, seed
+        ahead = min(MOST_AHEAD, trials, MOST_HELD // len(plan.steps))
+        self._ahead = ahead if type(plan.clock) is Philox and ahead >= FEWEST_AHEAD else 0
+        self._held: dict[int, dict[int, float]] = {}
+
+    def at(self, tick: int, dial: int) -> float:
+        if not self._ahead:
+            return self._clock.reading(self._seed, tick, dial)
+        if tick not in self._held.get(dial, ()):
+            ticks = tick + self._period * np.arange(self._ahead)
+            self._held[dial] = dict(
+                zip(ticks.tolist(), self._clock.readings(self._seed, ticks, dial).tolist(), strict=True)
+            )
+        return self._held[dial][tick]
