@@ -44,7 +44,7 @@ class Job:
     keeps_records: bool = False
     encoding: str | None = None
     metadata: dict[str, str] | None = None
-    # Where records are kept in this very process, engines write straight into them.
+    # Where records are kept in this process, or shared with it, engines write straight into them.
     store: Records | None = None
 
     def pieces(self, first: int, count: int, observer: Callable[..., Any] | None = None) -> Iterator[Piece]:

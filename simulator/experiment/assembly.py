@@ -32,7 +32,7 @@ def source_dimensions(source: Source, particles: Particles, scope: Scope) -> lis
         sizes = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * len(particles)
         if len(sizes) != len(particles):
             raise ScenarioError(f"found {len(sizes)} dimensions for the particles {listing(particles)}. Give one each.")
-        dimensions = [scope.whole(size, 1) for size in sizes]
+        dimensions = [scope.whole(size, 2) for size in sizes]
         limits.check_amplitudes(math.prod(dimensions))
     return dimensions
 

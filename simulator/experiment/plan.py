@@ -1,7 +1,8 @@
 """The plan: an experiment with everything worked out and checked, ready for any engine."""
 
+import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -105,7 +106,7 @@ class Plan:
             indexed = isinstance(given, list | tuple)
             conditions = given if indexed else [given]
             with at("bits", name):
-                _check_name(name, is_column=True)
+                _check_name(name, True, bits)
                 for position, condition in enumerate(conditions):
                     self.bits[Read(name, position, 0)] = apply("!=", results.condition(tree_of(condition)), 0.0)
             registers[name] = Register(name, len(conditions), ("",), _BIT_TABLE, indexed)
@@ -152,20 +153,20 @@ def _by_name(devices: Iterable[Device]) -> dict[str, Device]:
         if not isinstance(device, tuple(SECTIONS.values())):
             raise ScenarioError(f"expected a Source, Gate, Channel or Detector, found {quote(device)}.")
         with at(f"{device.kind}s", str(device.name)):
-            _check_name(device.name, is_column=device.kind == "detector")
             if device.name in named:
                 raise ScenarioError(f"this name is taken by a {named[device.name].kind}. Each device needs its own.")
         named[device.name] = device
+    for name, device in named.items():
+        with at(f"{device.kind}s", str(name)):
+            _check_name(name, device.kind == "detector", named)
     return named
 
 
-def _check_name(name: Any, is_column: bool) -> None:
-    # A dot or a bracket could make one device's dial or column the same as another's.
-    if (
-        not isinstance(name, str)
-        or not name
-        or any(c in ".[]" or unicodedata.category(c) in ("Cc", "Cs") for c in name)
-    ):
-        raise ScenarioError("a name is text without dots, square brackets or control characters.")
+def _check_name(name: Any, is_column: bool, others: Container[str]) -> None:
+    if not isinstance(name, str) or not name or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+        raise ScenarioError("a name is text without control characters.")
     if is_column and name == "trial":
         raise ScenarioError("`trial` is the first column of the records. Choose another name.")
+    for mark in re.finditer(r"[.\[]", name[:1000]):
+        if (other := name[: mark.start()]) in others:
+            raise ScenarioError(f"this name could be taken for a column or a dial of {quote(other)}. Choose another.")

@@ -1,5 +1,6 @@
 """The records of a range of trials, held as codes."""
 
+import mmap
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -20,10 +21,15 @@ class Records:
     first: int
     count: int
     codes: dict[str, np.ndarray]
+    is_shared: bool = False
 
     @classmethod
-    def blank(cls, registers: Registers, first: int, count: int) -> "Records":
-        return cls(first, count, {name: np.zeros((it.visits, count), it.code_type) for name, it in registers.items()})
+    def blank(cls, registers: Registers, first: int, count: int, is_shared: bool = False) -> "Records":
+        """Processes that are forked later can write into shared records."""
+        zeros: Any = _shared_zeros if is_shared else np.zeros
+        return cls(
+            first, count, {name: zeros((it.visits, count), it.code_type) for name, it in registers.items()}, is_shared
+        )
 
     def window(self, first: int, count: int) -> "Records":
         """A view of some of the trials."""
@@ -37,6 +43,10 @@ class Records:
 
     def values(self, registers: Registers, read: Read) -> np.ndarray:
         return registers[read.device].table[read.field].take(self.codes[read.device][read.visit])
+
+
+def _shared_zeros(shape: tuple[int, int], kind: np.dtype) -> np.ndarray:
+    return np.ndarray(shape, kind, mmap.mmap(-1, max(1, shape[0] * shape[1] * kind.itemsize)))
 
 
 # Gives empty records for a first trial and a count.

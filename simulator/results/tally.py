@@ -12,7 +12,11 @@ from simulator.results.records import Records, split
 
 # Up to this many combinations of results, counting each is quicker than evaluating every trial.
 FEW_COMBINATIONS = 4096
-PIECE = 2**17
+PIECE = 2**18
+
+# Visits of registers, and the combinations of their codes that occur, with how often each does.
+Sources = tuple[tuple[str, int], ...]
+Combinations = tuple[Records, np.ndarray]
 
 
 @dataclass
@@ -75,9 +79,10 @@ class Tally:
         with np.errstate(all="ignore"):
             for first, count in split(records.first, records.count, PIECE):
                 piece = records.window(first, count)
+                combinations: dict[Sources, Combinations] = {}
                 for name, statistic in plan.statistics.items():
                     if statistic.terms:
-                        tally.sums[name].add(_sums(plan, statistic, piece), tally.block)
+                        tally.sums[name].add(_sums(plan, statistic, piece, combinations), tally.block)
                 for name, codes in piece.codes.items():
                     tally.counts[name] += _histograms(codes, tally.counts[name].shape[1])
         return tally
@@ -113,13 +118,21 @@ def trial_moments(plan: Plan, statistic: Statistic, records: Records) -> np.ndar
     return np.vstack(rows)
 
 
-def _sums(plan: Plan, statistic: Statistic, records: Records) -> Sums:
+def _sums(plan: Plan, statistic: Statistic, records: Records, combinations: dict[Sources, Combinations]) -> Sums:
+    """`combinations` keeps what was counted, for other statistics that read the same results."""
     if plan.dependence.block > 1:
         return _block_sums(trial_moments(plan, statistic, records), records.first, plan.dependence.block)
-    sources = list({read[:2]: None for term in statistic.terms for read in reads(*term.formulas)})
+    sources = tuple(sorted({read[:2] for term in statistic.terms for read in reads(*term.formulas)}))
     sizes = [plan.outputs[name].table.shape[1] for name, _ in sources[:16]]
     if math.prod(sizes) > FEW_COMBINATIONS or not sources:
         return Sums.of_units(trial_moments(plan, statistic, records), np.ones(records.count))
+    if sources not in combinations:
+        combinations[sources] = _combinations(records, sources, sizes)
+    distinct, repeats = combinations[sources]
+    return Sums.of_units(trial_moments(plan, statistic, distinct), repeats)
+
+
+def _combinations(records: Records, sources: Sources, sizes: list[int]) -> Combinations:
     combined = np.zeros(records.count, np.min_scalar_type(math.prod(sizes)))
     for (name, visit), size in zip(sources, sizes, strict=True):
         combined *= size
@@ -129,7 +142,7 @@ def _sums(plan: Plan, statistic: Statistic, records: Records) -> Sums:
     distinct: dict = {name: {} for name, _ in sources}
     for (name, visit), codes in zip(sources, np.unravel_index(seen, sizes), strict=True):
         distinct[name][visit] = codes
-    return Sums.of_units(trial_moments(plan, statistic, Records(0, len(seen), distinct)), repeats[seen])
+    return Records(0, len(seen), distinct), repeats[seen]
 
 
 def _block_sums(moments: np.ndarray, first: int, block: int) -> Sums:

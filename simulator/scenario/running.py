@@ -1,7 +1,7 @@
 """One run: its arguments checked, its work spread, and its output written."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterable
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from simulator.engines.choice import choose_engine
-from simulator.engines.spreading import connected, spread
+from simulator.engines.executors import can_fork, connected
+from simulator.engines.spreading import local_workers, spread
 from simulator.engines.work import Job, Piece, chunk_size
 from simulator.errors import ScenarioError, at, located, unwarned, warn
 from simulator.experiment.readings import reused_reading
@@ -84,9 +85,11 @@ class Run:
             check_memory(plan, self.trials)
         if self.outputs.events and (scheduler is not None or (self.workers or 1) > 1):
             warn("a log of events is in order of time, so this runs in one process.")
-        records = Records.blank(plan.outputs, self.first, self.trials) if keep_records else None
         tally = None if keep_records else Tally.empty(plan)
-        job = Job(plan, self.seed, self.engine, chunk_size(plan, self.engine), keep_records, store=records)
+        job = Job(plan, self.seed, self.engine, chunk_size(plan, self.engine), keep_records)
+        is_shared = can_fork() and local_workers([(job, self.first, self.trials)], self.workers) > 1
+        records = Records.blank(plan.outputs, self.first, self.trials, is_shared) if keep_records else None
+        job = replace(job, store=records)
         if out:
             metadata = self._provenance().metadata() if is_parquet(out) else None
             job = replace(job, encoding="parquet" if metadata else "csv", metadata=metadata)
@@ -97,7 +100,7 @@ class Run:
             client = stack.enter_context(connected(None if self.outputs.events else scheduler))
             sink = out and stack.enter_context(open_sink(out, ["trial", *plan.columns], self.outputs.resume))
             stack.enter_context(located(self.scenario._locator))
-            for piece in self._pieces(job, earlier, client):
+            for piece in stack.enter_context(closing(self._pieces(job, earlier, client))):
                 if records and piece.records:
                     records.fill(piece.records)
                 if tally and piece.tally:
@@ -109,7 +112,7 @@ class Run:
         path = out if out and is_parquet(out) else None
         return Result(self.scenario, self.seed, self.first, self.trials, self.engine, records, tally, path)
 
-    def _pieces(self, job: Job, earlier: Stored | None, client: Any) -> Iterator[Piece]:
+    def _pieces(self, job: Job, earlier: Stored | None, client: Any) -> Generator[Piece, None, None]:
         done = earlier.trials if earlier else 0
         for records in earlier.chunks(self.plan, self.seed, self.first, done) if earlier else ():
             tally = None if job.keeps_records else Tally.of(self.plan, records)

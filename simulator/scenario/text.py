@@ -45,9 +45,7 @@ def _decoded(content: bytes) -> str:
                 break
             # Signs such as ° and µ are safe to guess. Letters differ from one code page to the next.
             if encoding == "cp1252" and (word := re.search("[A-Za-z]*[À-ÖØ-öø-ÿ]\\S*", text)):
-                warn(
-                    f"this is not UTF-8, and as Windows-1252 it has {quote(word[0])}. If that is wrong, save it as UTF-8."
-                )
+                warn(f"this is not UTF-8, and as Windows-1252 it has {quote(word[0])}. If not, save it as UTF-8.")
             return text
     raise ScenarioError("this is not text in UTF-8, UTF-16 or Windows-1252. Save it as plain text, in UTF-8.")
 

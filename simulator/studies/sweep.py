@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simulator.engines.choice import choose_engine
-from simulator.engines.spreading import connected, spread
+from simulator.engines.executors import connected
+from simulator.engines.spreading import spread
 from simulator.engines.work import Job, chunk_size
 from simulator.errors import ScenarioError, at, located, quote, shorten, unwarned
 from simulator.language.constants import Scope

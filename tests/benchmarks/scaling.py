@@ -38,9 +38,7 @@ def workers(_: Path) -> None:
     ):
         run = partial(simulator.load(path).run, trials, engine=engine, keep_records=False)
         one, two = (best(partial(run, workers=count), 2)[0] for count in (1, 2))
-        print(
-            f"{path.name}, {engine}, {trials:.0e} trials: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f}×"
-        )
+        print(f"{path.name}, {engine}, {trials:.0e} trials: {one:.1f} s, and {two:.1f} s on two: {one / two:.2f}×")
 
 
 def memory(folder: Path) -> None:
@@ -49,9 +47,8 @@ def memory(folder: Path) -> None:
         size = sum(part.stat().st_size for part in (folder / f"{trials}.parquet").iterdir())
         print(f"{trials} trials to Parquet: {peak:.0f} MB of memory, {size / 1e6:.1f} MB on disk, {seconds:.1f} s")
     for trials in ("1e4", "1e5"):
-        print(
-            f"{trials} trials on the events engine: {command(EPR, '--trials', trials, '--engine', 'events', '--workers', 1):.0f} MB"
-        )
+        peak = command(EPR, "--trials", trials, "--engine", "events", "--workers", 1)
+        print(f"{trials} trials on the events engine: {peak:.0f} MB")
 
 
 def loading(folder: Path) -> None:
@@ -74,5 +71,5 @@ def loading(folder: Path) -> None:
 if __name__ == "__main__":
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or ("commands", "workers", "memory", "loading"):
+        for name in sys.argv[1:] or ("memory", "commands", "workers", "loading"):
             {"commands": commands, "workers": workers, "memory": memory, "loading": loading}[name](Path(scratch))

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simulator
+from simulator.engines import executors
 from simulator.engines.compiled import block, rays
 from simulator.engines.spreading import spread
 from simulator.engines.work import Job
@@ -34,6 +35,7 @@ def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first
     # Small bounds send the same scenario through tables, live rays and divided blocks.
     with (
         unwarned(),
+        mock.patch.object(executors, "can_fork", lambda: True),
         mock.patch.object(rays, "MOST_LISTED_RAYS", listed),
         mock.patch.object(block, "POOL_AMPLITUDES", 64),
     ):
@@ -43,10 +45,7 @@ def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first
         assert compiled.records.equals(reference)
         plan = scenario._plan
         job = Job(plan, scenario.seed, compiled.engine, chunk, keeps_records=True)
-        for each, workers in (
-            (job, 2 if job.engine == "compiled" else 1),
-            (replace(job, engine="events", chunk=16), 1),
-        ):
+        for each, workers in ((job, 2), (job, 1), (replace(job, engine="events", chunk=16), 1)):
             records = Records.blank(plan.outputs, first, TRIALS - first)
             for piece in spread([(each, first, TRIALS - first)], workers):
                 records.fill(piece.records)

@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 
 import pyarrow.parquet as pq
 import pytest
@@ -7,15 +9,36 @@ from distributed import Client, LocalCluster
 
 import simulator
 from simulator.engines import choice
-from simulator.engines.work import chunk_size
-from tests.support import EPR, gallery
+from tests.support import EPR, GALLERY, gallery
+
+SCRIPT = """
+import os, simulator
+from simulator.engines import executors
+assert executors.can_fork()
+executors.can_fork = lambda: {forks}
+
+class Local(simulator.Detector):
+    def adapt(self, visit):
+        return "Z" if os.getpid() != parent else "X"
+
+parent = os.getpid()
+for path in ("{gallery}/chsh.yaml", "{gallery}/feedback.qasm"):
+    scenario = simulator.load(path)
+    for engine, trials in (("events", 5000), ("compiled", 2_200_000)):
+        one, two = (scenario.run(trials, engine=it, workers=n) for it, n in (("compiled", 1), (engine, 2)))
+        assert one.records.equals(two.records)
+    assert scenario.run(trials, workers=2, keep_records=False).to_dict() == one.to_dict()
+own = simulator.Scenario([simulator.Source("s", state=[1, 0]), Local("d", observable="Z")], {{"q": ["s", "d"]}})
+assert (own.run(5000, workers=2)["d"] == 1).all()
+"""
 
 
-def test_processes_give_the_same_run():
-    scenario = gallery("chsh")
-    trials = 3 * chunk_size(scenario._plan, "events") // 2
-    spread = scenario.run(trials=trials, engine="events", workers=2)
-    assert spread.records.equals(scenario.run(trials=trials, engine="compiled", workers=1).records)
+@pytest.mark.parametrize("forks", [True, False])
+def test_processes_give_the_same_run(tmp_path, forks):
+    """In a script of its own, since a test runner has threads, and without a guard for `__main__`."""
+    (tmp_path / "script.py").write_text(SCRIPT.format(forks=forks, gallery=GALLERY))
+    finished = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True, timeout=200)
+    assert (finished.returncode, finished.stderr) == (0, "")
 
 
 def test_bad_input_comes_back_from_a_worker_with_its_line(simulate, tmp_path):

@@ -51,6 +51,7 @@ FAULTS = [
     ("observable: Z", "observable: Z, when: alice > 0", "9: detectors.alice: this device waits for its own", "earlier"),
     ("    particles: [a, b]\n", "", "11: detectors.both: this detector is on several paths", "particles: [a, b]"),
     ("bob, both]", "bob, both, both]", "12: detectors.both.particles: the device must appear equally", "2 on b"),
+    ("  turn: {", "  bob.setting: {", "7: gates.bob.setting: this name could be taken", "dial of `bob`"),
     ("turn, alice", "alice", "7: gates.turn: this gate is on no path", "remove it"),
     ("[pair, 12 ns,", "[12 ns, pair,", "16: paths.b: a path starts with its source", "pair"),
     ("10 ns", "10", "15: paths.a[1]: expected a time", "`10 ns`"),

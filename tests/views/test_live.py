@@ -108,6 +108,14 @@ def test_a_file_with_a_bad_value_and_hostile_names(tab, tmp_path):
         page.close()
 
 
+def test_trials_pause_the_page(tab):
+    with serving(GALLERY / "feedback.qasm", "--trials", "7") as found:
+        page = tab(found)
+        expect(page.get_by_role("button", name="Play")).to_be_visible()
+        expect(page.locator(".status")).to_contain_text("(7 counted)")
+        page.close()
+
+
 def test_other_origins_and_hosts_are_refused(address):
     host = address.split("/")[2]
     for headers, status in (({}, 200), ({"Origin": "http://example.invalid"}, 403), ({"Host": "example.invalid"}, 403)):

@@ -31,12 +31,13 @@ def on_change(widget: Any, action: Callable[[], None], attribute: str = "value")
 
 
 class Page(ABC):
-    def __init__(self, document: Document, scenario: Scenario, seed: int) -> None:
+    def __init__(self, document: Document, scenario: Scenario, seed: int, pause_at: int | None) -> None:
         self.document = document
         self.original = scenario
         self.settings: dict[str, str] = {}
         self.playback = Playback(scenario, seed, 0)
         self.playing = True
+        self.pause_at = pause_at
         self._owed, self._last_frame = 0.0, time.monotonic()
 
         half = SIDE_WIDTH // 2 - 10
@@ -147,6 +148,11 @@ class Page(ABC):
         wanted, self._owed = divmod(self._owed + elapsed * 10**self.speed.value, 1)
         if self.speed.value >= FLAT_OUT:
             wanted = math.inf
+        if self.pause_at and (left := self.pause_at - self.playback.tally.trials) >= 0:
+            wanted = min(wanted, left)
+            if not left:
+                self.pause_at = None
+                self._toggle()
         is_painted = self.message.tags == [self._frames]
         if wanted and not self.attempt(lambda: self.playback.advance(wanted), draws=is_painted):
             self._set_playing(False)

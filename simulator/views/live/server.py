@@ -16,8 +16,6 @@ from tornado.netutil import bind_sockets
 from tornado.web import RequestHandler
 
 from simulator.errors import ScenarioError
-from simulator.scenario.scenario import Scenario
-from simulator.views.live.page import Page
 
 LOOPBACK = "127.0.0.1"
 
@@ -37,7 +35,7 @@ class _LocalOnly(BokehTornado):
         return self.get_handler_delegate(request, _Refusal)
 
 
-def serve(page: type[Page], scenario: Scenario, seed: int, port: int, on_ready: Callable[[str], None]) -> None:
+def serve(page: Callable[[Document], object], port: int, on_ready: Callable[[str], None]) -> None:
     """Runs until it is interrupted. Port 0 takes any free one."""
     try:
         sockets = bind_sockets(port, LOOPBACK)
@@ -49,7 +47,7 @@ def serve(page: type[Page], scenario: Scenario, seed: int, port: int, on_ready: 
     port = sockets[0].getsockname()[1]
 
     def open_tab(document: Document) -> None:
-        page(document, scenario, seed)
+        page(document)
 
     # These override the environment, which could name a content delivery network or more origins.
     origins = [f"localhost:{port}", f"{LOOPBACK}:{port}"]
