@@ -24,18 +24,21 @@ def sweep(
 ) -> None:
     """Run a scenario for each of many parameter values."""
     from simulator.results.destinations import TABLE_SUFFIXES, check_destination, check_distinct
+    from simulator.scenario.loading import is_circuit, load
     from simulator.studies.sweep import sweep
     from simulator.views.summaries import show_sweep
     from simulator.views.terminal import Screen, progress_bar
 
-    scenario = o.open_scenario(file, settings)
+    ranges = o.assignments("--over", over)
+    # A circuit's inputs have no values of their own, and it cannot be read without any.
+    scenario = load(file, dict.fromkeys(ranges if is_circuit(file) else (), "1") | o.assignments("--set", settings))
     check_distinct(file, out, plot)
     if out is not None:
         check_destination(out, TABLE_SUFFIXES, force, single_file=True)
     picture = None if plot is None else check_destination(plot, (".png", ".svg", ".pdf"), force)
     chosen = o.given(trials=trials, seed=seed, first=first, engine=engine, workers=workers, scheduler=scheduler)
     with progress_bar() as progress:
-        swept = sweep(scenario, o.assignments("--over", over), **chosen, progress=progress)
+        swept = sweep(scenario, ranges, **chosen, progress=progress)
     if out is not None:
         swept.save(out, force=force)
     if picture:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,18 +33,28 @@ def load(source: PathLike | Mapping[str, Any], parameters: Mapping[str, Any] | N
     if path.suffix.lower() == ".parquet":
         return open_result(path)._repeatable_scenario().with_parameters(parameters or {})
     text = read_text(path)
-    if path.suffix.lower() in (".qasm", ".qasm2", ".qasm3") or text.lstrip().startswith("OPENQASM"):
-        require_extra("openqasm3.parser", "qasm", "Reading OpenQASM")
-        from simulator.scenario.qasm.translation import translate
-
-        data, locator = translate(text, path)
-        return _build(data, parameters, locator, name)
+    if is_circuit(path) or text.lstrip().startswith("OPENQASM"):
+        return _circuit(text, path, name, parameters or {})
     document = Document(text, str(path))
     try:
         return _build(document.data, parameters, document.place, name)
     except ScenarioError as error:
         advice = "" if "comma" in error.problem else document.comma_advice(document.line_of(error.key))
         raise ScenarioError(error.problem + advice, error.key, error.place) from None
+
+
+def is_circuit(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in (".qasm", ".qasm2", ".qasm3")
+
+
+def _circuit(text: str, path: Path, name: str, inputs: Mapping[str, Any]) -> Scenario:
+    require_extra("openqasm3.parser", "qasm", "Reading OpenQASM")
+    from simulator.scenario.qasm.translation import translate
+
+    data, locator = translate(text, path, inputs)
+    scenario = _build(data, inputs, locator, name)
+    scenario._translate = partial(_circuit, text, path, name)
+    return scenario
 
 
 def _build(data: Any, parameters: Mapping[str, Any] | None, locator: Locator | None, name: str) -> Scenario:

@@ -45,6 +45,8 @@ class Scenario:
         self.description = str(description)
         self._devices = list(devices)
         self._locator = current_locator()
+        # A circuit's inputs are worked into its gates, so other values take another translation.
+        self._translate: Callable[[Mapping[str, Any]], Scenario] | None = None
         self._parameters = _named("parameters", parameters)
         self._keys: dict[str, Any] = {
             "period": period,
@@ -97,6 +99,8 @@ class Scenario:
     def with_parameters(self, parameters: Mapping[str, Any]) -> "Scenario":
         """The same scenario with other values for some parameters."""
         values, locator = overridden(self._parameters, parameters, self._locator)
+        if self._translate:
+            return self._translate(values)
         with located(locator):
             return self._rebuilt(self._devices, values)
 
@@ -137,7 +141,8 @@ class Scenario:
         clock = next((name for name, kind in NAMED_CLOCKS.items() if type(self._plan.clock) is kind), None)
         keys = self._keys | {"clock": clock}
         document = {"format": limits.FORMAT, "name": self.name, "description": self.description, **self._defaults}
-        document |= {key: keys.pop(key) for key in ("period", "clock", "selection")} | {"parameters": self._parameters}
+        document |= {key: keys.pop(key) for key in ("period", "clock", "selection")}
+        document["parameters"] = None if self._translate else self._parameters
         for section, kind in SECTIONS.items():
             document[section] = {device.name: _declared(device) for device in self._devices if isinstance(device, kind)}
         return plain({key: value for key, value in (document | keys).items() if value not in (None, "", {})})

@@ -144,7 +144,7 @@ def test_a_wide_gate_runs_as_its_parts(load):
     [
         ("while (c == 0) { x q; }", "cannot run `while`"),
         ("defcal x $0 { }", "cannot run `defcal`"),
-        ("input float t;", "`input`"),
+        ("input float t;", "needs a value"),
         ("hh q[0];", "Did you mean `h`"),
         ("x q[3];", "no index `3`"),
         ("cx q[0], q[0];", "same qubit twice"),
@@ -168,6 +168,19 @@ def test_a_wide_gate_runs_as_its_parts(load):
 def test_refusals_name_their_line(load, body, message):
     with pytest.raises(ScenarioError, match=rf"c\.qasm:5: .*{message}"):
         load(HEADER + body)
+
+
+def test_inputs_are_parameters(simulate, tmp_path):
+    (tmp_path / "c.qasm").write_text(
+        HEADER + "input angle t; input int n; for int i in [1:n] rx(t) q[0]; c = measure q;"
+    )
+    points = simulate("sweep", "c.qasm", "--over", "t=0deg:90deg:3", "--set", "n=2", "--trials", 10, "--json").json[
+        "points"
+    ]
+    assert [point["statistics"]["c[0]"]["exact"] for point in points] == pytest.approx([0, 0.5, 1])
+    scenario = simulator.load(tmp_path / "c.qasm", {"t": "90 deg", "n": 0})
+    assert simulator.explain(scenario, 0, versus={"n": 2}).versus.record["c[0]"] == 1
+    assert "parameters" not in scenario.to_dict()
 
 
 def test_an_include_beside_the_circuit(load, tmp_path):

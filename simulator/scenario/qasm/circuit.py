@@ -23,6 +23,7 @@ class Circuit:
         self.sections: dict[str, dict[str, Any]] = {
             key: {} for key in ("sources", "gates", "channels", "detectors", "paths")
         }
+        self.parameters: dict[str, Any] = {}
         self.size = 0
         self._places: dict[str, str] = {}
         self._times: dict[str, int] = {}
@@ -92,7 +93,7 @@ class Circuit:
             for column in columns[:MOST_BIT_STATISTICS]
             if column.split("[")[0] not in KEYWORDS
         }
-        return {**self.sections, "bits": bits, "statistics": statistics}
+        return {**self.sections, "parameters": self.parameters, "bits": bits, "statistics": statistics}
 
     def locate(self, key: Key) -> str:
         return self._places.get(str(key[1]), self.file) if len(key) > 1 else self.file

@@ -1,14 +1,15 @@
 """Walks a circuit's statements. Loops are unrolled, and each `if` becomes a `when` on what it encloses."""
 
 from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from openqasm3 import ast
 
 from simulator import limits
-from simulator.errors import Locator, ScenarioError, listing, located, quote
+from simulator.errors import Locator, ScenarioError, at, listing, located, quote
+from simulator.language.constants import Scope
 from simulator.scenario.qasm.circuit import Circuit
 from simulator.scenario.qasm.expressions import (
     CONSTANTS,
@@ -27,15 +28,15 @@ _REFUSED = {
     "WhileLoop": "while", "CalibrationDefinition": "defcal", "CalibrationStatement": "cal",
     "CalibrationGrammarDeclaration": "defcalgrammar", "SubroutineDefinition": "def", "ExternDeclaration": "extern",
     "BreakStatement": "break", "ContinueStatement": "continue", "EndStatement": "end", "ReturnStatement": "return",
-    "IODeclaration": "input", "SwitchStatement": "switch", "ExpressionStatement": "an expression as a statement",
+    "SwitchStatement": "switch", "ExpressionStatement": "an expression as a statement",
     "ArrayType": "array", "StretchType": "stretch", "ComplexType": "complex",
 }  # fmt: skip
 _NUMBERS = (ast.IntType, ast.UintType, ast.FloatType, ast.AngleType, ast.DurationType)
 
 
-def translate(text: str, path: Path) -> tuple[dict[str, Any], Locator]:
+def translate(text: str, path: Path, inputs: Mapping[str, Any]) -> tuple[dict[str, Any], Locator]:
     """A scenario's data, and where in the circuit each of its devices came from."""
-    translator = _Translator(path)
+    translator = _Translator(path, inputs)
     with located(lambda _: translator.circuit.place):
         statements = translator.reader.statements(text, str(path))
         if not statements:
@@ -52,7 +53,8 @@ def _refusal(node: Any) -> ScenarioError:
 
 
 class _Translator:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, inputs: Mapping[str, Any]) -> None:
+        self.inputs = inputs
         self.reader = Reader(path)
         self.circuit = Circuit(str(path))
         self.library = GateLibrary(self.reader.opaque)
@@ -114,6 +116,8 @@ class _Translator:
                 self._variable(node, node.init_expression, names)
             case ast.IODeclaration() if node.io_identifier.name == "output":
                 self._variable(node, None, names)
+            case ast.IODeclaration():
+                self._input(node, names)
             case ast.ClassicalAssignment():
                 self._assignment(node, names)
             case ast.Pragma():
@@ -161,6 +165,19 @@ class _Translator:
             self._measure(initial, bits, names)
         elif initial:
             self._store(bits, cast(node.type, Evaluator(names).value(initial)))
+
+    def _input(self, node: Any, names: Names) -> None:
+        name = name_of(node.identifier)
+        if not isinstance(node.type, _NUMBERS):
+            raise ScenarioError(f"the input {quote(name)} must be a number, an angle or a duration.")
+        if name not in self.inputs:
+            raise ScenarioError(f"the input {quote(name)} needs a value. Give it one with --set {name}=VALUE.")
+        with at("parameters", name):
+            value = Scope().value(self.inputs[name])
+            self._declare(
+                name, value.whole() if isinstance(node.type, ast.IntType | ast.UintType) else value.real(), names
+            )
+        self.circuit.parameters[name] = self.inputs[name]
 
     def _assignment(self, node: Any, names: Names) -> None:
         evaluator, sign = Evaluator(names), node.op.name.removesuffix("=")
