@@ -19,10 +19,10 @@ ENGINES = ("events", "compiled")
 # Rough costs in seconds. They only decide which way is quicker, never what the records are.
 EVENT_STEP, EVENT_AMPLITUDE = 35e-6, 10e-9
 COMPILED_STEP, COMPILED_AMPLITUDE, COMPILED_BLOCK_STEP = 2e-9, 0.1e-9, 20e-6
-LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 12.0, 300e-6
+LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 8.0, 300e-6
 
 # The kernels work on eight states at a time, and list every operator of an instrument in full.
-LARGEST_COMPILED_SYSTEM = 2**19
+LARGEST_COMPILED_SYSTEM = 2**20
 LARGEST_COMPILED_INSTRUMENT = 2**22
 
 
@@ -32,7 +32,7 @@ def obstacle_to_compiling(plan: Plan, seed: int) -> str | None:
     if plan.dependence.feeds_forward:
         return "a device reads a result that dead time can hide"
     if plan.largest_system > LARGEST_COMPILED_SYSTEM:
-        return "a system has more than 2^19 amplitudes"
+        return "a system has more than 2^20 amplitudes"
     for meter in plan.apparatus.values():
         if not isinstance(meter, Meter):
             continue
@@ -47,7 +47,7 @@ def obstacle_to_compiling(plan: Plan, seed: int) -> str | None:
 def seconds(plan: Plan, engine: str, trials: int) -> float:
     if engine == "events":
         return trials * len(plan.steps) * (EVENT_STEP + EVENT_AMPLITUDE * plan.largest_system)
-    return len(plan.steps) * (COMPILED_BLOCK_STEP + trials * (COMPILED_STEP + COMPILED_AMPLITUDE * plan.largest_system))
+    return len(plan.steps) * (COMPILED_BLOCK_STEP + max(trials, 8) * (COMPILED_STEP + COMPILED_AMPLITUDE * plan.largest_system))
 
 
 def choose_engine(plan: Plan, seed: int, trials: int, asked: str | None, logs_events: bool = False) -> str:

@@ -29,7 +29,9 @@ def local_workers(work: Sequence[Work], asked: int | None) -> int:
     """As many as were asked for, or else all cores where that pays, but no more than there are chunks."""
     if asked is None:
         pays = _seconds(work) > (FORKS_PAY if executors.can_fork() else FRESH_PROCESSES_PAY)
-        asked = choice.cores() if pays and not work[0][0].plan.adapts else 1
+        plan = work[0][0].plan
+        # Each worker holds its own states.
+        asked = min(choice.cores(), max(1, 2**22 // plan.largest_system)) if pays and not plan.adapts else 1
     return min(asked, sum(-(-count // job.chunk) for job, _, count in work))
 
 

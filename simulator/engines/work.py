@@ -13,6 +13,8 @@ from simulator.results.tally import Tally
 MOST_TRIALS_IN_A_CHUNK = 2**20
 MOST_RESULTS_IN_A_CHUNK = 2**24
 CHUNK_SECONDS = {"events": 0.5, "compiled": 2.0}
+# Compiled trials with one history share their states, which takes many trials side by side.
+FEWEST_FOR_SPEED = {"events": 1, "compiled": 2**13}
 
 
 class Piece(NamedTuple):
@@ -28,7 +30,9 @@ def chunk_size(plan: Plan, engine: str) -> int:
     size = MOST_TRIALS_IN_A_CHUNK
     results = sum(register.visits * len(register.fields) for register in plan.registers.values())
     longest = CHUNK_SECONDS[engine] + 4 * choice.seconds(plan, engine, 1)
-    while size > 1 and (size * results > MOST_RESULTS_IN_A_CHUNK or choice.seconds(plan, engine, size) > longest):
+    while size > FEWEST_FOR_SPEED[engine] and choice.seconds(plan, engine, size) > longest:
+        size //= 2
+    while size > 1 and size * results > MOST_RESULTS_IN_A_CHUNK:
         size //= 2
     return size
 
