@@ -5,6 +5,8 @@ import os
 import signal
 import sys
 import warnings
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import typer
@@ -33,8 +35,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _ending_quietly(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer would answer a closed pipe with status 1, which here means a failure."""
+
+    @wraps(command)
+    def guarded(**options: Any) -> None:
+        try:
+            command(**options)
+        except BrokenPipeError:
+            raise typer.Exit(_abandon_output(CLOSED_PIPE)) from None
+
+    return guarded
+
+
 for _command in COMMANDS.values():
-    app.command()(_command)
+    app.command()(_ending_quietly(_command))
 
 
 class _Stopped(SystemExit):

@@ -47,7 +47,9 @@ def obstacle_to_compiling(plan: Plan, seed: int) -> str | None:
 def seconds(plan: Plan, engine: str, trials: int) -> float:
     if engine == "events":
         return trials * len(plan.steps) * (EVENT_STEP + EVENT_AMPLITUDE * plan.largest_system)
-    return len(plan.steps) * (COMPILED_BLOCK_STEP + max(trials, 8) * (COMPILED_STEP + COMPILED_AMPLITUDE * plan.largest_system))
+    return len(plan.steps) * (
+        COMPILED_BLOCK_STEP + max(trials, 8) * (COMPILED_STEP + COMPILED_AMPLITUDE * plan.largest_system)
+    )
 
 
 def choose_engine(plan: Plan, seed: int, trials: int, asked: str | None, logs_events: bool = False) -> str:

@@ -24,6 +24,8 @@ T = TypeVar("T")
 
 # One dark click a tick is the most that whole ticks can tell apart.
 HIGHEST_DARK_RATE = PER_SECOND
+# Nobody types a larger matrix, and the values of a large one may well lie close together.
+LARGEST_TYPED = 16
 
 
 def source_dimensions(source: Source, particles: Particles, scope: Scope) -> list[int]:
@@ -165,7 +167,10 @@ class Assembly:
 
     def _observable(self, given: Any, *key: str | int) -> np.ndarray:
         with at(*key):
-            return spectra.observable(self._operator(given))
+            observable = spectra.observable(self._operator(given))
+            if isinstance(given, list | tuple) and len(observable) <= LARGEST_TYPED:
+                spectra.warn_of_split_values(observable)
+            return observable
 
     def _composite(self, given: Any) -> Instrument:
         for part in given:
@@ -180,7 +185,8 @@ class Assembly:
                 value = float(self.scope.value(label).real()) + 0.0
                 if value in operators:
                     raise ScenarioError(f"the value {value:g} is given twice. Each outcome has one operator.")
-                operators[value] = self._operator(each)
+                operator = self._operator(each)
+                operators[value] = validity.rank_one(operator) if getattr(self.device, "absorb", False) else operator
         values = sorted(operators)
         return Kraus([(value,) for value in values], validity.complete(np.array([operators[v] for v in values])))
 

@@ -1,7 +1,7 @@
 """Spectral representations, found numerically: of observables, of composite ones, and of density matrices."""
 
 from collections.abc import Mapping
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -29,6 +29,15 @@ def eigenspaces(operator: np.ndarray) -> list[tuple[float, np.ndarray]]:
 
 def observable(operator: np.ndarray) -> np.ndarray:
     return hermitian(operator, "An observable must equal its adjoint. For a general measurement, use `kraus`.")
+
+
+def warn_of_split_values(operator: np.ndarray) -> None:
+    """Rounded entries split a degenerate eigenvalue, and the measurement then collapses the state further."""
+    values = [value for value, _ in eigenspaces(operator)]
+    for low, high in pairwise(values):
+        if high - low < TYPED * max(-values[0], values[-1]):
+            warn(f"{low:.9g} and {high:.9g} count as two outcomes. If they are one, write exact entries, like 1/3.")
+            return
 
 
 def spectral(parts: Mapping[str, np.ndarray]) -> Projective:

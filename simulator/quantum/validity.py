@@ -60,3 +60,14 @@ def _judge(defect: float, complaint: str, advice: str) -> None:
         raise ScenarioError(f"{complaint}. {advice}")
     if defect > ROUNDING:
         warn(f"{complaint}. The nearest valid operator is used instead.")
+
+
+def rank_one(operator: np.ndarray) -> np.ndarray:
+    """The nearest operator of rank one, if this is one but for its typing, and else the operator itself."""
+    left, strengths, right = np.linalg.svd(operator)
+    if not ROUNDING * strengths[0] < strengths[1] <= TYPED * strengths[0]:
+        return operator
+    warn(
+        f"not of rank one: its second singular value is {strengths[1]:.3g}. The nearest valid operator is used instead."
+    )
+    return strengths[0] * np.outer(left[:, 0], right[0])

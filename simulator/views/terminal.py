@@ -14,10 +14,16 @@ from simulator.errors import printable
 QUIET_SECONDS = 1.0
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        # Rich would exit with status 1.
+        raise BrokenPipeError
+
+
 class Screen:
     def __init__(self, errors: bool = False) -> None:
         stream = sys.stderr if errors else sys.stdout
-        self.console = Console(
+        self.console = _Console(
             file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 200
         )
 

@@ -107,7 +107,7 @@ def test_a_closed_pipe_ends_quietly(words):
     os.close(reader)
     finished = subprocess.run([*COMMAND, *words], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
-    assert finished.stderr == b""
+    assert (finished.returncode, finished.stderr) == (141, b"")
 
 
 def test_a_terminal_that_lacks_greek():

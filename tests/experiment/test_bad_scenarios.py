@@ -112,6 +112,16 @@ def test_merging_past_the_limit_is_refused_from_the_schedule():
         ("ry(angle)", "[[0.7071, 0.7071], [0.7071, -0.7071]]", "s.yaml:7: .* not unitary: .* nearest valid"),
         ("correlation(alice, bob)", "probability(alice == 0.5)", "s.yaml:18: .* never 0.5: its values are -1, 1"),
         ("ry(angle)", "X, when: bob", "always holds"),
+        (
+            '"kron(Z, Z)"',
+            "[[0.3333, 0, 0, 0], [0, 0, 0.3334, 0], [0, 0.3334, 0, 0], [0, 0, 0, 0.3333]]",
+            "count as two outcomes",
+        ),
+        (
+            "observable: Z",
+            "kraus: {0: [[0.25, 0.433], [0.433, 0.75]], 1: [[0.75, -0.433], [-0.433, 0.25]]}, absorb: true",
+            "nearest valid operator",
+        ),
         ("unitary: ry(angle)", "hamiltonian: X", "no `duration`"),
     ],
 )
