@@ -58,7 +58,9 @@ def trial_range(scenario: Scenario, trials: Any, seed: Any, first: Any) -> tuple
     """The count, the seed and the first trial, checked, with the scenario's own as defaults."""
     count = whole_argument("trials", trials, scenario.trials, 1)
     start = whole_argument("first", first, 0, 0)
-    scenario._plan.check_trials(start, count)
+    is_the_files_own = trials is None and not start
+    with located(scenario._locator if is_the_files_own else None), at(*["trials"] * is_the_files_own):
+        scenario._plan.check_trials(start, count)
     return count, whole_argument("seed", seed, scenario.seed, 0, 2**64), start
 
 

@@ -1,14 +1,12 @@
-"""How often the audit fails a sound clock. Arguments: the number of seeds, and the trials in each audit."""
-
-import sys
+"""How often the audit fails a sound clock."""
 
 from timing import EPR
 
 import simulator
 
 
-def main(seeds: int = 2000, trials: int = 20_000) -> None:
-    for name in ("epr", "chsh", "stern-gerlach"):
+def main(trials: int = 20_000) -> None:
+    for name, seeds in (("epr", 12_000), ("chsh", 2000), ("stern-gerlach", 2000)):
         scenario = simulator.load(EPR.with_name(f"{name}.yaml"))
         audits = (simulator.audit(scenario, trials=trials, seed=seed, engine="compiled") for seed in range(seeds))
         print(
@@ -18,4 +16,4 @@ def main(seeds: int = 2000, trials: int = 20_000) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

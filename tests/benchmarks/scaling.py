@@ -60,6 +60,11 @@ def loading(folder: Path) -> None:
             f"sources: {{s: {{state: [1, 0]}}}}\ndetectors:\n{detectors}paths: {{q: [s, {', '.join(names)}]}}"
         )
         print(f"a file of {count:,} detectors: {best(partial(simulator.load, path), 2)[0]:.2f} s to load")
+    for count in (1000, 10_000):
+        path = folder / "long.qasm"
+        lines = "rx(0.3) q[0];\ncx q[0], q[1];\nc[0] = measure q[1];\nif (c[0]) x q[1];\n"
+        path.write_text("qubit[2] q; bit[1] c;\n" + lines * (count // 4))
+        print(f"a circuit of {count:,} lines: {best(partial(simulator.load, path), 2)[0]:.2f} s to load")
     for count in (10_000, 100_000):
         seconds, scenario = best(partial(simulator.load, ZENO, {"n": count}), 2)
         trial = best(partial(scenario.run, 1, engine="events"), 2)[0]

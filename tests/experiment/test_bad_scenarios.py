@@ -95,6 +95,11 @@ def test_fault(simulate, tmp_path, old, new, start, cure):
     assert cure in err
 
 
+def test_too_many_trials_in_the_file(simulate, tmp_path):
+    (tmp_path / "s.yaml").write_text(SOUND + "trials: 1e14")
+    assert simulate("check", "s.yaml").err.startswith("s.yaml:19: trials: trial 99,999,999,999,999 would end past")
+
+
 def test_merging_past_the_limit_is_refused_from_the_schedule():
     names = [f"q{n:02}" for n in range(25)]
     devices = [simulator.Source(f"s{name}", state="ket('+')") for name in names]

@@ -150,6 +150,7 @@ def test_a_wide_gate_runs_as_its_parts(load):
         ("cx q[0], q[0];", "same qubit twice"),
         ("rx q[0];", "takes 1 angles"),
         ("x q[0] x q[1];", "missing `;`"),
+        ("x q[0]; ? x q[1];", "token recognition"),
         ("rx(c) q[0];", "known beforehand"),
         ("c[0] = measure q;", "as many bits"),
         ("for int i in [0:1e12] x q;", r"10\^6"),

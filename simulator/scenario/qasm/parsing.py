@@ -6,6 +6,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+import antlr4
+from antlr4.error.ErrorListener import ErrorListener
+from antlr4.error.Errors import ParseCancellationException
 from openqasm3 import parser
 
 from simulator import limits
@@ -66,7 +69,7 @@ class Reader:
         try:
             # ANTLR also prints the errors that it raises.
             with contextlib.redirect_stderr(io.StringIO()):
-                return parser.parse(text, ignore_version=True).statements if text.strip() else []
+                return _parsed(text).statements if text.strip() else []
         except RecursionError:
             problem = f"an expression is too long, or nested deeper than the limit of {limits.NESTING} levels."
             raise ScenarioError(problem, (), file) from None
@@ -81,6 +84,23 @@ class Reader:
         text = re.sub(r"(?<!gate )\bdelay\s*\(([\d.eE+]+)\)", r"delay[\1dt]", text)
         reserved = rf'"[^"\n]*"|\b({_RESERVED.replace(" ", "|")})\b'
         return re.sub(reserved, lambda word: word[1] + _MARK if word[1] else word[0], text)
+
+
+class _GiveUp(ErrorListener):
+    def syntaxError(self, *_: Any) -> None:
+        raise ParseCancellationException("not a token")
+
+
+def _parsed(text: str) -> Any:
+    """ANTLR's simple prediction is ten times quicker. What it accepts it reads rightly, and the rest is read in full."""
+    # An AttributeError would mean that a newer parser has moved its parts.
+    with contextlib.suppress(ParseCancellationException, AttributeError):
+        lexer = parser.qasm3Lexer(antlr4.InputStream(text))
+        lexer.addErrorListener(_GiveUp())
+        quick = parser.qasm3Parser(antlr4.CommonTokenStream(lexer))
+        quick._interp.predictionMode, quick._errHandler = antlr4.PredictionMode.SLL, antlr4.BailErrorStrategy()
+        return parser.QASMNodeVisitor().visitProgram(quick.program())
+    return parser.parse(text, ignore_version=True)
 
 
 def _check_brackets(text: str, file: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, Div, Span
+from bokeh.models import ColumnDataSource, Div, NoOverlap, Span
 from bokeh.plotting import figure
 
 from simulator.errors import printable, shorten
@@ -105,6 +105,8 @@ class Curve:
         self.plot = plot = chart(width, height, x_axis_type=scale, x_range=(1, 10), y_range=(-1, 1))
         plot.xaxis.axis_label, plot.yaxis.axis_label = x_label, y_label
         plot.xaxis.ticker.desired_num_ticks = 4
+        plot.xaxis.major_label_policy = NoOverlap(min_distance=8)
+        plot.axis.minor_tick_line_color = None
         self.points = source("x", "y", "low", "high")
         self.exact = Span(dimension="width", location=0, line_color=BLUE, line_width=3, name="exact")
         plot.varea("x", "low", "high", color=ORANGE, alpha=0.3, source=self.points)

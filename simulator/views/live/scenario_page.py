@@ -18,6 +18,7 @@ from simulator.views.live.charts import Curve, Dials, panel, topology_chart
 from simulator.views.live.page import MAIN_WIDTH, SIDE_WIDTH, Page, on_change
 
 MOST_DIALS, CURVES_IN_A_ROW = 8, 5
+DECADES = 3
 TABLE_WIDTH = 370
 _TABLE_STYLE = "table { font-size: 14px; border-collapse: collapse } td, th { padding: 0 7px; white-space: nowrap }"
 
@@ -102,10 +103,12 @@ class ScenarioPage(Page):
             wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, 24)
         )
 
-        trials = np.array([count for count, _ in playback.checkpoints], float)
+        # Only the last decades, since beside the early swings the band would soon be too thin to see.
+        shown = [point for point in playback.checkpoints if point[0] * 10**DECADES >= result.trials]
+        trials = np.array([count for count, _ in shown], float)
         for name, estimate in result.statistics.items():
-            value, error = np.array([point[name][:2] for _, point in playback.checkpoints], float).T
-            self.curves[name].show(trials, value, error, estimate.exact, max(10, trials[-1]))
+            value, error = np.array([point[name][:2] for _, point in shown], float).T
+            self.curves[name].show(trials, value, error, estimate.exact, max(10 * trials[0], trials[-1]))
             measured, spread, exact, _ = wording.estimate_cells(estimate)
             headline = f"<b>{report.text(shorten(name, 24))}</b> = {measured} {spread.strip(wording.NOTHING)}"
             note = html.escape(estimate.note or "")
