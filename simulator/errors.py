@@ -127,6 +127,5 @@ def require_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
-        command = f'pip install ".[{extra}]"'
-        problem = f"{purpose} needs the extra `{extra}`. In a clone of Phasestamp, run: {command}"
+        problem = f'{purpose} needs the extra `{extra}`. Install it with: pip install "phasestamp[{extra}]"'
         raise ScenarioError(problem, key=(), place="") from None

@@ -191,5 +191,5 @@ def test_an_include_beside_the_circuit(load, tmp_path):
 
 def test_a_missing_extra_gives_its_command(load, monkeypatch):
     monkeypatch.setitem(sys.modules, "openqasm3.parser", None)
-    with pytest.raises(ScenarioError, match=r'pip install "\.\[qasm\]"'):
+    with pytest.raises(ScenarioError, match=r'pip install "phasestamp\[qasm\]"'):
         load(HEADER)

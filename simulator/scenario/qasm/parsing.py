@@ -92,7 +92,7 @@ class _GiveUp(ErrorListener):
 
 
 def _parsed(text: str) -> Any:
-    """ANTLR's simple prediction is ten times quicker. What it accepts it reads rightly, and the rest is read in full."""
+    """ANTLR's simple prediction is ten times quicker. Whatever it does not accept is read again in full."""
     # An AttributeError would mean that a newer parser has moved its parts.
     with contextlib.suppress(ParseCancellationException, AttributeError):
         lexer = parser.qasm3Lexer(antlr4.InputStream(text))
