@@ -1,4 +1,7 @@
-"""Times the compiled engine, Clifft and Qiskit Aer, one thread each, with all outcomes in memory."""
+"""Times the compiled engine, Clifft and Qiskit Aer, one thread each, with all outcomes in memory.
+
+`--short` runs a tenth of the trials, and `--no-aer` leaves out Aer.
+"""
 
 import os
 
@@ -53,6 +56,8 @@ def main() -> None:
     print("| workload | trials a second | ns a measurement | in readings | against Clifft | target | against Aer |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for workload in WORKLOADS:
+        if "--short" in sys.argv:
+            workload = workload._replace(trials=workload.trials // 10)
         (ours, our_bits), (clifft, their_bits) = time_ours(workload), time_clifft(workload)
         check_agreement(our_bits, their_bits)
         each = ours / workload.measurements

@@ -20,7 +20,7 @@ from simulator.results.tables import to_table
 from simulator.studies.audit_tests import frequencies
 from tests.benchmarks.workloads import WORKLOADS, for_phasestamp
 from tests.random_scenarios import scenarios
-from tests.support import is_near, random_observable, random_state
+from tests.support import is_near, random_observable, random_state, random_unitary
 
 TRIALS = 60
 
@@ -91,3 +91,18 @@ def test_nobody_can_signal(document, seed):
     ones = simulator.load(document).run(trials=20_000, engine="compiled").outcomes["remote"][1]
     assert ones["exact"] == pytest.approx(chance)
     assert is_near(ones["count"], 20_000, chance) or abs(ones["count"] - 20_000 * chance) < 12
+
+
+def test_wide_gates_and_more_codes_than_a_byte_holds():
+    generator, names = np.random.default_rng(3), ["c", "a", "d", "b"]
+    settings = [random_observable(generator, np.arange(24.0)) for _ in range(12)]
+    document = {
+        "sources": {"s": {"particles": names, "dimension": [3, 2, 4, 3], "state": random_state(generator, 72)}},
+        "gates": {"g": {"particles": ["b", "c", "a"], "unitary": random_unitary(generator, 18)}},
+        "detectors": {"m": {"particles": ["d", "a", "b"], "settings": settings, "efficiency": 0.8}},
+        "paths": {name: ["s", {"repeat": 3, "path": ["g"] * (name != "d") + ["m"] * (name != "c")}] for name in names},
+        "statistics": {"m": "mean(m[0])"},
+    }
+    events, compiled = (simulator.load(document).run(trials=300, engine=engine) for engine in ("events", "compiled"))
+    assert compiled.records.equals(events.records)
+    assert compiled.statistics["m"].value == pytest.approx(np.nanmean(events["m[0]"]))

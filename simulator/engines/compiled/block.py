@@ -24,7 +24,7 @@ from simulator.results.records import Records
 XiObserver = Callable[[Step, np.ndarray, np.ndarray], None]
 
 # A block divides before its states would outgrow this, which keeps them in the processor's cache.
-POOL_AMPLITUDES = 2**21
+POOL_AMPLITUDES = 2**20
 
 
 class Course:
@@ -70,8 +70,7 @@ class Block:
             if isinstance(apparatus, Emitter):
                 self._emit(step)
             elif isinstance(apparatus, Evolver):
-                for bundle in systems.take(apparatus.particles, self._present(step, self._enabled(step))):
-                    systems.put(bundle._replace(rays=self.atlas.after_gate(bundle.rays, apparatus)))
+                systems.turn(apparatus, self._present(step, self._enabled(step)))
             else:
                 self._detect(step)
             if step in leaving:
@@ -82,6 +81,8 @@ class Block:
 
     def _crowded(self, step: Step) -> Bundle | None:
         """The bundle with the most rays, if this step would work out too many amplitudes at once."""
+        if isinstance(step.apparatus, Evolver) and self.systems.sole(step.apparatus.particles):
+            return None
         bundles = self.systems.bundles(step.apparatus.particles)
         states = min(len(self.origins), math.prod(len(bundle.rays) for bundle in bundles))
         particles = tuple({name for bundle in bundles for name in bundle.rays.particles})

@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.engines.compiled.rays import INDEX, Atlas, Rays
 from simulator.engines.compiled.trial_kernels import distinct
+from simulator.experiment.apparatus import Evolver
 from simulator.experiment.schedule import Step
 from simulator.quantum.systems import Particles
 
@@ -74,10 +75,23 @@ class Systems:
             for members in [members for members in self._homes.get(particle, ()) if finished.issuperset(members)]:
                 self._set(members, None)
 
+    def sole(self, particles: Particles) -> Bundle | None:
+        """The bundle that holds all these particles in every trial, if there is one. That is the usual case."""
+        for bundle in self._homes.get(particles[0], {}).values():
+            if bundle.mask is None and all(map(bundle.rays.particles.__contains__, particles)):
+                return bundle
+        return None
+
+    def turn(self, gate: Evolver, mask: Mask) -> None:
+        if mask is None and (bundle := self.sole(gate.particles)):
+            self._set(bundle.rays.particles, Bundle(self.atlas.after_gate(bundle.rays, gate), *bundle[1:]))
+            return
+        for bundle in self.take(gate.particles, mask):
+            self.put(bundle._replace(rays=self.atlas.after_gate(bundle.rays, gate)))
+
     def take(self, particles: Particles, mask: Mask) -> list[Bundle]:
         """Takes out and merges the systems that hold these particles in these trials, for each way that they lie."""
-        if mask is None and len(particles) == 1 and len(home := self._homes.get(particles[0], {})) == 1:
-            (bundle,) = home.values()
+        if mask is None and (bundle := self.sole(particles)):
             self._set(bundle.rays.particles, None)
             return [bundle]
         groups: list[tuple[Mask, list[Bundle]]] = [(mask, [])]

@@ -129,7 +129,9 @@ class Atlas:
         def work_out() -> Rays:
             too_many = len(rays.gates) >= min(256, 2**22 // rays.pool.shape[1])
             start = self.worked_out(rays) if too_many else rays
-            return replace(start, gates=(*start.gates, gate), listed=can_list)
+            return Rays(
+                start.particles, start.pool, start.parents, can_list, (*start.gates, gate), start.meter, start.chosen
+            )
 
         can_list = rays.listed and self._can_list((rays, gate), 1, ())
         return (

@@ -302,7 +302,10 @@ def advance(
             _gate(pool, (first, stop), matrices[matrix:], places[bases:within], places[within:end], scratch)
         if len(ends):
             for tile in range(first, stop):
-                store(offsets, tile * WIDTH, _turns(_pointer(pool, tile * size, size, splat(1.0))) + NUDGE)
+                # A state that was just standardised, and that no gate has turned, has Θ = 1.
+                is_turned = len(extents) or not len(chosen)
+                turns = _turns(_pointer(pool, tile * size, size, splat(1.0))) if is_turned else splat(1.0)
+                store(offsets, tile * WIDTH, turns + NUDGE)
             for tile in range(first, stop):
                 _partition(pool, tile, factors, ends)
 
