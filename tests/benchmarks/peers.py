@@ -18,20 +18,21 @@ from simulator.clocks.clock import Philox
 from simulator.engines.compiled.electronics import read_clock
 
 
-def time_ours(workload: Workload) -> tuple[float, np.ndarray]:
-    # Each run gets a fresh scenario, so that building its tables is part of the time.
-    scenarios = [for_phasestamp(workload) for _ in range(5)]
-    seconds, table = best(lambda: scenarios.pop().run(workload.trials, engine="compiled", workers=1).records)
-    columns = table.column_names[1:] if workload.scenario else sorted(table.column_names[1:])
-    return seconds / workload.trials, np.array([table[column].to_numpy() < 0 for column in columns]).T
-
-
-def time_clifft(workload: Workload) -> tuple[float, np.ndarray]:
+def race(workload: Workload, rounds: int = 7) -> tuple[float, float]:
+    """Our best time for a trial, and Clifft's. They take turns, so that a busy moment does not fall on one alone."""
     import clifft
 
-    program = clifft.compile(for_clifft(workload))
-    seconds, bits = best(lambda: clifft.sample(program, workload.trials, seed=1, threads=1).measurements)
-    return seconds / workload.trials, bits
+    program, times = clifft.compile(for_clifft(workload)), []
+    for _ in range(rounds):
+        # A fresh scenario, so that building its tables is part of the time.
+        run = partial(for_phasestamp(workload).run, workload.trials, engine="compiled", workers=1)
+        table = bits = None
+        ours, table = best(lambda run=run: run().records, 1)
+        theirs, bits = best(lambda: clifft.sample(program, workload.trials, seed=1, threads=1).measurements, 1)
+        times.append((ours, theirs))
+    columns = table.column_names[1:] if workload.scenario else sorted(table.column_names[1:])
+    check_agreement(np.array([table[column].to_numpy() < 0 for column in columns]).T, bits)
+    return tuple(np.min(times, axis=0) / workload.trials)
 
 
 def time_aer(workload: Workload) -> float:
@@ -58,8 +59,7 @@ def main() -> None:
     for workload in WORKLOADS:
         if "--short" in sys.argv:
             workload = workload._replace(trials=workload.trials // 10)
-        (ours, our_bits), (clifft, their_bits) = time_ours(workload), time_clifft(workload)
-        check_agreement(our_bits, their_bits)
+        ours, clifft = race(workload)
         each = ours / workload.measurements
         aer = "" if "--no-aer" in sys.argv else f"{time_aer(workload) / ours:,.0f}×"
         cells = f"{1 / ours:,.0f}", f"{each * 1e9:.1f}", f"{each / reading:.1f}", f"{clifft / ours:.2f}×"

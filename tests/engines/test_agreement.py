@@ -20,7 +20,7 @@ from simulator.results.tables import to_table
 from simulator.studies.audit_tests import frequencies
 from tests.benchmarks.workloads import WORKLOADS, for_phasestamp
 from tests.random_scenarios import scenarios
-from tests.support import is_near, random_observable, random_state, random_unitary
+from tests.support import is_near, one_qubit, random_observable, random_state, random_unitary
 
 TRIALS = 60
 
@@ -106,3 +106,11 @@ def test_wide_gates_and_more_codes_than_a_byte_holds():
     events, compiled = (simulator.load(document).run(trials=300, engine=engine) for engine in ("events", "compiled"))
     assert compiled.records.equals(events.records)
     assert compiled.statistics["m"].value == pytest.approx(np.nanmean(events["m[0]"]))
+
+
+@pytest.mark.parametrize("last", [{"observable": "Z"}, {"observable": "Z", "sharpness": 0.9}, {"settings": ["Z", "X"]}])
+def test_qubits_that_share_no_ray(last):
+    detectors = {"weak": {"observable": "Z + Y", "sharpness": 0.3}, "last": last}
+    path = [{"repeat": 25, "path": ["turn", "weak"]}, "last", "last", "turn", "last"]
+    scenario = simulator.load(one_qubit(path, top={"gates": {"turn": {"unitary": "rx(0.3)"}}}, **detectors))
+    assert scenario.run(trials=301, engine="compiled").records.equals(scenario.run(trials=301, engine="events").records)

@@ -8,10 +8,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from simulator.engines.compiled.jit import helper
 
 WIDTH = 8
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -204,3 +207,12 @@ def store_whole(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, offset, lanes), generate
+
+
+@helper
+def counts_up(indices: Any, first: int, stop: int) -> bool:
+    """Whether each index in a range is its own position, as when no trials share a ray."""
+    strays = np.uint32(0)
+    for position in range(np.uint64(first), np.uint64(stop)):
+        strays = np.uint32(strays | (indices[position] ^ np.uint32(position)))
+    return bool(strays == 0)

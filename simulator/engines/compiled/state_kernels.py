@@ -14,6 +14,7 @@ from simulator.engines.compiled.lanes import (
     WIDTH,
     any_lane,
     as_lanes,
+    counts_up,
     floor,
     load,
     load_indices,
@@ -132,10 +133,12 @@ def _turns(z: Any) -> Any:
     low, high = where(steep, x, y), where(steep, y, x)
     wide = high * TAN_PI_8 < low
     t = where(wide, low - high, low) / where(wide, low + high, high)
-    series = splat(0.0)
-    for coefficient in _ARCTANGENT:
-        series = series * (t * t) + coefficient
-    angle = series * t + where(wide, 0.125, 0.0)
+    # Even and odd powers apart, which halves the chain of operations that wait for each other.
+    square = t * t
+    even, odd = splat(_ARCTANGENT[0]), splat(0.0)
+    for place in range(1, len(_ARCTANGENT), 2):
+        odd, even = odd * (square * square) + _ARCTANGENT[place], even * (square * square) + _ARCTANGENT[place + 1]
+    angle = (even + odd * square) * t + where(wide, 0.125, 0.0)
     angle = where(steep, 0.25 - angle, angle)
     angle = where(z[0] < 0.0, 0.5 - angle, angle)
     return where(z[1] < 0.0, 1.0 - angle, 1.0 + angle)
@@ -181,6 +184,21 @@ def _collapse(source: Array, parents: Array, chosen: Array, kraus: Any, pool: Ar
                 z = _plus_times(z, element, _get(scratch, column * AMPLITUDE))
             _put(pool, start + new_bases[group] + new_within[row], z)
             norm = norm + _weight(z)
+    return norm
+
+
+@helper
+def _collapse_qubit(source: Array, chosen: Array, matrices: Array, pool: Array, tile: int) -> Any:
+    """`_collapse` for lone qubits in place, with so few operators that each entry of them is one vector."""
+    at, operator = tile * 2 * AMPLITUDE, load_indices(chosen, tile * WIDTH)
+    a, b = _get(source, at), _get(source, at + AMPLITUDE)
+    norm = splat(0.0)
+    for row in range(2):
+        left, right = _get(matrices, 2 * row * AMPLITUDE), _get(matrices, (2 * row + 1) * AMPLITUDE)
+        z = _times((look_up(left[0], operator), look_up(left[1], operator)), a)
+        z = _plus_times(z, (look_up(right[0], operator), look_up(right[1], operator)), b)
+        _put(pool, at + row * AMPLITUDE, z)
+        norm = norm + _weight(z)
     return norm
 
 
@@ -270,6 +288,25 @@ def _partition(pool: Array, tile: int, factors: Any, ends: Array) -> None:
             store(ends, at, where(last <= outcome, 2.0, load(ends, at)))
 
 
+@helper
+def _qubit_probability(a: Any, b: Any, rows: Array, first: int, stop: int) -> Any:
+    total = splat(0.0)
+    for row in range(first, stop):
+        total = total + _weight(_plus_times(_times(_entry(rows, 2 * row), a), _entry(rows, 2 * row + 1), b))
+    return total
+
+
+@helper
+def _partition_qubits(pool: Array, tiles: Any, rows: Array, first_rows: Array, ends: Array) -> None:
+    """`_partition` for lone qubits and two outcomes."""
+    middle, stop, stride = first_rows[1], first_rows[2], ends.shape[1]
+    for tile in range(tiles[0], tiles[1]):
+        a, b = _get(pool, tile * 2 * AMPLITUDE), _get(pool, (tile * 2 + 1) * AMPLITUDE)
+        lower, upper = _qubit_probability(a, b, rows, 0, middle), _qubit_probability(a, b, rows, middle, stop)
+        store(ends, tile * WIDTH, where(upper < NEGLIGIBLE, 2.0, where(lower < NEGLIGIBLE, 0.0, lower)))
+        store(ends, stride + tile * WIDTH, splat(2.0))
+
+
 @kernel(
     POOL, INDICES, INDICES, (POOL, *[OFFSETS] * 4), (FLOATS, OFFSETS, OFFSET_TABLE), (FLOATS, *[OFFSETS] * 4),
     POOL, FLOATS, TABLE, FLOATS,
@@ -286,12 +323,18 @@ def advance(
     matrices, places, extents = gates
     tiles, size = pool.shape[0], pool.shape[1] * AMPLITUDE
     group = max(1, GROUP_AMPLITUDES // pool.shape[1])
+    are_qubits = source.shape[1] == pool.shape[1] == 2 and kraus[0].shape[:2] == (1, 4)
     norms = np.empty(group * WIDTH)
     for first in range(0, tiles, group):
         stop = min(first + group, tiles)
         if len(chosen):
-            for tile in range(first, stop):
-                store(norms, (tile - first) * WIDTH, _collapse(source, parents, chosen, kraus, pool, tile, scratch))
+            if are_qubits and counts_up(parents, first * WIDTH, stop * WIDTH):
+                for tile in range(first, stop):
+                    store(norms, (tile - first) * WIDTH, _collapse_qubit(source, chosen, kraus[0], pool, tile))
+            else:
+                for tile in range(first, stop):
+                    norm = _collapse(source, parents, chosen, kraus, pool, tile, scratch)
+                    store(norms, (tile - first) * WIDTH, norm)
             for tile in range(first, stop):
                 _standardise(pool, tile, load(norms, (tile - first) * WIDTH))
         else:
@@ -306,8 +349,11 @@ def advance(
                 is_turned = len(extents) or not len(chosen)
                 turns = _turns(_pointer(pool, tile * size, size, splat(1.0))) if is_turned else splat(1.0)
                 store(offsets, tile * WIDTH, turns + NUDGE)
-            for tile in range(first, stop):
-                _partition(pool, tile, factors, ends)
+            if pool.shape[1] == len(ends) == len(factors[4]) == 2:
+                _partition_qubits(pool, (first, stop), factors[0], factors[3], ends)
+            else:
+                for tile in range(first, stop):
+                    _partition(pool, tile, factors, ends)
 
 
 @kernel(POOL, INDICES, POOL, INDICES, OFFSET_TABLE, POOL)

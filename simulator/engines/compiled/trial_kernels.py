@@ -8,7 +8,7 @@ from numba import boolean, float64, int64, uint8, uint64
 
 from simulator.clocks.clock import LOW_WORD, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
 from simulator.engines.compiled.jit import FLAGS, FLOATS, INDICES, OFFSETS, TABLE, helper, kernel
-from simulator.engines.compiled.lanes import WIDTH, floor, load, load_indices, look_up, store_whole, where
+from simulator.engines.compiled.lanes import WIDTH, counts_up, floor, load, load_indices, look_up, store_whole, where
 
 Array = np.ndarray
 U64 = np.uint64
@@ -69,6 +69,11 @@ def select(
         if successors.shape == (2, WIDTH):
             _select_in_registers(phases, rays, table, codes, new_rays)
             done = len(phases) - len(phases) % WIDTH
+        elif not len(successors) and len(offsets) >= len(rays) and counts_up(rays, 0, len(rays)):
+            done = len(phases) - len(phases) % WIDTH
+            for at in range(0, done, WIDTH):
+                sums = load(phases, at) + load(offsets, at)
+                store_whole(codes, at, where(load(ends, at) <= sums - floor(sums), 2.0, 1.0))
         for trial in range(U64(done), U64(len(phases))):
             turns = phases[trial] + offsets[rays[trial]]
             codes[trial] = 1 + (turns - np.floor(turns) >= ends[0, rays[trial]])
