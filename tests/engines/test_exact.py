@@ -55,3 +55,15 @@ def test_a_question_that_is_too_hard_leaves_enough_for_the_others():
     assert gallery("zeno", n=1000).exact["survival"] == pytest.approx(math.cos(math.pi / 2000) ** 2000)
     exact = gallery("zeno", n=8000).exact
     assert exact == {"survival": None, "flipped": pytest.approx((1 - math.cos(math.pi / 8000) ** 8000) / 2)}
+
+
+def test_the_mean_of_a_long_sum():
+    document = gallery("zeno", n=5000).to_dict() | {"statistics": {"m": "mean(1 - 2 * sum(probe == -1) / n)"}}
+    decay = math.cos(math.pi / 5000)
+    assert simulator.load(document).exact["m"] == pytest.approx(sum(decay**k for k in range(1, 5001)) / 5000, abs=1e-11)
+
+
+def test_a_long_sum_counts_only_trials_that_have_all_of_it():
+    document = gallery("zeno", n=100).to_dict() | {"statistics": {"m": "mean(sum(probe))"}}
+    document["detectors"]["probe"]["keep"] = [1]
+    assert simulator.load(document).exact["m"] == pytest.approx(99 + math.cos(math.pi / 100))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simulator.engines.exact import linearity
 from simulator.engines.exact.ensemble import Budget, OutOfReach
 from simulator.engines.exact.evolution import Evolution, Question
 from simulator.experiment.plan import Plan
@@ -34,8 +35,10 @@ class Predictions:
     @cached_property
     def statistics(self) -> dict[str, Prediction]:
         terms = {term: None for statistic in self.plan.statistics.values() for term in statistic.terms}
-        questions = [self._question(term.formulas, partial(_expected_moments, term)) for term in terms]
-        moments = dict(zip(terms, self._answers(questions), strict=True))
+        moments: dict[Term, Any] = {term: sums for term in terms if (sums := self._by_linearity(term)) is not None}
+        others = [term for term in terms if term not in moments]
+        questions = [self._question(term.formulas, partial(_expected_moments, term)) for term in others]
+        moments.update(zip(others, self._answers(questions), strict=True))
         linearisation = Linearisation("the results that it reads, with its selection, have probability 0")
         predictions = {}
         for name, statistic in self.plan.statistics.items():
@@ -60,6 +63,17 @@ class Predictions:
     def histories(self, groups: Sequence[Sequence[Read]]) -> list[dict[tuple[float, ...], float] | OutOfReach]:
         """For each group of detectors' results, the probability of each combination, with infinity for no result."""
         return self._answers([Question(tuple(group), _joint_probabilities) for group in groups])
+
+    def _by_linearity(self, term: Term) -> np.ndarray | None:
+        selection, quantity, *others = term.formulas
+        with np.errstate(all="ignore"):
+            parts = [] if others or selection != 1.0 else list(linearity.summands(quantity))
+            added = (
+                linearity.contributions(parts, self.plan.outputs, self.outcomes)
+                if len(parts) > linearity.SHORT_SUM
+                else None
+            )
+        return None if added is None else np.array([1.0, _summed(added)])
 
     def _question(self, formulas: Sequence[Formula], answer: Any) -> Question:
         bits = self.plan.bits
@@ -95,10 +109,13 @@ class Predictions:
 
 def _expected_moments(term: Term, values: list[Any], weights: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        contributions = term.moments(values, len(weights)) * weights
-        sums = contributions.sum(axis=1)
-        # What is left when equal and opposite parts cancel is rounding error, and is shown as 0.
-        return np.where(np.abs(sums) < 1e-14 * np.abs(contributions).sum(axis=1), 0.0, sums)
+        return _summed(term.moments(values, len(weights)) * weights)
+
+
+def _summed(contributions: np.ndarray) -> np.ndarray:
+    """What is left when equal and opposite parts cancel is rounding error, and is shown as 0."""
+    sums = contributions.sum(axis=-1)
+    return np.where(np.abs(sums) < 1e-14 * np.abs(contributions).sum(axis=-1), 0.0, sums)
 
 
 def _bit_probabilities(values: list[Any], weights: np.ndarray) -> np.ndarray:
