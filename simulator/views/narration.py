@@ -10,6 +10,7 @@ from simulator.views.terminal import Screen
 from simulator.views.wording import abridged, number, result_text
 
 BAR_WIDTH = 44
+SIDE_BY_SIDE_WIDTH = 112
 OPENING_STEPS, CLOSING_STEPS = 12, 4
 _FILLS = "█░"
 _IDLE = {
@@ -32,6 +33,7 @@ def show_explanation(screen: Screen, scenario: Scenario, explanation: Explanatio
     def is_shown(position: int) -> bool:
         return is_short or position in near or not OPENING_STEPS <= position < len(pairs) - CLOSING_STEPS
 
+    side_by_side = screen.console.width >= SIDE_BY_SIDE_WIDTH
     rows = []
     for shown, run in groupby(range(len(pairs)), is_shown):
         positions = list(run)
@@ -41,14 +43,18 @@ def show_explanation(screen: Screen, scenario: Scenario, explanation: Explanatio
             if position in marks:
                 rows.append((f"▼ {marks[position]}",) * 2)
             left, right = (_step_lines(step, origin) if step else [] for step in pairs[position])
-            rows += [*zip_longest(left, right, fillvalue=""), ("", "")]
+            if not side_by_side and right and right != left:
+                left += [f"versus {change}:", *right]
+            rows += [*zip_longest(left, right if side_by_side else (), fillvalue=""), ("", "")]
 
-    if explanation.versus:
+    if explanation.versus and side_by_side:
         rows.append((_record_line(explanation), _record_line(explanation.versus)))
         screen.table(("as written", f"versus {change}"), rows, left=2)
-        screen.notes([_verdict(explanation)])
     else:
-        screen.notes([*(left for left, _ in rows), _record_line(explanation)])
+        other = [f"versus {_record_line(explanation.versus)}"] if explanation.versus else []
+        screen.notes([*(left for left, _ in rows), _record_line(explanation), *other])
+    if explanation.versus:
+        screen.notes([_verdict(explanation)])
 
 
 def _verdict(explanation: Explanation) -> str:

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import simulator
+from simulator.views.narration import show_explanation
+from simulator.views.terminal import Screen
 from tests.support import ENGINES, EPR, GALLERY, GALLERY_FILES, gallery, is_near, one_qubit
 
 
@@ -66,3 +68,13 @@ def test_bobs_outcomes_depend_on_alices_setting_but_his_statistics_do_not(simula
     assert is_near(found["bob"]["changed"] * 1e5, 1e5, moved)
     assert found["bob"]["shift"] < 5 * math.sqrt(moved / 1e5)
     assert simulator.compare(gallery("epr"), {"theta2": "90 deg"}, trials=500).results["alice"]["changed"] == 0
+
+
+def test_versus_in_a_narrow_terminal(capsys):
+    screen, scenario = Screen(), gallery("epr")
+    screen.console.width = 80
+    show_explanation(screen, scenario, simulator.explain(scenario, 3, versus={"theta1": "90 deg"}), "theta1")
+    lines = capsys.readouterr().out.splitlines()
+    assert max(map(len, lines)) <= 80
+    assert lines.count("versus theta1:") == 1
+    assert "versus record: alice = 0.5, bob = -0.5" in lines
