@@ -1,4 +1,4 @@
-"""Which engine runs a scenario, and on how many workers. Nothing here imports Numba."""
+"""Which engine runs a scenario, and what that costs. Numba is imported only once the kernels are asked for."""
 
 import hashlib
 import os
@@ -36,7 +36,7 @@ def obstacle_to_compiling(plan: Plan, seed: int) -> str | None:
     for meter in plan.apparatus.values():
         if not isinstance(meter, Meter):
             continue
-        if (meter.first_codes[-1] - 1) * meter.instruments[0].dimension ** 2 > LARGEST_COMPILED_INSTRUMENT:
+        if meter.outcome_count * meter.instruments[0].dimension ** 2 > LARGEST_COMPILED_INSTRUMENT:
             return f"the operators of {quote(meter.name)} have more than 2^22 entries in all"
         is_unusual = isinstance(plan.clock, CheckedClock) or (isinstance(plan.clock, Sine) and seed >= 2**63)
         if meter.sheet.dark_rate and is_unusual:

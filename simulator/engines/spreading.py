@@ -10,6 +10,7 @@ from simulator.engines import choice, executors
 from simulator.engines.clicks import restart
 from simulator.engines.work import Job, Piece
 from simulator.errors import WorkerError, warn
+from simulator.experiment.plan import Plan
 from simulator.results.records import split
 
 # Seconds of work from which forked processes pay, and fresh ones, which take a second or two to start.
@@ -66,9 +67,15 @@ def _task_size(job: Job, seconds: float) -> int:
     return job.chunk * max(1, int(seconds / choice.seconds(job.plan, job.engine, job.chunk)))
 
 
+def look_back(plan: Plan, seed: int, engine: str, first: int) -> tuple[int, float]:
+    """How many earlier trials dead time makes a run from `first` replay, and about how many seconds that takes."""
+    earlier = first - restart(plan, seed, first)
+    return earlier, choice.seconds(plan, engine, earlier) if earlier else 0.0
+
+
 def warn_of_look_back(job: Job, first: int) -> None:
-    earlier = first - restart(job.plan, job.seed, first)
-    if earlier and choice.seconds(job.plan, job.engine, earlier) > LONG_LOOK_BACK:
+    earlier, seconds = look_back(job.plan, job.seed, job.engine, first)
+    if seconds > LONG_LOOK_BACK:
         warn(f"dead time links trial {first:,} to the {earlier:,} before it, which must run first.")
 
 

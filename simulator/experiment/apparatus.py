@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from simulator.experiment.devices import Device
-from simulator.language.registers import NO_RESULT, SETTING
+from simulator.language.registers import NO_RESULT, SETTING, code_type_of
 from simulator.quantum.instruments import Instrument, Outcome
 from simulator.quantum.systems import Particles
 
@@ -82,6 +82,11 @@ class Meter(Apparatus):
         """The code of each setting's first outcome, and last the first code after all outcomes."""
         return list(accumulate((len(instrument.outcomes) for instrument in self.instruments), initial=1))
 
+    @property
+    def outcome_count(self) -> int:
+        """Over all settings."""
+        return self.first_codes[-1] - 1
+
     @cached_property
     def silent_codes(self) -> list[int]:
         """For each setting, the code of a click that was not recorded."""
@@ -91,7 +96,7 @@ class Meter(Apparatus):
 
     @cached_property
     def code_type(self) -> np.dtype:
-        return np.min_scalar_type(self.table.shape[1] - 1)
+        return code_type_of(self.table)
 
     @cached_property
     def passes(self) -> np.ndarray:

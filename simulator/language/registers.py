@@ -11,6 +11,10 @@ NO_RESULT = 0
 SETTING = "setting"
 
 
+def code_type_of(table: np.ndarray) -> np.dtype:
+    return np.min_scalar_type(table.shape[1] - 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Register:
     """`table[field, code]` is the value of a field, NaN where there is none. A plain result's field is named ""."""
@@ -23,7 +27,7 @@ class Register:
 
     @cached_property
     def code_type(self) -> np.dtype:
-        return np.min_scalar_type(self.table.shape[1] - 1)
+        return code_type_of(self.table)
 
     @cached_property
     def values(self) -> list[np.ndarray]:

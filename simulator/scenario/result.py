@@ -1,7 +1,7 @@
 """The result of a run. Statistics, exact values and tables are worked out when they are first read."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 
 from simulator import limits
 from simulator.engines.exact.ensemble import OutOfReach
-from simulator.engines.exact.predictions import Prediction
+from simulator.engines.exact.predictions import Prediction, outcome_notes
 from simulator.errors import ScenarioError, listing, located, quote, require_extra, suggest
 from simulator.experiment.plan import Plan
 from simulator.results.delta import Measured, measure
@@ -122,8 +122,7 @@ class Result:
     def notes(self) -> list[str]:
         """What a reader of the numbers should know: why any is missing, and how the errors were found."""
         notes = [f"{name}: {estimate.note}." for name, estimate in self.statistics.items() if estimate.note]
-        obstacles = {str(exact): None for exact in self._exact_outcomes.values() if isinstance(exact, OutOfReach)}
-        notes += [f"Some outcomes have no exact probability: {obstacle}." for obstacle in list(obstacles)[:1]]
+        notes += outcome_notes(self._exact_outcomes)
         if (block := self._plan.dependence.block) > 1 and self._plan.statistics:
             rough = " This run has few such blocks, so they are rough." if self.trials < FEW_BLOCKS * block else ""
             notes.append(f"Detectors link neighbouring trials, so errors come from blocks of {block:,} trials.{rough}")
@@ -154,6 +153,10 @@ class Result:
             )
         return self.scenario
 
+    def _stored_chunks(self) -> Iterator[Records]:
+        assert self._path
+        return Stored(self._path).chunks(self._plan, self.seed, self.first, self.trials)
+
     def _records(self) -> Records:
         if self._kept is None:
             if self._path is None:
@@ -162,7 +165,7 @@ class Result:
                 )
             check_memory(self._plan, self.trials)
             records = Records.blank(self._plan.outputs, self.first, self.trials)
-            for chunk in Stored(self._path).chunks(self._plan, self.seed, self.first, self.trials):
+            for chunk in self._stored_chunks():
                 records.fill(chunk)
             self._kept = records
         return self._kept
@@ -174,7 +177,7 @@ class Result:
         if self._kept or not self._path:
             return Tally.of(self._plan, self._records())
         tally = Tally.empty(self._plan)
-        for chunk in Stored(self._path).chunks(self._plan, self.seed, self.first, self.trials):
+        for chunk in self._stored_chunks():
             tally.add(Tally.of(self._plan, chunk))
         return tally
 

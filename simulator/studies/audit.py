@@ -171,7 +171,7 @@ class _Auditor:
         runs: list[list[Step]] = []
         cells = HISTORY_CELLS
         for step in self.recorded:
-            size = max(2, step.apparatus.first_codes[-1] - 1)
+            size = max(2, step.apparatus.outcome_count)
             if cells * size > HISTORY_CELLS:
                 runs.append([])
                 cells = 1

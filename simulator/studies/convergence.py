@@ -9,7 +9,6 @@ from simulator.engines import choice
 from simulator.errors import unwarned
 from simulator.results.delta import Measured, measure
 from simulator.results.records import Records
-from simulator.results.stored import Stored
 from simulator.results.tally import Tally
 from simulator.scenario.result import Result
 
@@ -27,7 +26,7 @@ def early_records(result: Result) -> Records:
     if result not in _replays:
         plan = result._plan
         if result._path:
-            _replays[result] = next(Stored(result._path).chunks(plan, result.seed, result.first, result.trials))
+            _replays[result] = next(result._stored_chunks())
         else:
             count = min(result.trials, max(1, MOST_REPLAYED_RESULTS // (1 + len(plan.columns))))
             while count > 1 and choice.seconds(plan, result.engine, count) > REPLAY_SECONDS:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from simulator.clocks.ticks import format_ticks
-from simulator.engines.exact.ensemble import OutOfReach
+from simulator.engines.exact.predictions import outcome_notes
 from simulator.errors import listing
 from simulator.experiment.paths import Route
 from simulator.results.outcomes import outcome_rows
@@ -28,15 +28,13 @@ def show_result(screen: Screen, result: Result) -> None:
 
 
 def _route_text(route: Route) -> str:
-    words = [
-        f"{item.count:,} × ({_route_text(item)})"
-        if isinstance(item, Route)
-        else item
-        if isinstance(item, str)
-        else format_ticks(item)
-        for item in route.items
-    ]
-    return " → ".join(f"… {word:,} more" if isinstance(word, int) else word for word in abridged(words, 12))
+    return wording.joined(" → ", [_item_text(item) for item in route.items], 12)
+
+
+def _item_text(item: str | int | Route) -> str:
+    if isinstance(item, Route):
+        return f"{item.count:,} × ({_route_text(item)})"
+    return item if isinstance(item, str) else format_ticks(item)
 
 
 def show_check(screen: Screen, scenario: Scenario) -> None:
@@ -78,8 +76,7 @@ def check_data(scenario: Scenario) -> dict[str, Any]:
 def check_notes(scenario: Scenario) -> list[str]:
     predictions = scenario._predictions
     notes = [f"{name}: {it.note}." for name, it in predictions.statistics.items() if it.note]
-    obstacle = next((it for it in predictions.outcomes.values() if isinstance(it, OutOfReach)), None)
-    return notes + ([f"Some outcomes have no exact probability: {obstacle}."] if obstacle else [])
+    return notes + outcome_notes(predictions.outcomes)
 
 
 def _rows(rows: list[list[str]], width: int) -> list[list[str]]:

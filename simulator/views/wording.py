@@ -88,6 +88,10 @@ def abridged(items: Sequence[T], most: int) -> list[T | int]:
     return [*items[: most - most // 3], len(items) - most, *items[len(items) - most // 3 :]]
 
 
+def joined(separator: str, words: Sequence[str], most: int) -> str:
+    return separator.join(f"… {word:,} more" if isinstance(word, int) else word for word in abridged(words, most))
+
+
 def run_line(result: Result) -> str:
     start = f" from {result.first:,}" if result.first else ""
     return f"{counted(result.trials, 'trial')}{start}, seed {result.seed}, {result.engine} engine"

@@ -95,8 +95,10 @@ class Block:
             half.sort()
             wholes = self.records.codes, self.settings, self.stopped
             codes, settings, stopped = ({name: it.take(half, -1) for name, it in whole.items()} for whole in wholes)
-            own = {"records": Records(0, len(half), codes), "settings": settings, "stopped": stopped}
-            block = replace(self, origins=self.origins[half], finished=set(self.finished), **own)  # type: ignore[arg-type]
+            records, origins, finished = Records(0, len(half), codes), self.origins[half], set(self.finished)
+            block = replace(
+                self, origins=origins, records=records, settings=settings, stopped=stopped, finished=finished
+            )
             block.systems.copy_from(self.systems, half)
             block.run(step.index)
             for whole, part in ((self.records.codes, codes), (self.settings, settings)):

@@ -138,7 +138,6 @@ class Systems:
         return Bundle(rays, ray, left.stamps + right.stamps, left.mask)
 
     def _rejoined(self, one: Bundle, other: Bundle) -> Bundle:
-        assert one.mask is not None and other.mask is not None
         union = self.atlas.listed_union(one.rays, other.rays)
         if union is None:
             one, other = self.narrowed(one), self.narrowed(other)

@@ -152,7 +152,7 @@ class Atlas:
         factors = self._pack(packing.pack_factors, rays.particles, meter) if meter else packing.NO_FACTORS
         parents = padded(rays.parents)
         pool = new_pool(len(parents), self.dimension(rays.particles))
-        offsets, ends = floats(len(parents)), floats(meter.first_codes[-1] - 1 if meter else 0, len(parents))
+        offsets, ends = floats(len(parents)), floats(meter.outcome_count if meter else 0, len(parents))
         scratch = np.empty((max(pool.shape[1], len(kraus.within) * (len(kraus.new_within) + 1))) * AMPLITUDE)
         # Plain tuples, which Numba recognises much faster than named ones.
         state_kernels.advance(
@@ -161,7 +161,7 @@ class Atlas:
         return Survey(Rays.of(rays.particles, pool, len(rays), rays.listed), offsets, ends, factors.first_outcomes)
 
     def has_table(self, rays: Rays, meter: Meter) -> bool:
-        return rays.listed and self._can_list((rays, meter), len(rays) * (meter.first_codes[-1] - 1), rays.particles)
+        return rays.listed and self._can_list((rays, meter), len(rays) * meter.outcome_count, rays.particles)
 
     def survey(self, rays: Rays, meter: Meter) -> Survey:
         if not self.has_table(rays, meter):

@@ -1,6 +1,6 @@
 """Exact values of statistics and exact probabilities of outcomes, each worked out when first asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -105,6 +105,12 @@ class Predictions:
         finally:
             answers.update(evolution.answers)
         return None
+
+
+def outcome_notes(outcomes: Mapping[tuple[str, int], Any]) -> list[str]:
+    """Why some of these outcomes have no probabilities, if any have none."""
+    obstacle = next((it for it in outcomes.values() if isinstance(it, OutOfReach)), None)
+    return [f"Some outcomes have no exact probability: {obstacle}."] if obstacle else []
 
 
 def _expected_moments(term: Term, values: list[Any], weights: np.ndarray) -> np.ndarray:

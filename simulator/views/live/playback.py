@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from simulator.engines import choice
-from simulator.engines.clicks import restart
+from simulator.engines.spreading import look_back
 from simulator.engines.work import Job, chunk_size
 from simulator.errors import ScenarioError, located, unwarned
 from simulator.results.delta import Measured, measure
@@ -56,10 +56,7 @@ class Playback:
         """Runs the trials wanted, or as many as fit in a slice of time."""
         count = int(min(wanted, self._batch))
         self.plan.check_trials(self.trial + 1, count)
-        if (
-            choice.seconds(self.plan, "events", self.trial + 1 - restart(self.plan, self.seed, self.trial + 1))
-            > LONGEST_WAIT
-        ):
+        if look_back(self.plan, self.seed, "events", self.trial + 1)[1] > LONGEST_WAIT:
             raise ScenarioError("dead time links this trial to too many earlier ones for a live page. Use `simulate`.")
         is_hurried = choice.seconds(self.plan, "events", int(min(wanted, 2**40))) > SLICE
         compiles = is_hurried and count > 1 and not choice.obstacle_to_compiling(self.plan, self.seed)
