@@ -5,15 +5,27 @@ import importlib
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from types import ModuleType
 
 Key = tuple[str | int, ...]
 Locator = Callable[[Key], str]
 
 _key: ContextVar[Key] = ContextVar("key", default=())
+_held: ContextVar[dict[str, None] | None] = ContextVar("held", default=None)
 _locator: ContextVar[Locator | None] = ContextVar("locator", default=None)
+
+
+@dataclass(frozen=True)
+class Everywhere:
+    """A locator that gives one place for every key."""
+
+    place: str
+
+    def __call__(self, key: Key) -> str:
+        return self.place
 
 
 class ScenarioError(ValueError):
@@ -40,7 +52,11 @@ class ScenarioWarning(UserWarning):
 
 def warn(problem: str) -> None:
     key = _key.get()
-    warnings.warn(_sentence(_place_of(key), key, problem), ScenarioWarning, stacklevel=2)
+    sentence, held = _sentence(_place_of(key), key, problem), _held.get()
+    if held is None:
+        warnings.warn(sentence, ScenarioWarning, stacklevel=2)
+    else:
+        held[sentence] = None
 
 
 @contextmanager
@@ -73,11 +89,19 @@ def current_locator() -> Locator | None:
 
 
 @contextmanager
-def unwarned() -> Iterator[None]:
+def held_warnings() -> Iterator[Iterable[str]]:
+    """Collects the warnings inside, each once, in place of giving them. Other threads are not affected."""
+    held: dict[str, None] = {}
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
+def unwarned() -> AbstractContextManager[object]:
     """For building a scenario again, whose warnings the user has already seen."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ScenarioWarning)
-        yield
+    return held_warnings()
 
 
 def _place_of(key: Key) -> str:

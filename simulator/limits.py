@@ -9,6 +9,8 @@ STEPS = 10**6
 FILE_BYTES = 16 * 10**6
 NESTING = 64
 TICKS = 2**63
+COVARIANCES = 2000**2
+OPERANDS = 4 * 10**6
 
 
 def check_amplitudes(count: int) -> None:
@@ -25,6 +27,19 @@ def check_operator_dimension(dimension: int) -> None:
 def check_steps(count: int) -> None:
     if count > STEPS:
         raise ScenarioError(f"a trial has more steps after unrolling than the limit of 10^6 ({STEPS:,}).")
+
+
+def check_formulas(operands: int) -> None:
+    if operands > OPERANDS:
+        raise ScenarioError(f"written out for every visit, the expressions are over the limit of {OPERANDS:,} terms.")
+
+
+def check_covariances(pairs: int) -> None:
+    if pairs > COVARIANCES:
+        raise ScenarioError(
+            f"the errors of these statistics need more covariances than the limit of {COVARIANCES:,}, which is "
+            "those of 2,000 means in one statistic. Add results up inside one mean, as in mean(sum(probe))."
+        )
 
 
 def check_nesting(depth: int) -> None:

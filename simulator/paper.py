@@ -10,7 +10,7 @@ import numpy as np
 
 from simulator.errors import ScenarioError, listing, quote
 from simulator.language.constants import Scope
-from simulator.language.formulas import equal
+from simulator.language.operations import EQUALITY, equal
 from simulator.quantum import phase, selection, spectra
 from simulator.quantum.instruments import Instrument
 from simulator.quantum.model import running_correlation, singlet, spin_pair
@@ -69,8 +69,9 @@ def collapse(observable: Any, state: Any, result: Value) -> np.ndarray:
     block = _block(state, instrument.dimension)
     chances = instrument.probabilities(block)
     possible = {results[outcome]: outcome for outcome, _, _ in selection.intervals(chances.tolist())}
+    size = max(part.blur for part in _parts(observable).values()) / EQUALITY
     for candidate, outcome in possible.items():
-        if np.shape(candidate) == np.shape(result) and np.all(equal(np.array(candidate), np.array(result))):
+        if np.shape(candidate) == np.shape(result) and np.all(equal(np.array(candidate), np.array(result), size)):
             return normalised(instrument.apply(outcome, block).ravel())
     raise ScenarioError(f"{quote(result)} cannot occur in this state. These can: {listing(possible)}.")
 
@@ -103,9 +104,12 @@ def _in_unit_interval(number: float) -> float:
 
 
 def _measurement(observable: Any) -> tuple[Instrument, list[Value]]:
+    instrument = spectra.spectral(parts := _parts(observable))
+    return instrument, [outcome[0] if "" in parts else outcome for outcome in instrument.outcomes]
+
+
+def _parts(observable: Any) -> dict[str, spectra.Observable]:
     scope = Scope()
     value = scope.value(observable)
-    parts = value.content if value.rank == 3 else [value.content]
-    checked = {f"part {n}": spectra.observable(scope.value(part).operator()) for n, part in enumerate(parts, start=1)}
-    instrument = spectra.spectral(checked)
-    return instrument, [outcome if value.rank == 3 else outcome[0] for outcome in instrument.outcomes]
+    given = {f"part {n + 1}": it for n, it in enumerate(value.content)} if value.rank == 3 else {"": value.content}
+    return {name: spectra.observable(scope.value(it).operator(), value.precision) for name, it in given.items()}

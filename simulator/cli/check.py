@@ -8,8 +8,7 @@ def check(file: o.File, seed: o.Seed = None, settings: o.Settings = None, as_jso
     from simulator.views.terminal import Screen
 
     scenario = o.open_scenario(file, settings)
-    trial_range(scenario, None, seed, None)
-    warn_of_reuse(scenario, scenario.trials)
+    warn_of_reuse(scenario, *trial_range(scenario, None, seed, None))
     if as_json:
         o.print_json(check_data(scenario))
     else:

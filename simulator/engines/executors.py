@@ -28,7 +28,12 @@ _inherited_jobs: Sequence[Job] = ()
 
 def can_fork() -> bool:
     """A fork starts at once, with the kernels loaded. It is safe only on Linux, and while no other thread runs."""
-    return sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    return sys.platform == "linux" and threading.active_count() == 1 and may_have_children()
+
+
+def may_have_children() -> bool:
+    """The workers of a `multiprocessing.Pool` may not, and share the cores among them already."""
+    return not multiprocessing.current_process().daemon
 
 
 @contextmanager

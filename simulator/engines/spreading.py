@@ -28,6 +28,8 @@ def _seconds(work: Sequence[Work]) -> float:
 
 def local_workers(work: Sequence[Work], asked: int | None) -> int:
     """As many as were asked for, or else all cores where that pays, but no more than there are chunks."""
+    if not executors.may_have_children():
+        return 1
     if asked is None:
         pays = _seconds(work) > (FORKS_PAY if executors.can_fork() else FRESH_PROCESSES_PAY)
         plan = work[0][0].plan
@@ -57,7 +59,12 @@ def spread(work: Sequence[Work], workers: int | None, client: Any = None) -> Ite
             for position, (job, first, count) in enumerate(work)
             for task in split(first, count, _task_size(job, seconds))
         )
-        yield from _in_order(futures, 3 * workers)
+        warned: set[str] = set()
+        for piece in _in_order(futures, 3 * workers):
+            for sentence in sorted(set(piece.warnings) - warned):
+                warn(sentence)
+            warned.update(piece.warnings)
+            yield piece
 
 
 def _task_size(job: Job, seconds: float) -> int:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from simulator.engines import choice
+from simulator.errors import held_warnings
 from simulator.experiment.plan import Plan
 from simulator.results.records import Records, shown
-from simulator.results.tally import Tally
+from simulator.results.tally import Tallier, Tally
 
 MOST_TRIALS_IN_A_CHUNK = 2**20
 MOST_RESULTS_IN_A_CHUNK = 2**24
@@ -23,6 +24,12 @@ class Piece(NamedTuple):
     records: Records | None
     tally: Tally | None
     encoded: bytes | None
+    # What a worker had to warn of, for the process that the user sees.
+    warnings: tuple[str, ...] = ()
+
+
+def tallier_of(plan: Plan) -> Tallier:
+    return Tallier(plan.outputs, plan.statistics, plan.dependence.block)
 
 
 def chunk_size(plan: Plan, engine: str) -> int:
@@ -51,21 +58,26 @@ class Job:
     # Where records are kept in this process, or shared with it, engines write straight into them.
     store: Records | None = None
 
+    @cached_property
+    def tallier(self) -> Tallier:
+        return tallier_of(self.plan)
+
     def pieces(self, first: int, count: int, observer: Callable[..., Any] | None = None) -> Iterator[Piece]:
         blank = self.store.window if self.store and not self.plan.bits else partial(Records.blank, self.plan.registers)
         for results in choice.engine_run(self.engine)(self.plan, self.seed, first, count, self.chunk, observer, blank):
             records = shown(self.plan, results)
-            kept, tally = (records, None) if self.keeps_records else (None, Tally.of(self.plan, records))
+            kept, tally = (records, None) if self.keeps_records else (None, self.tallier.of(records))
             yield Piece(records.first, records.count, kept, tally, self._encoded(records))
 
     def task(self, first: int, count: int) -> Piece:
         """All of a range as one piece. It is one chunk, unless only sums are wanted."""
-        pieces = self.pieces(first, count)
-        whole = next(pieces)
-        for piece in pieces:
-            assert whole.tally and piece.tally
-            whole.tally.add(piece.tally)
-        return whole._replace(trials=count)
+        with held_warnings() as held:
+            pieces = self.pieces(first, count)
+            whole = next(pieces)
+            for piece in pieces:
+                assert whole.tally and piece.tally
+                whole = whole._replace(tally=self.tallier.add(whole.tally, piece.tally))
+        return whole._replace(trials=count, warnings=tuple(held))
 
     def _encoded(self, records: Records) -> bytes | None:
         if self.encoding is None:

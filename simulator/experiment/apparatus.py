@@ -72,6 +72,7 @@ class Meter(Apparatus):
     keep: set[Outcome] | None = None
     absorb: bool = False
     sheet: DataSheet = field(default_factory=DataSheet)
+    blur: float = 0.0
 
     @cached_property
     def recorded(self) -> bool:

@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from simulator import limits
-from simulator.clocks.ticks import PER_SECOND
+from simulator.clocks.ticks import PER_SECOND, format_ticks
 from simulator.errors import ScenarioError, at, listing, quote, warn
 from simulator.experiment.apparatus import Apparatus, DataSheet, Emitter, Evolver, Meter
 from simulator.experiment.devices import Channel, Detector, Device, Gate, Source, Stage
 from simulator.language.arrays import factor_dimensions
 from simulator.language.constants import Scope
-from simulator.language.formulas import equal
+from simulator.language.operations import EQUALITY, equal
 from simulator.language.registers import SETTING
 from simulator.language.values import Noise
 from simulator.quantum import spectra, standard, validity
@@ -26,10 +26,19 @@ T = TypeVar("T")
 HIGHEST_DARK_RATE = PER_SECOND
 # Nobody types a larger matrix, and the values of a large one may well lie close together.
 LARGEST_TYPED = 16
+# Levels of an array that was once in single precision are split by less than this.
+ONCE_SINGLE = 2e-6
+# In radians: a turn that no run could detect, an error in a turn that one could, and a turn that has lost its digits.
+NO_TURN, NOTICEABLE_TURN, LOST_TURN = 1e-7, 1e-2, 1e13
 
 
 def source_dimensions(source: Source, particles: Particles, scope: Scope) -> list[int]:
-    given = source.dimension if source.dimension is not None else factor_dimensions(source.state) or 2
+    given = source.dimension if source.dimension is not None else factor_dimensions(source.state, len(particles))
+    if given is None and len(particles) == 1 and source.state is not None:
+        with at("state"):
+            value = scope.value(source.state)
+        given = max(2, len(value.content)) if value.rank in (1, 2) else None
+    given = 2 if given is None else given
     with at("dimension"):
         sizes = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * len(particles)
         if len(sizes) != len(particles):
@@ -42,7 +51,12 @@ def source_dimensions(source: Source, particles: Particles, scope: Scope) -> lis
 class Assembly:
     """Works out one device, given its particles and their dimensions."""
 
-    def __init__(self, device: Device, particles: Particles, dimensions: Mapping[str, int], scope: Scope) -> None:
+    def __init__(
+        self, device: Device, particles: Particles, dimensions: Mapping[str, int], scope: Scope, visits: int = 1
+    ) -> None:
+        self.visits = visits
+        # The coarsest precision among the operators read so far, and how far that may have moved a detector's values.
+        self.precision = self.blur = 0.0
         self.device = device
         self.particles = particles
         self.shape = [dimensions[name] for name in particles]
@@ -86,8 +100,8 @@ class Assembly:
         return self.scope.value(given).fraction()
 
     def _check_size(self, given: Any, size: int, advice: str) -> None:
-        factors = factor_dimensions(given)
-        if size != self.dimension or (factors and len(factors) == len(self.shape) and factors != self.shape):
+        factors = factor_dimensions(given, len(self.shape))
+        if size != self.dimension or (factors and factors != self.shape):
             found = "×".join(map(str, factors or [size]))
             wanted = "×".join(map(str, self.shape)) + (f" = {self.dimension}" if len(self.shape) > 1 else "")
             subject = "the particles have" if len(self.shape) > 1 else "the particle has"
@@ -96,7 +110,8 @@ class Assembly:
             )
 
     def _operator(self, given: Any) -> np.ndarray:
-        operator = self.scope.value(given).operator()
+        value = self.scope.value(given)
+        operator, self.precision = value.operator(), max(self.precision, value.precision)
         self._check_size(given, len(operator), "Check the device's `particles` and the source's `dimension`.")
         return operator
 
@@ -105,16 +120,36 @@ class Assembly:
             value = self.scope.value(source.state)
             array = value.operator() if value.rank == 2 else value.state()
             self._check_size(source.state, len(array), "Check the source's `particles` and `dimension`.")
-            weights, states = spectra.mixture(array) if value.rank == 2 else ([1.0], [validity.normalised(array)])
+            weights, states = (
+                spectra.mixture(array, value.precision) if value.rank == 2 else ([1.0], [validity.normalised(array)])
+            )
         return Emitter(source, self.particles, 0, self._optional("at", self.scope.ticks, 0), weights, states)
 
     def _unitary(self, gate: Gate, duration: int) -> np.ndarray:
         with at(self.main_key()):
             if gate.unitary is not None:
-                return validity.unitary(self._operator(gate.unitary))
+                return validity.unitary(self._operator(gate.unitary), self.precision)
             if gate.duration is None:
                 warn("the gate has no `duration`, so it does nothing.")
-            return spectra.evolution(self._operator(gate.hamiltonian), duration / PER_SECOND)
+            unitary, rate = spectra.evolution(self._operator(gate.hamiltonian), duration / PER_SECOND, self.precision)
+            if gate.duration is not None:
+                self._check_turn(rate, self.scope.seconds(gate.duration), duration)
+            return unitary
+
+    def _check_turn(self, rate: float, asked: float, ticks: int) -> None:
+        turn, missed = rate * asked, rate * abs(asked - ticks / PER_SECOND)
+        if 0 < turn * self.visits < NO_TURN:
+            warn(
+                f"this turns the state by only {turn:.2g} rad, so it does nothing. A Hamiltonian is in rad/s: "
+                "divide an energy by ħ (1.054571817e-34 J·s), and multiply a frequency by 2*pi."
+            )
+        elif turn > LOST_TURN:
+            warn(f"rounding leaves few digits of a turn by {turn:.2g} rad. Write the Hamiltonian in a rotating frame.")
+        elif missed * self.visits > NOTICEABLE_TURN and missed > 1e-15 * turn:
+            warn(
+                f"the duration is rounded to {format_ticks(ticks)}, which changes the turn by {missed:.2g} rad at each "
+                "visit. Give a whole number of picoseconds, or give the gate as a `unitary`."
+            )
 
     def _channel(self, channel: Channel) -> Instrument:
         with at(self.main_key()):
@@ -122,7 +157,9 @@ class Assembly:
             if isinstance(value.content, Noise):
                 operators = standard.noise(value.content.name, value.content.probability, self.dimension)
             elif value.rank == 3:
-                operators = validity.complete(np.array([self._operator(each) for each in value.content]))
+                operators = validity.complete(
+                    np.array([self._operator(each) for each in value.content]), value.precision
+                )
             else:
                 raise ScenarioError(
                     "expected a list of operators, or depolarize(p), dephase(p), damp(p) or reset(), "
@@ -153,7 +190,9 @@ class Assembly:
             self._optional("jitter", self.scope.ticks, 0),
         )
         has_settings, absorb = key == "settings", bool(detector.absorb)
-        return Meter(detector, self.particles, duration, instruments, parts, has_settings, keep, absorb, sheet)
+        return Meter(
+            detector, self.particles, duration, instruments, parts, has_settings, keep, absorb, sheet, self.blur
+        )
 
     def _instruments(self, key: str, given: Any) -> list[Instrument]:
         if key == "observable":
@@ -165,11 +204,15 @@ class Assembly:
             return [spectra.spectral({"": self._observable(each, place)}) for place, each in enumerate(given)]
         return [self._composite(given) if key == "observables" else self._general(given)]
 
-    def _observable(self, given: Any, *key: str | int) -> np.ndarray:
+    def _observable(self, given: Any, *key: str | int) -> spectra.Observable:
         with at(*key):
-            observable = spectra.observable(self._operator(given))
-            if isinstance(given, list | tuple) and len(observable) <= LARGEST_TYPED:
-                spectra.warn_of_split_values(observable)
+            self.precision = 0.0
+            observable = spectra.observable(operator := self._operator(given), self.precision)
+            self.blur = max(self.blur, observable.blur)
+            if not self.precision and isinstance(given, list | tuple) and len(operator) <= LARGEST_TYPED:
+                spectra.warn_of_split_values(observable, validity.TYPED)
+            elif not self.precision and not isinstance(given, str) and _fits_single_precision(operator):
+                spectra.warn_of_split_values(observable, ONCE_SINGLE)
             return observable
 
     def _composite(self, given: Any) -> Instrument:
@@ -186,9 +229,13 @@ class Assembly:
                 if value in operators:
                     raise ScenarioError(f"the value {value:g} is given twice. Each outcome has one operator.")
                 operator = self._operator(each)
-                operators[value] = validity.rank_one(operator) if getattr(self.device, "absorb", False) else operator
+                operators[value] = (
+                    validity.rank_one(operator, self.precision) if getattr(self.device, "absorb", False) else operator
+                )
         values = sorted(operators)
-        return Kraus([(value,) for value in values], validity.complete(np.array([operators[v] for v in values])))
+        return Kraus(
+            [(value,) for value in values], validity.complete(np.array([operators[v] for v in values]), self.precision)
+        )
 
     def _blunted(self, instrument: Instrument) -> Instrument:
         assert isinstance(self.device, Detector)
@@ -208,13 +255,22 @@ class Assembly:
                 if len(wanted) != len(parts) or isinstance(entry, Mapping):
                     form = f"[{', '.join(parts)}]" if len(parts) > 1 else "one number"
                     raise ScenarioError(f"an outcome of this detector is written as {form}, not as {quote(entry)}.")
-            numbers = {part: float(self.scope.value(value).real()) for part, value in wanted.items()}
-            matches = {each for each in outcomes if all(equal(each[part], n) for part, n in numbers.items())}
+            matches = set(outcomes)
+            for part, value in ((part, self.scope.value(it)) for part, it in wanted.items()):
+                # Values given with `kraus` may lie closer than the tolerance, and then the nearest is meant.
+                nearest = min((each[part] for each in outcomes), key=lambda known: abs(known - value.real()))
+                is_known = equal(nearest, float(value.real()), max(value.size, self.blur / EQUALITY))
+                alike = (each for each in outcomes if abs(each[part] - nearest) <= self._slack(nearest, instruments))
+                matches &= set(alike) if is_known else set()
             if not matches:
                 known = listing(map(_written, outcomes))
                 raise ScenarioError(f"{quote(entry)} is not an outcome of this detector. Its outcomes are {known}.")
             kept |= matches
         return kept
+
+    def _slack(self, value: float, instruments: list[Instrument]) -> float:
+        """Each setting rounds its values on its own."""
+        return max(EQUALITY * abs(value), 2 * self.blur) if len(instruments) > 1 else 0.0
 
     def _dark_rate(self, given: Any) -> float:
         rate = self.scope.rate(given)
@@ -226,6 +282,11 @@ class Assembly:
         if (ticks := self.scope.ticks(given)) < 1:
             raise ScenarioError(f"a window lasts at least 1 ps, not {quote(given)}.")
         return ticks
+
+
+def _fits_single_precision(operator: np.ndarray) -> bool:
+    with np.errstate(over="ignore"):
+        return bool((operator.astype(np.complex64) == operator).all() and (operator != operator.round(3)).any())
 
 
 def _check_rank_one(instruments: list[Instrument]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from simulator import limits
 from simulator.clocks.clock import NAMED_CLOCKS, CheckedClock, Clock
 from simulator.clocks.ticks import format_ticks
-from simulator.errors import ScenarioError, at, quote, suggest
+from simulator.errors import ScenarioError, at, quote, suggest, unwarned
 from simulator.experiment.apparatus import Apparatus, Meter
 from simulator.experiment.assembly import Assembly, source_dimensions
 from simulator.experiment.dependence import Dependence
@@ -21,7 +21,7 @@ from simulator.experiment.schedule import Step, schedule, step_graph
 from simulator.experiment.sizes import largest_system
 from simulator.language.binding import Binder, tree_of
 from simulator.language.constants import Scope
-from simulator.language.formulas import Formula, Read, apply
+from simulator.language.formulas import Formula, Read
 from simulator.language.registers import Register
 from simulator.language.statistics import bind_statistics
 
@@ -45,6 +45,9 @@ class Plan:
         selection: str,
     ) -> None:
         self.scope = scope
+        devices = list(devices)
+        keys = {"statistics": statistics, "bits": bits, "period": period, "clock": clock, "selection": selection}
+        self._recipe = devices, paths, scope, keys
         with at("period"):
             self.period = scope.ticks(period)
             if self.period < 1:
@@ -64,7 +67,9 @@ class Plan:
         self.visits = {name: self._steps_of(apparatus) for name, apparatus in self.apparatus.items()}
         self.detectors = {name: it for name, it in self.apparatus.items() if isinstance(it, Meter) and it.recorded}
         self.registers = {
-            name: Register(name, len(self.visits[name]), meter.fields, meter.table, len(self.visits[name]) > 1)
+            name: Register(
+                name, len(self.visits[name]), meter.fields, meter.table, len(self.visits[name]) > 1, meter.blur
+            )
             for name, meter in self.detectors.items()
         }
 
@@ -82,17 +87,22 @@ class Plan:
         self.outputs = self._bind_bits(bits, results) if bits else self.registers
         self.statistics = bind_statistics(statistics, Binder(scope, self.outputs, kinds) if bits else results)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Formulas and steps are linked too deeply for pickle, and are as quickly made again.
+        return _made_again, self._recipe
+
     def _assemble(self, declared: dict[str, Device]) -> dict[str, Apparatus]:
         seats = seat_particles(self.routes, declared)
         assembled = {}
         # Sources come first, since they give the particles their dimensions.
         for name, device in sorted(declared.items(), key=lambda item: (not isinstance(item[1], Source), item[0])):
             with at(f"{device.kind}s", name):
+                visits = self.routes[seats[name][0]].visits[name]
                 if isinstance(device, Source):
                     self.dimensions.update(
                         zip(seats[name], source_dimensions(device, seats[name], self.scope), strict=True)
                     )
-                assembled[name] = Assembly(device, seats[name], self.dimensions, self.scope).build()
+                assembled[name] = Assembly(device, seats[name], self.dimensions, self.scope, visits).build()
         return assembled
 
     def _steps_of(self, apparatus: Apparatus) -> list[Step]:
@@ -108,7 +118,7 @@ class Plan:
             with at("bits", name):
                 _check_name(name, True, bits)
                 for position, condition in enumerate(conditions):
-                    self.bits[Read(name, position, 0)] = apply("!=", results.condition(tree_of(condition)), 0.0)
+                    self.bits[Read(name, position, 0)] = results.condition(tree_of(condition))
             registers[name] = Register(name, len(conditions), ("",), _BIT_TABLE, indexed)
         return registers
 
@@ -132,6 +142,11 @@ class Plan:
             raise ScenarioError(
                 f"trial {last:,} would end past the last tick: the limit is 2^63 ticks. {advice}".strip()
             )
+
+
+def _made_again(devices: list[Device], paths: Mapping[str, Any], scope: Scope, keys: dict[str, Any]) -> Plan:
+    with unwarned():
+        return Plan(devices, paths, scope, **keys)
 
 
 def _one_of(given: Any, choices: Sequence[str]) -> str:

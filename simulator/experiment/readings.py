@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from simulator.clocks.clock import CheckedClock, Clock, Sine, WeightedClock
 from simulator.experiment.apparatus import Emitter, Evolver, Meter
 from simulator.experiment.plan import Plan
 from simulator.experiment.schedule import Step
@@ -14,6 +15,24 @@ class Use(NamedTuple):
     tick: int
     dial: int
     decides: str
+
+
+def coarse_sine(plan: Plan, seed: int, stop: int) -> str | None:
+    """A sentence on a sine clock whose argument is too large for double precision before this trial, if it is."""
+    if not _has_sine(plan.clock) or (stop - 1) * plan.period + plan.span + seed <= 2**53:
+        return None
+    first = max(0, (2**53 - seed - plan.span) // plan.period + 1)
+    cause = "the seed is so large that" if seed > 2**52 else "the run is so long that"
+    return (
+        f"{cause} the sine clock's tick + seed passes 2^53 from trial {first:,} on. It then loses its last digits, "
+        "so that readings repeat and results are not those of quantum mechanics"
+    )
+
+
+def _has_sine(clock: Clock) -> bool:
+    if isinstance(clock, WeightedClock):
+        return all(_has_sine(part) for _, part in clock.parts)
+    return _has_sine(clock.clock) if isinstance(clock, CheckedClock) else isinstance(clock, Sine)
 
 
 def reused_reading(plan: Plan, trials: int) -> str | None:

@@ -1,4 +1,4 @@
-"""States and operators as Python users hold them: NumPy arrays, SciPy sparse matrices and QuTiP objects."""
+"""States and operators as Python users hold them: arrays, sparse matrices, and objects of QuTiP and Qiskit."""
 
 from typing import Any
 
@@ -14,21 +14,36 @@ def _is_qobj(found: Any) -> bool:
 
 
 def is_array(found: Any) -> bool:
-    return isinstance(found, np.ndarray) or _is_qobj(found) or hasattr(found, "toarray")
+    is_dense = hasattr(found, "__array__") and not isinstance(found, np.generic | type)
+    return is_dense or _is_qobj(found) or hasattr(found, "toarray")
 
 
-def to_array(found: Any) -> np.ndarray:
-    """A complex copy. A single column becomes a state."""
+def precision_of(kind: np.dtype) -> float:
+    """The relative spacing of floats coarser than double precision, and 0 for any other type."""
+    spacing = float(np.finfo(kind).eps) if kind.kind in "fc" else 0.0
+    return spacing if spacing > np.finfo(float).eps else 0.0
+
+
+def to_array(found: Any) -> tuple[np.ndarray, float]:
+    """A complex copy, and the precision that it came in. A single column becomes a state."""
     if _is_qobj(found) and not (found.isket or found.isoper):
         raise ScenarioError(f"expected a ket or an operator, found a Qobj of type {found.type}.")
-    is_column = len(found.shape) == 2 and found.shape[1] == 1 < found.shape[0]
-    check_shape(found.shape[:1] if is_column else found.shape)
-    dense = found.full() if _is_qobj(found) else found.toarray() if hasattr(found, "toarray") else found
+    # What an object says of its size is checked first, since a sparse or symbolic one may be huge when dense.
+    if hasattr(found, "shape"):
+        check_shape(_as_state(tuple(found.shape)))
+    elif isinstance(size := getattr(found, "dim", None), int | tuple):
+        check_shape((size,) if isinstance(size, int) else size)
     try:
+        dense = np.asarray(found.full() if _is_qobj(found) else found.toarray() if hasattr(found, "toarray") else found)
         array = np.array(dense, dtype=complex)
-    except (TypeError, ValueError):
-        raise ScenarioError(f"expected an array of numbers, found one of type {dense.dtype}.") from None
-    return array[:, 0] if is_column else array
+    except (TypeError, ValueError, RuntimeError):
+        raise ScenarioError(f"expected an array of numbers, but this {type(found).__name__} is none.") from None
+    check_shape(_as_state(array.shape))
+    return array.reshape(_as_state(array.shape)), precision_of(dense.dtype)
+
+
+def _as_state(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return shape[:1] if len(shape) == 2 and shape[1] == 1 < shape[0] else shape
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
@@ -40,6 +55,6 @@ def check_shape(shape: tuple[int, ...]) -> None:
         limits.check_operator_dimension(max(shape[-2:]))
 
 
-def factor_dimensions(found: Any) -> list[int] | None:
-    """The dimensions of the tensor factors, where the object says them."""
-    return [int(size) for size in found.dims[0]] if _is_qobj(found) else None
+def factor_dimensions(found: Any, count: int) -> list[int] | None:
+    """The dimensions of the tensor factors, where the object says them for so many particles."""
+    return [int(size) for size in found.dims[0]] if _is_qobj(found) and len(found.dims[0]) == count else None

@@ -2,18 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from simulator import limits
 from simulator.errors import ScenarioError, listing, quote, suggest, warn
 from simulator.language import library
+from simulator.language.algebra import Algebra, Remainder
 from simulator.language.constants import Scope
-from simulator.language.formulas import Formula, Read, apply, equal
+from simulator.language.formulas import Formula, Read
+from simulator.language.operations import EQUALITY, equal
 from simulator.language.registers import Register
 from simulator.language.syntax import COMPARISONS, Node, parse
 
+T = TypeVar("T")
 _INVERSES = {"-": "+", "/": "*"}
 
 
@@ -31,17 +34,21 @@ def _descendants(node: Node) -> Iterator[Node]:
         yield from _descendants(child)
 
 
-class Arithmetic(ABC):
+class Arithmetic(ABC, Generic[T]):
     """Binds numbers, parameters and operators. A subclass says what the other names and calls mean."""
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
 
     @abstractmethod
-    def leaf(self, node: Node) -> Any:
+    def leaf(self, node: Node) -> T | None:
         """The meaning of a name, index, field or call, or None if it is ordinary arithmetic."""
 
-    def bind(self, node: Node) -> Any:
+    @abstractmethod
+    def apply(self, operation: str, *operands: T | float) -> T: ...
+
+    def bind(self, node: Node) -> T | float:
+        apply = self.apply
         if (leaf := self.leaf(node)) is not None:
             return leaf
         if node.kind == "unary":
@@ -53,9 +60,11 @@ class Arithmetic(ABC):
             operand = self.bind(node.children[0])
             if not isinstance(operand, float):
                 return apply(node.value, operand)
-        return float(self.scope.evaluate(node).real())
+        value = self.scope.evaluate(node)
+        return Remainder.of(value.real(), value.size)
 
-    def chain(self, signs: tuple[str, ...], operands: list[Any]) -> Any:
+    def chain(self, signs: tuple[str, ...], operands: list[T | float]) -> T:
+        apply = self.apply
         if "@" in signs:
             raise ScenarioError("`@` multiplies operators. For numbers, write `*`.")
         if signs[0] in COMPARISONS:
@@ -71,16 +80,20 @@ class Arithmetic(ABC):
         return apply(_INVERSES.get(signs[0], signs[0]), *operands)
 
 
-class Binder(Arithmetic):
+class Binder(Arithmetic[Formula]):
     """Binds the names of results. `visit` is what the bare name of a device with several visits means."""
 
     def __init__(self, scope: Scope, registers: Mapping[str, Register], others: Mapping[str, str]) -> None:
         super().__init__(scope)
         self.registers = registers
         self.others = others
+        self.algebra = Algebra(registers)
         self.visit: int | None = None
         self._sums: dict[Node, Formula] = {}
         self._warned: set[tuple[str, int, float | None]] = set()
+
+    def apply(self, operation: str, *operands: Formula) -> Formula:
+        return self.algebra.apply(operation, *operands)
 
     def formula(self, node: Node, visit: int | None = None) -> Formula:
         self.visit = visit
@@ -90,29 +103,40 @@ class Binder(Arithmetic):
         formula = self.formula(node, visit)
         if isinstance(formula, Read) and 0 not in self._values(formula):
             self._warn_once(formula, None, "is never 0, so as a condition it always holds. Compare it to a value")
-        return formula
+        return self.algebra.truth(formula)
 
     def leaf(self, node: Node) -> Formula | None:
         if node.kind == "call" and node.value in ("clicked", "sum", "either"):
             if not node.children or (node.value != "either" and len(node.children) > 1):
                 raise ScenarioError(f"{node.value} takes one result, as in {node.value}(probe).")
             if node.value == "clicked":
-                return apply("clicked", self._read(node.children[0], any_part=True))
+                return self.apply("clicked", self._read(node.children[0], any_part=True))
             if node.value == "sum":
                 return self._sum(node.children[0])
-            return apply("either", *(self.bind(child) for child in node.children))
+            return self.apply("either", *(self.bind(child) for child in node.children))
         if node.kind == "call" and node.value not in library.FUNCTIONS:
             advice = suggest(node.value, ("clicked", "sum", "either", *library.NUMERIC_FUNCTIONS))
             raise ScenarioError(f"there is no function {quote(node.value)} of results. {advice}")
         is_parameter = node.kind == "name" and node.value not in self.registers and self.scope.knows(node.value)
         return self._read(node) if node.kind in ("name", "index", "field") and not is_parameter else None
 
-    def chain(self, signs: tuple[str, ...], operands: list[Any]) -> Formula:
-        if signs in (("==",), ("!=",)):
-            for read, number in (operands, operands[::-1]):
-                if isinstance(read, Read) and isinstance(number, float) and not equal(self._values(read), number).any():
-                    self._warn_once(read, number, f"is never {number:.12g}")
+    def chain(self, signs: tuple[str, ...], operands: list[Formula]) -> Formula:
+        for sign, *sides in zip(signs, operands, operands[1:], strict=False) if signs[0] in COMPARISONS else ():
+            for read, number in (sides, sides[::-1]):
+                if isinstance(read, Read) and isinstance(number, float):
+                    self._check_comparison(read, sign, number)
         return super().chain(signs, operands)
+
+    def _check_comparison(self, read: Read, sign: str, number: float) -> None:
+        values, blur = self._values(read), self.registers[read.device].blur
+        size = max(blur / EQUALITY, number.size if isinstance(number, Remainder) else 0.0)
+        matches = values[equal(values, number, size)]
+        if not len(matches) and sign in ("==", "!="):
+            self._warn_once(read, number, f"is never {number:.12g}")
+        # Values are rounded to 12 digits, which explains any smaller difference.
+        elif len(matches) > 1 or (np.abs(matches - number) > blur + 1e-11 * max(size, np.abs(values).max())).any():
+            problem = f"counts as equal to {number:.15g} within 10⁻⁹ of that number. Take the offset out of the values"
+            self._warn_once(read, number, problem)
 
     def _values(self, read: Read) -> np.ndarray:
         return self.registers[read.device].values[read.field]
@@ -120,7 +144,7 @@ class Binder(Arithmetic):
     def _warn_once(self, read: Read, number: float | None, problem: str) -> None:
         if (read.device, read.field, number) not in self._warned:
             self._warned.add((read.device, read.field, number))
-            values = listing(f"{value:.12g}" for value in self._values(read))
+            values = listing(f"{value:.15g}" for value in self._values(read))
             warn(f"{quote(self.registers[read.device].column(read))} {problem}: its values are {values}.")
 
     def _sum(self, body: Node) -> Formula:
@@ -137,7 +161,7 @@ class Binder(Arithmetic):
             outer = self.visit
             terms = [self.formula(body, visit) for visit in range(max(counts))]
             self.visit = outer
-            self._sums[body] = apply("+", *terms) if terms else 0.0
+            self._sums[body] = self.apply("+", *terms) if terms else 0.0
         return self._sums[body]
 
     def _read(self, node: Node, any_part: bool = False) -> Read:

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from simulator import limits
-from simulator.clocks.ticks import to_ticks
-from simulator.errors import ScenarioError, at, quote, suggest
+from simulator.clocks.ticks import format_ticks, to_ticks
+from simulator.errors import ScenarioError, at, quote, suggest, warn
 from simulator.language import arrays, library
 from simulator.language.syntax import KEYWORDS, SCALED_UNITS, Node, parse
-from simulator.language.values import Value, combine
+from simulator.language.values import Value, combine, with_precision
+
+# Rounding a time by more than this share of it gets a warning.
+NOTICEABLE = 2e-3
 
 
 class Scope:
@@ -41,10 +44,13 @@ class Scope:
             return value
         if isinstance(given, numbers.Integral) and not isinstance(given, bool):
             return Value(int(given))
+        if isinstance(given, np.inexact) and (precision := arrays.precision_of(given.dtype)):
+            return with_precision(Value(given.item()), precision)
         if isinstance(given, numbers.Complex) and not isinstance(given, bool):
             return Value(float(given) if isinstance(given, numbers.Real) else complex(given))
         if arrays.is_array(given):
-            return Value(arrays.to_array(given))
+            array, precision = arrays.to_array(given)
+            return Value(array, precision=precision)
         if isinstance(given, list | tuple):
             limits.check_nesting(depth)
             return _stack([self.value(item, depth + 1) for item in given])
@@ -104,8 +110,20 @@ class Scope:
         return number
 
     def ticks(self, given: Any) -> int:
+        seconds = self.seconds(given)
+        ticks = to_ticks(seconds)
+        if ticks >= limits.TICKS:
+            raise ScenarioError(f"{quote(given)} is over the limit of 2^63 ticks, about 106 days.")
+        if abs(ticks - seconds * 1e12) > NOTICEABLE * seconds * 1e12:
+            warn(
+                f"{seconds * 1e12:.4g} ps is rounded to {format_ticks(ticks)}, since time is in whole picoseconds. "
+                "Give a whole number of them, or stretch all times and lower all rates by one factor."
+            )
+        return ticks
+
+    def seconds(self, given: Any) -> float:
         value = self.value(given)
-        seconds = value.real()
+        seconds = 0.0 if abs(value.real()) < 1e-15 * value.size else value.real()
         if seconds and abs(value.time - 1) > 1e-9:
             example = f"{seconds:g} ns" if not value.time else "10 ns"
             raise ScenarioError(
@@ -114,10 +132,7 @@ class Scope:
             )
         if seconds < 0:
             raise ScenarioError(f"a time cannot be negative, but {quote(given)} is.")
-        ticks = to_ticks(seconds)
-        if ticks >= limits.TICKS:
-            raise ScenarioError(f"{quote(given)} is over the limit of 2^63 ticks, about 106 days.")
-        return ticks
+        return seconds
 
     def rate(self, given: Any) -> float:
         value = self.value(given)
@@ -148,4 +163,6 @@ def _stack(items: Sequence[Value]) -> Value:
             raise ScenarioError(f"the items of this list differ in size: {items[0].describe()} and {item.describe()}.")
     arrays.check_shape((len(items), *np.shape(items[0].content)))
     time = next((item.time for item in items if item.time), 0)
-    return Value(np.array([item.content for item in items], dtype=complex), time)
+    return Value(
+        np.array([item.content for item in items], dtype=complex), time, precision=max(item.precision for item in items)
+    )

@@ -4,13 +4,14 @@ import cmath
 import inspect
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
 
 from simulator import limits
 from simulator.errors import ScenarioError, quote, suggest, warn
-from simulator.language.values import OVERFLOW, Noise, Value
+from simulator.language.values import OVERFLOW, Noise, Value, with_precision
 from simulator.quantum import standard
 from simulator.quantum.validity import adjoint, largest, normalised
 
@@ -37,7 +38,9 @@ def call(name: str, arguments: Sequence[Value]) -> Value:
         form = f"{name}({', '.join(signature.parameters)})"
         raise ScenarioError(f"{name} got {len(arguments)} arguments. Write {form}.") from None
     with np.errstate(all="ignore"):
-        return FUNCTIONS[name](*arguments)
+        value = FUNCTIONS[name](*arguments)
+    precision = max((it.precision for it in arguments if it.rank or value.is_number), default=0.0)
+    return replace(value, precision=precision) if precision > value.precision else value
 
 
 def _check_angle(x: Value) -> None:
@@ -54,7 +57,7 @@ def _numeric(name: str, x: Value) -> Value:
         _check_angle(x)
     try:
         if name == "abs":
-            return Value(abs(x.content), x.time, x.angular)
+            return replace(x, content=abs(x.content))
         try:
             result = getattr(math, name)(x.content)
         except (TypeError, ValueError):
@@ -112,6 +115,8 @@ def _expm(operator: Value) -> Value:
     # Beyond this the result is rounding noise, and SciPy may square without end.
     if largest(operator.operator()) > 1e15:
         raise ScenarioError(OVERFLOW)
+    if 0 < (size := largest(operator.operator())) < 1e-25:
+        warn(f"this exponent is {size:.3g}, so expm does nothing. Energies are in rad/s: divide joules by ħ.")
     return Value(expm(operator.operator()))
 
 
@@ -147,7 +152,14 @@ def _ghz(qubits: Value) -> Value:
 
 
 def _noise(name: str, p: Value) -> Value:
-    return Value(Noise(name, p.fraction()))
+    return Value(Noise(name, p.fraction(standard.most_depolarizing(2) if name == "depolarize" else 1.0)))
+
+
+def _coarse(kind: type[np.floating], x: Value) -> Value:
+    """Says that the digits are good to this precision only. It changes none of them."""
+    if x.rank < 0:
+        raise ScenarioError(f"{kind.__name__} takes a number, a state or an operator, not {x.describe()}.")
+    return with_precision(x, float(np.finfo(kind).eps))
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
@@ -155,6 +167,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{f"r{axis}": partial(_rotation, axis) for axis in "xyz"},
     **{f"j{axis}": partial(_spin, axis) for axis in "xyz"},
     **{name: partial(_noise, name) for name in ("depolarize", "dephase", "damp")},
+    **{kind.__name__: partial(_coarse, kind) for kind in (np.float32, np.float16)},
     "reset": lambda: Value(Noise("reset", 1)),
     "eye": _eye,
     "kron": _kron,

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from simulator.language.extents import Extent
 from simulator.language.formulas import Read
 
 NO_RESULT = 0
@@ -17,13 +18,17 @@ def code_type_of(table: np.ndarray) -> np.dtype:
 
 @dataclass(frozen=True, eq=False)
 class Register:
-    """`table[field, code]` is the value of a field, NaN where there is none. A plain result's field is named ""."""
+    """`table[field, code]` is the value of a field, NaN where there is none. A plain result's field is named "".
+
+    `blur` is how far the values may be from what was meant, if the observable came in single precision.
+    """
 
     name: str
     visits: int
     fields: tuple[str, ...]
     table: np.ndarray
     indexed: bool
+    blur: float = 0.0
 
     @cached_property
     def code_type(self) -> np.dtype:
@@ -33,6 +38,16 @@ class Register:
     def values(self) -> list[np.ndarray]:
         """For each field, the values that it can take, ascending."""
         return [np.unique(row[~np.isnan(row)]) for row in self.table]
+
+    @cached_property
+    def extents(self) -> list[Extent]:
+        extents = [Extent.of(values.tolist()) for values in self.values]
+        return [extent._replace(whole=False) for extent in extents] if self.blur else extents
+
+    @cached_property
+    def moduli(self) -> list[float | None]:
+        """For each field whose values differ only in sign, their modulus."""
+        return [float(abs(values[0])) if np.ptp(np.abs(values)) == 0 else None for values in self.values]
 
     def reads(self, visit: int) -> list[Read]:
         return [Read(self.name, visit, field) for field in range(len(self.fields))]

@@ -1,15 +1,14 @@
 """Statistics: arithmetic over means, probabilities and correlations of results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
+from simulator import limits
 from simulator.errors import ScenarioError, at, quote, suggest
 from simulator.language import library
 from simulator.language.binding import Arithmetic, Binder, tree_of
-from simulator.language.formulas import Formula, apply
+from simulator.language.extents import Extent
+from simulator.language.formulas import Formula
 from simulator.language.syntax import Node
 
 _ARGUMENTS = {"mean": ("x",), "probability": ("condition",), "correlation": ("x", "y")}
@@ -17,57 +16,99 @@ _ARGUMENTS = {"mean": ("x",), "probability": ("condition",), "correlation": ("x"
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One mean or correlation. `formulas` are the selection, then x, and for a correlation y."""
+    """One `mean` or `correlation` of `quantities`, in the trials of `selection`.
 
-    formulas: tuple[Formula, ...]
+    A mean's value is `offset` more than that of its quantity. `extent` bounds the value.
+    """
+
+    kind: str
+    selection: Formula
+    quantities: tuple[Formula, ...]
+    offset: float
+    extent: Extent
 
     @property
-    def width(self) -> int:
-        return 2 if len(self.formulas) == 2 else 4
-
-    def moments(self, values: Sequence[Any], length: int) -> np.ndarray:
-        """What each trial adds to the sums: 1 and x, or 1, xy, x² and y². A trial that does not count adds 0."""
-        selection, *quantities = (np.broadcast_to(value, length) for value in values)
-        counts = (selection != 0) & ~np.isnan(selection) & ~np.isnan(quantities[0]) & ~np.isnan(quantities[-1])
-        x, *others = (np.where(counts, quantity, 0.0) for quantity in quantities)
-        with np.errstate(all="ignore"):
-            return np.array([counts, x * others[0], x * x, others[0] ** 2] if others else [counts, x])
+    def formulas(self) -> tuple[Formula, ...]:
+        return self.selection, *self.quantities
 
 
 @dataclass(frozen=True, eq=False)
+class Combination:
+    operation: str
+    operands: tuple["Expression", ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Statistic:
-    """The leaves of `formula` are numbers, terms and earlier statistics. `terms` are all that it depends on."""
+    """`terms` are all that it depends on, also through the earlier statistics that it `uses`."""
 
     name: str
-    formula: Any
+    expression: "Expression"
     terms: tuple[Term, ...]
+    uses: tuple["Statistic", ...]
 
 
-def bind_statistics(given: Mapping[str, Any], results: Binder) -> dict[str, Statistic]:
+Expression = float | Term | Statistic | Combination
+# Terms whose covariances are kept.
+Group = tuple[Term, ...]
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """`group_of` gives each statistic its place in `groups`. One that a later one uses shares that one's group."""
+
+    named: dict[str, Statistic]
+    groups: list[Group]
+    group_of: dict[Statistic, int]
+
+
+def bind_statistics(given: Mapping[str, object], results: Binder) -> Statistics:
     binder = _StatisticBinder(results)
     for name, text in given.items():
         with at("statistics", name):
-            binder.terms = {}
-            formula = binder.bind(tree_of(text))
-            binder.earlier[name] = Statistic(name, formula, tuple(binder.terms))
-    return binder.earlier
+            binder.earlier[name] = binder.statistic(name, tree_of(text))
+    places: dict[Group, int] = {}
+    group_of: dict[Statistic, int] = {}
+    for statistic in reversed(binder.earlier.values()):
+        if statistic not in group_of:
+            group_of[statistic] = places.setdefault(statistic.terms, len(places))
+        for earlier in statistic.uses:
+            group_of.setdefault(earlier, group_of[statistic])
+    with at("statistics"):
+        limits.check_covariances(sum(len(group) ** 2 for group in places))
+    return Statistics(binder.earlier, list(places), group_of)
 
 
-class _StatisticBinder(Arithmetic):
+class _StatisticBinder(Arithmetic[Expression]):
     def __init__(self, results: Binder) -> None:
         super().__init__(results.scope)
         self.results = results
         self.earlier: dict[str, Statistic] = {}
-        self.terms: dict[Term, None] = {}
+        self._made: dict[Hashable, Term] = {}
+        self._terms: dict[Term, None] = {}
+        self._uses: dict[Statistic, None] = {}
+        self._dependencies = 0
+
+    def statistic(self, name: str, tree: Node) -> Statistic:
+        self._terms, self._uses = {}, {}
+        expression = self.bind(tree)
+        self._dependencies += len(self._terms)
+        limits.check_covariances(max(self._dependencies, len(self._terms) ** 2))
+        return Statistic(name, expression, tuple(self._terms), tuple(self._uses))
+
+    def apply(self, operation: str, *operands: Expression | float) -> Expression:
+        return Combination(operation, operands)
 
     def leaf(self, node: Node) -> Term | Statistic | None:
         if node.kind == "call" and node.value in _ARGUMENTS:
             term = self._term(node.value, node.children)
-            self.terms[term] = None
+            self._terms[term] = None
             return term
         if node.kind == "name" and node.value in self.earlier:
-            self.terms.update(dict.fromkeys(self.earlier[node.value].terms))
-            return self.earlier[node.value]
+            if (earlier := self.earlier[node.value]) not in self._uses:
+                self._uses[earlier] = None
+                self._terms.update(dict.fromkeys(earlier.terms))
+            return earlier
         is_unknown = node.kind == "name" and not self.scope.knows(node.value)
         reads_result = node.kind in ("index", "field") or (node.kind == "call" and node.value in ("sum", "clicked"))
         if reads_result or (is_unknown and node.value in self.results.registers):
@@ -80,24 +121,30 @@ class _StatisticBinder(Arithmetic):
             raise ScenarioError(f"there is no statistic {quote(node.value)}. {advice}")
         return None
 
-    def chain(self, signs: tuple[str, ...], operands: list[Any]) -> Any:
+    def chain(self, signs: tuple[str, ...], operands: list[Expression | float]) -> Expression:
         if signs[0] not in ("+", "-", "*", "/", "**", "@"):
             raise ScenarioError(f"`{signs[0]}` belongs inside probability(…). Between statistics, use + - * / **.")
         return super().chain(signs, operands)
 
-    def bind(self, node: Node) -> Any:
+    def bind(self, node: Node) -> Expression:
         if node.kind == "unary" and node.value == "not":
             raise ScenarioError("`not` belongs inside probability(…).")
         return super().bind(node)
 
     def _term(self, kind: str, arguments: Sequence[Node]) -> Term:
-        needed = len(_ARGUMENTS[kind])
+        needed, results = len(_ARGUMENTS[kind]), self.results
         if len(arguments) not in (needed, needed + 1):
             form = ", ".join(_ARGUMENTS[kind])
             raise ScenarioError(
                 f"{kind} got {len(arguments)} arguments. Write {kind}({form}) or {kind}({form}, selection)."
             )
-        selection = self.results.condition(arguments[-1]) if len(arguments) > needed else 1.0
-        if kind == "probability":
-            return Term((selection, apply("!=", self.results.condition(arguments[0]), 0.0)))
-        return Term((selection, *(self.results.formula(argument) for argument in arguments[:needed])))
+        selection = results.condition(arguments[-1]) if len(arguments) > needed else 1.0
+        quantities = tuple(map(results.condition if kind == "probability" else results.formula, arguments[:needed]))
+        if kind == "correlation":
+            offset, extent = 0.0, Extent(-1.0, 1.0)
+        else:
+            extent = results.algebra.extent(quantities[0])
+            varying, offset = results.algebra.apart_from_offset(quantities[0])
+            kind, quantities = "mean", (varying,)
+        key = kind, selection, quantities, offset
+        return self._made.setdefault(key, Term(*key, extent))

@@ -3,12 +3,13 @@
 import cmath
 import math
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from simulator.errors import ScenarioError, quote
+from simulator.errors import ScenarioError, quote, warn
+from simulator.language.operations import EQUALITY
 
 OVERFLOW = "a number overflows or is not finite: the limit is about 1.8e308, and NaN and infinity are refused."
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow}
@@ -27,13 +28,16 @@ class Value:
     """A number or an array in SI units, a string, or a preset channel.
 
     `time` is the power of time: 1 for a duration, −1 for a rate. `angular` says that deg, rad or π went into it,
-    and `timed` that times did, even if they cancelled.
+    and `timed` that times did, even if they cancelled. `size` is the largest term that was added to make a number.
+    `precision` is the relative spacing of the coarsest floats that went into it, or 0 for double precision.
     """
 
     content: Any
     time: float = 0
     angular: bool = False
     timed: bool = False
+    size: float = 0.0
+    precision: float = 0.0
 
     def __post_init__(self) -> None:
         if isinstance(self.content, int):
@@ -73,7 +77,7 @@ class Value:
         return "rad" if self.angular else ""
 
     def real(self) -> float:
-        if not self.is_number or abs(self.content.imag) > 1e-12 * abs(self.content.real):
+        if not self.is_number or abs(self.content.imag) > 1e-12 * max(abs(self.content.real), self.size):
             raise ScenarioError(f"expected a real number, found {self.describe()}.")
         return self.content.real
 
@@ -83,10 +87,12 @@ class Value:
             raise ScenarioError(f"expected a whole number, found {self.describe()}.")
         return round(number)
 
-    def fraction(self) -> float:
-        if self.time or not 0 <= self.real() <= 1:
-            raise ScenarioError(f"expected a number from 0 to 1, found {self.describe()}.")
-        return float(self.real())
+    def fraction(self, most: float = 1.0) -> float:
+        # A sum such as 0.7 + 0.2 + 0.1 may miss an end of the range by rounding.
+        slack = 1e-15 * self.size + self.precision
+        if self.time or not -slack <= self.real() <= most + slack:
+            raise ScenarioError(f"expected a number from 0 to {most:.6g}, found {self.describe()}.")
+        return min(max(float(self.real()), 0.0), most)
 
     def state(self) -> np.ndarray:
         if self.rank != 1:
@@ -99,6 +105,11 @@ class Value:
         return self.content
 
 
+def with_precision(value: Value, precision: float) -> Value:
+    size = abs(value.content) * precision / EQUALITY if value.is_number else 0.0
+    return replace(value, size=max(value.size, size), precision=precision)
+
+
 def combine(sign: str, left: Value, right: Value) -> Value:
     try:
         with np.errstate(all="ignore"):
@@ -108,7 +119,19 @@ def combine(sign: str, left: Value, right: Value) -> Value:
     except (ZeroDivisionError, np.linalg.LinAlgError):
         raise ScenarioError("this divides by zero.") from None
     timed = any(value.time or value.timed for value in (left, right))
-    return Value(content, _time(sign, left, right), left.angular or right.angular, timed)
+    # A factor in single precision scales an operator as a whole, and so splits none of its eigenvalues.
+    precision = max(value.precision for value in (left, right) if value.rank or left.rank == right.rank)
+    size = _size(sign, left, right) if left.is_number and right.is_number else 0.0
+    return Value(content, _time(sign, left, right), left.angular or right.angular, timed, size, precision)
+
+
+def _size(sign: str, left: Value, right: Value) -> float:
+    a, b = float(abs(left.content)), float(abs(right.content))
+    if sign in "+-":
+        return max(a, b, left.size, right.size)
+    if sign == "**":
+        return left.size / a * abs(a**right.content) if left.size and a else 0.0
+    return left.size / b if sign == "/" else max(left.size * b, a * right.size)
 
 
 def _content(sign: str, left: Value, right: Value) -> Any:
@@ -120,6 +143,7 @@ def _content(sign: str, left: Value, right: Value) -> Any:
         return _ARITHMETIC[sign](a, b)
     if min(ranks) >= 0:
         if sign in "+-" and np.shape(a) == np.shape(b):
+            _warn_if_drowned(a, b)
             return _ARITHMETIC[sign](a, b)
         if sign == "*" and 0 in ranks:
             return (complex(a) * b) if left.is_number else (a * complex(b))
@@ -132,6 +156,17 @@ def _content(sign: str, left: Value, right: Value) -> Any:
     hints = {(1, 1): " For a product state, use kron(a, b).", (2, 2): " To act on a larger system, use kron(A, I)."}
     hint = " For a multiple of the identity, write x*I." if sign in "+-" and set(ranks) == {0, 2} else ""
     raise ScenarioError(f"cannot apply `{sign}` to {left.describe()} and {right.describe()}.{hints.get(ranks, hint)}")
+
+
+def _warn_if_drowned(*terms: np.ndarray) -> None:
+    # Beside numbers of ordinary size, so small a term is what rounding leaves of 0, as in cos(90 deg).
+    small, large = sorted(float(np.abs(term).max()) for term in terms)
+    offset = max(terms, key=lambda term: np.abs(term).max()) if large > 1e9 and 0 < small < 1e-13 * large else None
+    if offset is not None and offset.ndim == 2 and (offset == offset[0, 0] * np.eye(*offset.shape)).all():
+        warn(
+            f"beside an offset of {large:.3g}, rounding leaves little or nothing of a term of {small:.3g}, "
+            "so that levels merge into one outcome. Take the offset out."
+        )
 
 
 def _time(sign: str, left: Value, right: Value) -> float:

@@ -38,6 +38,11 @@ def spin(axis: str, dimension: int) -> np.ndarray:
     return (raising + raising.T) / 2 if axis == "x" else (raising - raising.T) / 2j
 
 
+def most_depolarizing(dimension: int) -> float:
+    """d²/(d² − 1), at which one of the errors happens every time."""
+    return dimension**2 / (dimension**2 - 1)
+
+
 def noise(name: str, p: float, dimension: int) -> np.ndarray:
     """The Kraus operators of a preset channel. Their order decides records, so it is fixed."""
     if dimension > LARGEST_NOISY_DIMENSION:
@@ -47,8 +52,12 @@ def noise(name: str, p: float, dimension: int) -> np.ndarray:
         return np.array([np.outer(basis[0], level) for level in basis])
     if name == "depolarize":
         errors = [X, Y, Z] if dimension == 2 else _shifts_and_clocks(dimension)[1:]
+        if p > (most := most_depolarizing(dimension)) * (1 + 1e-15):
+            raise ScenarioError(
+                f"in dimension {dimension}, depolarize(p) is a channel up to p = {most:.6g}, not {p:.6g}."
+            )
         share = p / dimension**2
-        return np.array([math.sqrt(1 - p + share) * basis] + [math.sqrt(share) * error for error in errors])
+        return np.array([math.sqrt(max(0.0, 1 - p + share)) * basis] + [math.sqrt(share) * error for error in errors])
     if dimension != 2:
         raise ScenarioError(f"{name} acts on one qubit, not on dimension {dimension}. List Kraus operators instead.")
     if name == "dephase":

@@ -1,5 +1,7 @@
 """Checks that states and operators are physical, and repairs for those typed to a few digits."""
 
+import math
+
 import numpy as np
 
 from simulator.errors import ScenarioError, warn
@@ -7,6 +9,9 @@ from simulator.errors import ScenarioError, warn
 ROUNDING = 1e-9
 # Entries typed to four digits, such as 0.7071, stay within this.
 TYPED = 5e-4
+DOUBLE = float(np.finfo(float).eps)
+# An offset of this many times the rest of an operator is taken off before any arithmetic.
+FAR = 1e3
 
 
 def adjoint(operator: np.ndarray) -> np.ndarray:
@@ -26,30 +31,51 @@ def normalised(state: np.ndarray) -> np.ndarray:
     return scaled / np.linalg.norm(scaled)
 
 
-def hermitian(operator: np.ndarray, advice: str) -> np.ndarray:
+def uncertainty(operator: np.ndarray, precision: float = 0.0) -> float:
+    """How far rounding may have moved an eigenvalue, as a share of the largest. A diagonal needs no arithmetic."""
+    if np.count_nonzero(operator) == np.count_nonzero(operator.diagonal()):
+        return max(4 * DOUBLE, 2 * precision)
+    return max(32 * DOUBLE, 4 * precision) * math.sqrt(len(operator))
+
+
+def without_offset(operator: np.ndarray) -> tuple[np.ndarray, float]:
+    """A − c·1 and c, where c so outweighs the rest that it would hide faults in it and cost it digits. Else A and 0."""
+    offset = float(operator[0, 0].real)
+    if np.abs(operator.diagonal() / 2 - offset / 2).max() > abs(offset) / FAR:
+        return operator, 0.0
+    rest = operator - offset * np.eye(len(operator))
+    return (rest, offset) if FAR * largest(rest) < abs(offset) else (operator, 0.0)
+
+
+def hermitian(operator: np.ndarray, advice: str, precision: float = 0.0) -> np.ndarray:
     half = operator / 2
-    defect = 2 * largest(half - adjoint(half))
-    _judge(defect / (largest(operator) or 1), f"not Hermitian: it differs from its adjoint by {defect:.3g}", advice)
+    defect, size = 2 * largest(half - adjoint(half)), largest(operator) or 1
+    share = defect / size
+    if share > uncertainty(operator, precision):
+        # Beside a large offset a fault may look like rounding. That much was never refused, but it is said.
+        share = max(share, min(TYPED, defect / (largest(without_offset(operator)[0]) or 1)))
+        _judge(share, f"not Hermitian: it differs from its adjoint by {defect:.3g}", advice)
     return half + adjoint(half)
 
 
-def unitary(operator: np.ndarray) -> np.ndarray:
+def unitary(operator: np.ndarray, precision: float = 0.0) -> np.ndarray:
     advice = "A gate must keep the norm. For noise, use a channel; for a generator, use `hamiltonian`."
-    return _isometry(operator, "not unitary: U†U", advice)
+    return _isometry(operator, "not unitary: U†U", advice, precision)
 
 
-def complete(operators: np.ndarray) -> np.ndarray:
+def complete(operators: np.ndarray, precision: float = 0.0) -> np.ndarray:
     advice = "The probabilities of all outcomes must add up to 1."
     column = operators.reshape(-1, operators.shape[-1])
-    return _isometry(column, "not complete: the sum of K†K", advice).reshape(operators.shape)
+    return _isometry(column, "not complete: the sum of K†K", advice, precision).reshape(operators.shape)
 
 
-def _isometry(matrix: np.ndarray, complaint: str, advice: str) -> np.ndarray:
+def _isometry(matrix: np.ndarray, complaint: str, advice: str, precision: float) -> np.ndarray:
     with np.errstate(all="ignore"):
         defect = largest(adjoint(matrix) @ matrix - np.eye(matrix.shape[1]))
-    _judge(defect, f"{complaint} differs from the identity by {defect:.3g}", advice)
     if defect < 1e-14:
         return matrix
+    if not defect <= 4 * precision * math.sqrt(len(matrix)):
+        _judge(defect, f"{complaint} differs from the identity by {defect:.3g}", advice)
     # The polar factor is the nearest isometry. Even a tiny defect would grow along a deep chain.
     left, _, right = np.linalg.svd(matrix, full_matrices=False)
     return left @ right
@@ -62,12 +88,12 @@ def _judge(defect: float, complaint: str, advice: str) -> None:
         warn(f"{complaint}. The nearest valid operator is used instead.")
 
 
-def rank_one(operator: np.ndarray) -> np.ndarray:
+def rank_one(operator: np.ndarray, precision: float = 0.0) -> np.ndarray:
     """The nearest operator of rank one, if this is one but for its typing, and else the operator itself."""
     left, strengths, right = np.linalg.svd(operator)
     if not ROUNDING * strengths[0] < strengths[1] <= TYPED * strengths[0]:
         return operator
-    warn(
-        f"not of rank one: its second singular value is {strengths[1]:.3g}. The nearest valid operator is used instead."
-    )
+    if strengths[1] > uncertainty(operator, precision) * strengths[0]:
+        second = f"its second singular value is {strengths[1]:.3g}"
+        warn(f"not of rank one: {second}. The nearest valid operator is used instead.")
     return strengths[0] * np.outer(left[:, 0], right[0])

@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from simulator.language.formulas import OPERATIONS, Apply
-from simulator.language.statistics import Statistic, Term
-from simulator.results.tally import Sums
+from simulator.language.operations import OPERATIONS
+from simulator.language.statistics import Combination, Expression, Group, Statistic, Statistics, Term
+from simulator.results.moments import FAILED_ARITHMETIC, Moments, Slope, Undefined, term_slope
+from simulator.results.sums import Sums, rows_of
+from simulator.results.tally import Tally
 
-_SLOPES: dict[str, Callable[[Any], Any]] = {
+CONFIDENCE = 0.95
+_SLOPES: dict[str, Callable[[np.float64], float]] = {
     "negative": lambda x: -1.0,
     "sin": np.cos,
     "cos": lambda x: -np.sin(x),
@@ -25,117 +30,167 @@ _SLOPES: dict[str, Callable[[Any], Any]] = {
 }
 
 
-class Undefined(Exception):
-    """A statistic has no value. The argument says why."""
-
-
 class Linear(NamedTuple):
-    """A value, and its derivatives with respect to the sums of each term."""
+    """A value, and its derivative with respect to the value of each term."""
 
-    value: Any
-    slopes: dict[Term, np.ndarray]
+    value: np.float64
+    slopes: dict[Term, float]
 
 
 class Measured(NamedTuple):
+    """`bounds` stand in for an error of 0 that only means that no trial has differed yet."""
+
     value: float | None
     error: float | None
     note: str | None
+    counted: int
+    bounds: tuple[float, float] | None = None
 
 
 class Linearisation:
     """Evaluates statistics at given sums. Ask in the order of the file, so that earlier ones are already known."""
 
-    def __init__(self, nobody_counts: str) -> None:
+    def __init__(self, moments: Mapping[Term, Moments], nobody_counts: str) -> None:
+        self.moments = moments
         self._nobody_counts = nobody_counts
         self._known: dict[Statistic, Linear | Undefined] = {}
+        self._slopes: dict[Term, Slope] = {}
 
-    def of(self, statistic: Statistic, sums: Mapping[Term, np.ndarray]) -> Linear:
-        try:
-            with np.errstate(all="ignore"):
-                self._known[statistic] = self._linear(statistic.formula, sums)
-        except Undefined as reason:
-            self._known[statistic] = reason
-        return self._linear(statistic, sums)
+    def of(self, statistic: Statistic) -> Linear:
+        if statistic not in self._known:
+            try:
+                with np.errstate(all="ignore"):
+                    self._known[statistic] = self._linear(statistic.expression)
+            except Undefined as reason:
+                self._known[statistic] = Undefined(*reason.args)
+        if isinstance(known := self._known[statistic], Undefined):
+            raise Undefined(*known.args)
+        return known
 
-    def _linear(self, formula: Any, sums: Mapping[Term, np.ndarray]) -> Linear:
-        if isinstance(formula, Statistic):
-            result = self._known[formula]
-            if isinstance(result, Undefined):
-                raise Undefined(*result.args)
-        elif isinstance(formula, Term):
-            result = self._term(formula, sums[formula])
-        elif isinstance(formula, Apply):
-            result, *others = (self._linear(operand, sums) for operand in formula.operands)
-            for other in others:
-                result = _binary(formula.operation, result, other)
-            if not others:
-                result = _chain(
-                    OPERATIONS[formula.operation](result.value), (_SLOPES[formula.operation](result.value), result)
-                )
+    def slope(self, term: Term) -> Slope:
+        if term not in self._slopes:
+            if self.moments[term].sums[0] <= 0:
+                raise Undefined(self._nobody_counts)
+            self._slopes[term] = term_slope(term, self.moments[term])
+        return self._slopes[term]
+
+    def _linear(self, expression: Expression) -> Linear:
+        if isinstance(expression, Statistic):
+            result = self.of(expression)
+        elif isinstance(expression, Term):
+            result = Linear(np.float64(self.slope(expression).value), {expression: 1.0})
+        elif isinstance(expression, Combination):
+            result = _combined(expression.operation, [self._linear(operand) for operand in expression.operands])
         else:
-            result = Linear(np.float64(formula), {})
+            result = Linear(np.float64(expression), {})
         if not np.isfinite(result.value):
-            raise Undefined("its arithmetic fails: it divides by zero, overflows or leaves a function's domain")
+            raise Undefined(FAILED_ARITHMETIC)
         return result
 
-    def _term(self, term: Term, sums: np.ndarray) -> Linear:
-        if sums[0] <= 0:
-            raise Undefined(self._nobody_counts)
-        if term.width == 2:
-            mean = sums[1] / sums[0]
-            return Linear(mean, {term: np.array([-mean, 1]) / sums[0]})
-        _, xy, xx, yy = sums
-        if xx == 0 or yy == 0:
-            raise Undefined("one side of a correlation is always 0")
-        scale = np.sqrt(xx * yy) if 1e-290 < xx * yy < np.inf else np.sqrt(xx) * np.sqrt(yy)
-        c = xy / scale
-        return Linear(c, {term: np.array([0, 1 / scale, -c / (2 * xx), -c / (2 * yy)])})
 
-
-def _binary(operation: str, a: Linear, b: Linear) -> Linear:
-    value = OPERATIONS[operation](a.value, b.value)
+def _combined(operation: str, operands: list[Linear]) -> Linear:
+    a, *others = operands
     if operation == "+":
-        return _chain(value, (1.0, a), (1.0, b))
-    if operation == "*":
-        return _chain(value, (b.value, a), (a.value, b))
-    if operation == "/":
-        return _chain(value, (1 / b.value, a), (-value / b.value, b))
-    return _chain(value, (b.value * a.value ** (b.value - 1), a), (value * np.log(a.value), b))
+        return _chain(sum((it.value for it in others), a.value), *((1.0, it) for it in operands))
+    if not others:
+        return _chain(np.float64(OPERATIONS[operation](a.value)), (_SLOPES[operation](a.value), a))
+    for b in others:
+        value = np.float64(OPERATIONS[operation](a.value, b.value))
+        if operation == "*":
+            a = _chain(value, (b.value, a), (a.value, b))
+        elif operation == "/":
+            a = _chain(value, (1 / b.value, a), (-value / b.value, b))
+        else:
+            a = _chain(value, (b.value * a.value ** (b.value - 1), a), (value * np.log(a.value), b))
+    return a
 
 
-def _chain(value: Any, *inner: tuple[Any, Linear]) -> Linear:
-    slopes: dict[Term, np.ndarray] = {}
+def _chain(value: np.float64, *inner: tuple[float, Linear]) -> Linear:
+    slopes: dict[Term, float] = {}
     for outer, linear in inner:
+        factor = float(outer)
         for term, slope in linear.slopes.items():
-            slopes[term] = slopes.get(term, 0) + outer * slope
+            slopes[term] = slopes.get(term, 0.0) + factor * slope
     return Linear(value, slopes)
 
 
-def measure(statistics: Mapping[str, Statistic], sums: Mapping[str, Sums]) -> dict[str, Measured]:
-    linearisation = Linearisation("no trial counts, since none has the results that it reads and passes its selection")
-    measured = {}
-    for name, statistic in statistics.items():
-        total = sums[name].finished()
-        ends = np.cumsum([term.width for term in statistic.terms], dtype=int)
+class _Sample:
+    """The terms of one group in one run."""
+
+    def __init__(self, group: Group, sums: Sums, block: int) -> None:
+        self.group, self.block = group, block
+        self.places = {term: place for place, term in enumerate(group)}
+        with np.errstate(all="ignore"):
+            self.sums = sums.finished()
+        nobody = "no trial counts, since none has the results that it reads and passes its selection"
+        self.linearisation = Linearisation(dict(zip(group, self.sums.moments(group), strict=True)), nobody)
+        self.counts = {term: int(moments.sums[0]) for term, moments in self.linearisation.moments.items()}
+
+    @cached_property
+    def _covariances(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the terms' values, each in units of its scale, and how large a standard error rounding could hide."""
+        rows, slopes = rows_of(self.group), np.zeros(len(self.sums.totals))
+        for term, own in zip(self.group, rows, strict=True):
+            with suppress(Undefined):
+                slopes[own] = self.linearisation.slope(term).slopes
+        starts = [own.start for own in rows]
+        # Scaling all sums alike changes no value, so slopes·sums is 0 and the products need no centring.
+        products = np.nan_to_num(self.sums.products, posinf=0, neginf=0)
+        sizes = np.add.reduceat(np.abs(slopes) * np.sqrt(np.abs(products.diagonal())), starts)
+        products *= slopes
+        return np.add.reduceat(np.add.reduceat(products, starts, axis=1) * slopes[:, None], starts), sizes
+
+    def measured(self, statistic: Statistic) -> Measured:
+        counted = min(map(self.counts.__getitem__, statistic.terms), default=0)
         try:
-            linear = linearisation.of(
-                statistic, dict(zip(statistic.terms, np.split(total.moments, ends), strict=False))
-            )
-            measured[name] = Measured(float(linear.value) + 0.0, *_error(statistic, linear, total))
+            linear = self.linearisation.of(statistic)
         except Undefined as reason:
-            measured[name] = Measured(None, None, f"undefined: {reason}")
-    return measured
+            return Measured(None, None, f"undefined: {reason}", counted)
+        value = float(linear.value) + 0.0
+        if not statistic.terms:
+            return Measured(value, 0.0, None, counted)
+        if self.sums.units < 2 or counted < 2:
+            note = "no error: that takes at least two independent trials that count, or blocks of trials"
+            return Measured(value, None, note, counted)
+        if (error := self._error(linear)) is None:
+            return Measured(value, None, "no error: the statistic has no finite slope at this value", counted)
+        return Measured(value, error, None, counted, None if error else self._bounds(linear))
+
+    def _error(self, linear: Linear) -> float | None:
+        slopes = np.zeros(len(self.group))
+        for term, slope in linear.slopes.items():
+            slopes[self.places[term]] = slope * self.linearisation.slope(term).scale
+        if not math.isfinite(scale := float(np.abs(slopes).max())):
+            return None
+        slopes /= scale or 1
+        covariances, sizes = self._covariances
+        variance, units = slopes @ covariances @ slopes, self.sums.units
+        return (
+            scale * math.sqrt(variance * units / (units - 1))
+            if variance > 1e-14 * (np.abs(slopes) @ sizes) ** 2
+            else 0.0
+        )
+
+    def _bounds(self, linear: Linear) -> tuple[float, float] | None:
+        """If a share q of trials would differ, n trials show none of them with chance (1 − q)ⁿ."""
+        low = high = float(linear.value) + 0.0
+        covariances, sizes = self._covariances
+        for term, slope in linear.slopes.items():
+            place = self.places[term]
+            if slope and covariances[place, place] <= 1e-14 * sizes[place] ** 2:
+                share = -math.expm1(math.log(1 - CONFIDENCE) * self.block / self.counts[term])
+                moves = [slope * share * (end - self.linearisation.slope(term).value) for end in term.extent[:2]]
+                low, high = low + min(0.0, *moves), high + max(0.0, *moves)
+        return (low, high) if low < high and math.isfinite(high - low) else None
 
 
-def _error(statistic: Statistic, linear: Linear, sums: Sums) -> tuple[float | None, str | None]:
-    if not statistic.terms:
-        return 0.0, None
-    if sums.units < 2:
-        return None, "no error: that takes at least two independent trials, or blocks of trials"
-    slope = np.concatenate([linear.slopes[term] for term in statistic.terms])
-    # Scaling all sums alike changes no statistic, so slope·sums is 0 and the products need no centring.
-    with np.errstate(all="ignore"):
-        variance, size = slope @ sums.products @ slope, np.abs(slope) @ np.abs(sums.products) @ np.abs(slope)
-    if not math.isfinite(variance):
-        return None, "no error: the statistic has no finite slope at this value"
-    return math.sqrt(variance * sums.units / (sums.units - 1)) if variance > 1e-14 * size else 0.0, None
+class Measurement:
+    """The statistics of a tally."""
+
+    def __init__(self, statistics: Statistics, tally: Tally, block: int) -> None:
+        samples = [_Sample(group, sums, block) for group, sums in zip(statistics.groups, tally.sums, strict=True)]
+        self._samples = {statistic: samples[place] for statistic, place in statistics.group_of.items()}
+        self.values = {it: self._samples[it].measured(it) for it in statistics.named.values()}
+
+    def linearisation(self, statistic: Statistic) -> Linearisation:
+        return self._samples[statistic].linearisation

@@ -23,6 +23,11 @@ def outcome_rows(
         place, bins = places[name][field], len(values) + 1
         seen = [None] * bins if counts is None else [int(n) for n in np.bincount(place, counts[name][visit], bins)]
         known = exact[name, visit]
-        chances = np.bincount(place, known, bins).round(15).tolist() if isinstance(known, np.ndarray) else [None] * bins
+        chances = _tidy(np.bincount(place, known, bins)) if isinstance(known, np.ndarray) else [None] * bins
         rows[column] = [{"value": v, "count": n, "exact": p} for v, n, p in zip(values, seen, chances, strict=False)]
     return rows
+
+
+def _tidy(chances: np.ndarray) -> list[float]:
+    """Without the last digits, which are rounding error. A small probability keeps its own."""
+    return [round(p, 15) if p > 1e-3 else float(f"{p:.13g}") for p in chances.tolist()]

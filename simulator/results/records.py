@@ -1,17 +1,18 @@
 """The records of a range of trials, held as codes."""
 
 import mmap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from simulator.experiment.plan import Plan
-from simulator.language.formulas import Read, evaluate
+from simulator.language.formulas import Read, Reader, evaluate
 from simulator.language.registers import Register
 
-Registers = dict[str, Register]
+Registers = Mapping[str, Register]
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,9 @@ class Records:
     def values(self, registers: Registers, read: Read) -> np.ndarray:
         return registers[read.device].table[read.field].take(self.codes[read.device][read.visit])
 
+    def reader(self, registers: Registers) -> Reader:
+        return partial(self.values, registers)
+
 
 def _shared_zeros(shape: tuple[int, int], kind: np.dtype) -> np.ndarray:
     return np.ndarray(shape, kind, mmap.mmap(-1, max(1, shape[0] * shape[1] * kind.itemsize)))
@@ -59,7 +63,7 @@ def shown(plan: Plan, results: Records) -> Records:
         return results
     bits = Records.blank(plan.outputs, results.first, results.count)
     for bit, formula in plan.bits.items():
-        value: Any = evaluate(formula, lambda read: results.values(plan.registers, read))
+        value: Any = evaluate(formula, results.reader(plan.registers))
         bits.codes[bit.device][bit.visit] = np.nan_to_num(value + 1)
     return bits
 

@@ -1,99 +1,102 @@
-"""Sums over trials, which add up across chunks and are all that statistics need."""
+"""A tally: all that is kept of a run that keeps no records."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.experiment.plan import Plan
-from simulator.language.formulas import evaluate, reads
-from simulator.language.statistics import Statistic
+from simulator.language.formulas import Evaluation, is_small, reads, shared_parts
+from simulator.language.registers import Register
+from simulator.language.statistics import Group, Statistics
+from simulator.results.moments import Moments, trial_moments
 from simulator.results.records import Records, split
+from simulator.results.sums import Sums
 
 # Up to this many combinations of results, counting each is quicker than evaluating every trial.
 FEW_COMBINATIONS = 4096
-PIECE = 2**18
+MOST_TRIALS_AT_ONCE, MOST_VALUES_AT_ONCE = 2**18, 2**23
 
 # Visits of registers, and the combinations of their codes that occur, with how often each does.
 Sources = tuple[tuple[str, int], ...]
 Combinations = tuple[Records, np.ndarray]
 
 
-@dataclass
-class Sums:
-    """Of one statistic: its moments summed over trials, and their products summed over independent units.
-
-    A unit is one trial, or a block of consecutive trials where trials depend on each other. A block that a chunk
-    cuts waits in `unfinished`, as (trials, moments), for the rest of it.
-    """
-
-    moments: np.ndarray
-    products: np.ndarray
-    units: int = 0
-    unfinished: dict[int, tuple[int, np.ndarray]] = field(default_factory=dict)
-
-    @classmethod
-    def of_units(cls, moments: np.ndarray, repeats: np.ndarray) -> "Sums":
-        weighted = moments * repeats
-        return cls(weighted.sum(axis=1), np.einsum("it,jt->ij", weighted, moments), int(repeats.sum()))
-
-    def add(self, other: "Sums", block: int) -> None:
-        self.moments += other.moments
-        self.products += other.products
-        self.units += other.units
-        for number, (trials, moments) in other.unfinished.items():
-            earlier_trials, earlier = self.unfinished.pop(number, (0, 0))
-            self.unfinished[number] = earlier_trials + trials, earlier + moments
-            if earlier_trials + trials == block:
-                self.add(Sums.of_units(self.unfinished.pop(number)[1][:, None], np.ones(1)), block)
-
-    def finished(self) -> "Sums":
-        """With the blocks at both ends of the run counted as they are."""
-        whole = Sums(self.moments.copy(), self.products.copy(), self.units)
-        with np.errstate(all="ignore"):
-            for _, moments in self.unfinished.values():
-                whole.add(Sums.of_units(moments[:, None], np.ones(1)), 0)
-        return whole
-
-
-@dataclass
+@dataclass(frozen=True)
 class Tally:
-    """`counts[name][visit, code]` is how often a result came. `block` is the number of trials in a unit."""
+    """`sums` has an entry for each group of terms. `counts[name][visit, code]` is how often a result came."""
 
-    block: int
     trials: int
-    sums: dict[str, Sums]
+    sums: tuple[Sums, ...]
     counts: dict[str, np.ndarray]
 
-    @classmethod
-    def empty(cls, plan: Plan) -> "Tally":
-        widths = {name: sum(term.width for term in it.terms) for name, it in plan.statistics.items()}
-        sums = {name: Sums(np.zeros(width), np.zeros((width, width))) for name, width in widths.items()}
-        counts = {name: np.zeros((it.visits, it.table.shape[1]), np.int64) for name, it in plan.outputs.items()}
-        return cls(plan.dependence.block, 0, sums, counts)
 
-    @classmethod
-    def of(cls, plan: Plan, records: Records) -> "Tally":
-        tally = cls.empty(plan)
-        tally.trials = records.count
-        with np.errstate(all="ignore"):
-            for first, count in split(records.first, records.count, PIECE):
-                piece = records.window(first, count)
-                combinations: dict[Sources, Combinations] = {}
-                for name, statistic in plan.statistics.items():
-                    if statistic.terms:
-                        tally.sums[name].add(_sums(plan, statistic, piece, combinations), tally.block)
-                for name, codes in piece.codes.items():
-                    tally.counts[name] += _histograms(codes, tally.counts[name].shape[1])
+class Tallier:
+    """Makes tallies of records, and adds them up. `block` is the number of trials in an independent unit."""
+
+    def __init__(self, registers: Mapping[str, Register], statistics: Statistics, block: int) -> None:
+        self.registers = registers
+        self.groups = statistics.groups
+        self.block = block
+        self._sources = [self._few_sources(group) if block == 1 else None for group in self.groups]
+        by_trial = [group for group, sources in zip(self.groups, self._sources, strict=True) if sources is None]
+        self._shared = shared_parts(formula for group in by_trial for term in group for formula in term.formulas)
+        held = max(map(len, by_trial), default=0) * 4 + len(self._shared)
+        self._at_once = max(16, min(MOST_TRIALS_AT_ONCE, MOST_VALUES_AT_ONCE // max(1, held)))
+
+    def _few_sources(self, group: Group) -> Sources | None:
+        formulas = [formula for term in group for formula in term.formulas]
+        if not all(is_small([formula], 256) for formula in formulas):
+            return None
+        sources = tuple(sorted({read[:2] for read in reads(*formulas)}))
+        return sources if sources and math.prod(self._sizes(sources)) <= FEW_COMBINATIONS else None
+
+    def _sizes(self, sources: Sources) -> list[int]:
+        return [self.registers[name].table.shape[1] for name, _ in sources]
+
+    def empty(self) -> Tally:
+        counts = {name: np.zeros((it.visits, it.table.shape[1]), np.int64) for name, it in self.registers.items()}
+        return Tally(0, tuple(map(Sums.empty, self.groups)), counts)
+
+    def of(self, records: Records) -> Tally:
+        pieces = (self._of_piece(records.window(*it)) for it in split(records.first, records.count, self._at_once))
+        tally = next(pieces)
+        for piece in pieces:
+            tally = self.add(tally, piece)
         return tally
 
-    def add(self, other: "Tally") -> None:
-        self.trials += other.trials
+    def add(self, one: Tally, other: Tally) -> Tally:
         with np.errstate(all="ignore"):
-            for name, sums in other.sums.items():
-                self.sums[name].add(sums, self.block)
-        for name, counts in other.counts.items():
-            self.counts[name] += counts
+            sums = [a.plus(b, group, self.block) for a, b, group in zip(one.sums, other.sums, self.groups, strict=True)]
+        counts = {name: counts + other.counts[name] for name, counts in one.counts.items()}
+        return Tally(one.trials + other.trials, tuple(sums), counts)
+
+    def _of_piece(self, records: Records) -> Tally:
+        with np.errstate(all="ignore"):
+            sums = tuple(self._sums(records))
+        counts = {name: _histograms(it, self.registers[name].table.shape[1]) for name, it in records.codes.items()}
+        return Tally(records.count, sums, counts)
+
+    def _sums(self, records: Records) -> Iterator[Sums]:
+        evaluation = Evaluation(records.reader(self.registers), self._shared)
+        counted: dict[Sources, Combinations] = {}
+        for group, sources in zip(self.groups, self._sources, strict=True):
+            if not group:
+                yield Sums.empty(group)
+            elif sources:
+                if sources not in counted:
+                    counted[sources] = _combinations(records, sources, self._sizes(sources))
+                distinct, repeats = counted[sources]
+                own = Evaluation(distinct.reader(self.registers), {})
+                yield Sums.of_trials(_moments(group, own, distinct.count), repeats)
+            elif self.block > 1:
+                yield Sums.of_blocks(_moments(group, evaluation, records.count), records.first, self.block)
+            else:
+                yield Sums.of_trials(_moments(group, evaluation, records.count))
+
+
+def _moments(group: Group, evaluation: Evaluation, count: int) -> list[Moments]:
+    return [trial_moments(term, [evaluation.value(it) for it in term.formulas], count) for term in group]
 
 
 def _histograms(codes: np.ndarray, size: int) -> np.ndarray:
@@ -109,30 +112,7 @@ def _histogram(codes: np.ndarray, size: int) -> np.ndarray:
     return np.bincount(codes, minlength=size)
 
 
-def trial_moments(plan: Plan, statistic: Statistic, records: Records) -> np.ndarray:
-    """What each trial adds to the sums of a statistic, as [moment, trial]."""
-    rows = [np.zeros((0, records.count))]
-    for term in statistic.terms:
-        values = [evaluate(formula, lambda read: records.values(plan.outputs, read)) for formula in term.formulas]
-        rows.append(term.moments(values, records.count))
-    return np.vstack(rows)
-
-
-def _sums(plan: Plan, statistic: Statistic, records: Records, combinations: dict[Sources, Combinations]) -> Sums:
-    """`combinations` keeps what was counted, for other statistics that read the same results."""
-    if plan.dependence.block > 1:
-        return _block_sums(trial_moments(plan, statistic, records), records.first, plan.dependence.block)
-    sources = tuple(sorted({read[:2] for term in statistic.terms for read in reads(*term.formulas)}))
-    sizes = [plan.outputs[name].table.shape[1] for name, _ in sources[:16]]
-    if math.prod(sizes) > FEW_COMBINATIONS or not sources:
-        return Sums.of_units(trial_moments(plan, statistic, records), np.ones(records.count))
-    if sources not in combinations:
-        combinations[sources] = _combinations(records, sources, sizes)
-    distinct, repeats = combinations[sources]
-    return Sums.of_units(trial_moments(plan, statistic, distinct), repeats)
-
-
-def _combinations(records: Records, sources: Sources, sizes: list[int]) -> Combinations:
+def _combinations(records: Records, sources: Sources, sizes: Sequence[int]) -> Combinations:
     combined = np.zeros(records.count, np.min_scalar_type(math.prod(sizes)))
     for (name, visit), size in zip(sources, sizes, strict=True):
         combined *= size
@@ -143,16 +123,3 @@ def _combinations(records: Records, sources: Sources, sizes: list[int]) -> Combi
     for (name, visit), codes in zip(sources, np.unravel_index(seen, sizes), strict=True):
         distinct[name][visit] = codes
     return Records(0, len(seen), distinct), repeats[seen]
-
-
-def _block_sums(moments: np.ndarray, first: int, block: int) -> Sums:
-    count = moments.shape[1]
-    starts = np.unique([0, *range(-first % block, count, block)])
-    lengths = np.diff(starts, append=count)
-    blocks = np.add.reduceat(moments, starts, axis=1)
-    whole = lengths == block
-    sums = Sums.of_units(blocks[:, whole], np.ones(whole.sum()))
-    sums.unfinished = {
-        (first + int(starts[i])) // block: (int(lengths[i]), blocks[:, i]) for i in np.flatnonzero(~whole)
-    }
-    return sums

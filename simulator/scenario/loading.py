@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator import limits
-from simulator.errors import Locator, ScenarioError, at, located, quote, require_extra, unwarned
+from simulator.errors import Everywhere, Locator, ScenarioError, at, located, quote, require_extra, unwarned
 from simulator.experiment.devices import SECTIONS
 from simulator.language.constants import Scope
 from simulator.results.destinations import PathLike, refusal
@@ -82,6 +82,6 @@ def open_result(path: PathLike) -> Result:
         raise refusal(path, "this is a log of events, not records. Read it with pyarrow.parquet.read_table.")
     with unwarned():
         data = provenance.scenario | {"seed": provenance.seed, "trials": stored.trials}
-        scenario = _build(data, None, lambda _: str(path), "Scenario")
+        scenario = _build(data, None, Everywhere(str(path)), "Scenario")
     run = provenance.seed, stored.first, stored.trials, provenance.engine
     return Result(scenario, *run, path=stored.path, lacking=provenance.own_classes)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +12,11 @@ import numpy as np
 from simulator import limits
 from simulator.engines.exact.ensemble import OutOfReach
 from simulator.engines.exact.predictions import Prediction, outcome_notes
+from simulator.engines.work import tallier_of
 from simulator.errors import ScenarioError, listing, located, quote, require_extra, suggest
 from simulator.experiment.plan import Plan
-from simulator.results.delta import Measured, measure
+from simulator.results.agreement import cautious_distance, exact_distance
+from simulator.results.delta import Measured, Measurement
 from simulator.results.destinations import PathLike
 from simulator.results.outcomes import outcome_rows
 from simulator.results.records import Records
@@ -39,11 +41,32 @@ class Estimate:
 
     @property
     def value(self) -> float | None:
-        return self._result._measured[self._name].value
+        return self._measured.value
 
     @property
     def error(self) -> float | None:
-        return self._result._measured[self._name].error
+        return self._measured.error
+
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        """Where the error is 0 only because no trial has differed: the range of the true value, at 95% confidence."""
+        return self._measured.bounds
+
+    @property
+    def _measured(self) -> Measured:
+        return self._result._measurement.values[self._result._plan.statistics.named[self._name]]
+
+    @property
+    def _distance(self) -> float | None:
+        result, exact = self._result, self.exact
+        if exact is None or self.value is None:
+            return None
+        statistic, predictions = result._plan.statistics.named[self._name], result.scenario._predictions
+        sample = result._measurement.linearisation(statistic)
+        with np.errstate(all="ignore"):
+            if result._plan.dependence.block == 1 and (branches := predictions.branches(statistic)):
+                return exact_distance(statistic, sample, result.trials, predictions.linearisation, branches)
+            return cautious_distance(statistic, sample, self._measured, exact)
 
     @property
     def exact(self) -> float | None:
@@ -51,12 +74,13 @@ class Estimate:
 
     @property
     def note(self) -> str | None:
-        notes = self._result._measured[self._name].note, self._result._predicted(self._name).note
+        notes = self._measured.note, self._result._predicted(self._name).note
         return "; ".join(note for note in notes if note) or None
 
     def to_dict(self) -> dict[str, Any]:
+        bounds = {"bounds": list(self.bounds)} if self.bounds else {}
         note = {"note": self.note} if self.note else {}
-        return {"value": self.value, "error": self.error, "exact": self.exact, **note}
+        return {"value": self.value, "error": self.error, "exact": self.exact, **bounds, **note}
 
     def __repr__(self) -> str:
         return f"Estimate({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
@@ -91,7 +115,7 @@ class Result:
 
     @property
     def statistics(self) -> dict[str, Estimate]:
-        return {name: Estimate(self, name) for name in self._plan.statistics}
+        return {name: Estimate(self, name) for name in self._plan.statistics.named}
 
     @cached_property
     def outcomes(self) -> dict[str, list[dict[str, Any]]]:
@@ -123,7 +147,7 @@ class Result:
         """What a reader of the numbers should know: why any is missing, and how the errors were found."""
         notes = [f"{name}: {estimate.note}." for name, estimate in self.statistics.items() if estimate.note]
         notes += outcome_notes(self._exact_outcomes)
-        if (block := self._plan.dependence.block) > 1 and self._plan.statistics:
+        if (block := self._plan.dependence.block) > 1 and self._plan.statistics.named:
             rough = " This run has few such blocks, so they are rough." if self.trials < FEW_BLOCKS * block else ""
             notes.append(f"Detectors link neighbouring trials, so errors come from blocks of {block:,} trials.{rough}")
         return notes
@@ -174,16 +198,17 @@ class Result:
     def _tally(self) -> Tally:
         if self._summed:
             return self._summed
+        tallier = tallier_of(self._plan)
         if self._kept or not self._path:
-            return Tally.of(self._plan, self._records())
-        tally = Tally.empty(self._plan)
-        for chunk in self._stored_chunks():
-            tally.add(Tally.of(self._plan, chunk))
-        return tally
+            return tallier.of(self._records())
+        return reduce(tallier.add, map(tallier.of, self._stored_chunks()))
 
     @cached_property
-    def _measured(self) -> dict[str, Measured]:
-        return measure(self._plan.statistics, self._tally.sums)
+    def _measurement(self) -> Measurement:
+        return Measurement(self._plan.statistics, self._tally, self._plan.dependence.block)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("_measurement", "records")}
 
     @property
     def _lacks_devices(self) -> OutOfReach | None:
@@ -194,7 +219,7 @@ class Result:
         if self._lacks_devices:
             return Prediction(None, f"no exact value: {self._lacks_devices}")
         with located(self.scenario._locator):
-            return self.scenario._predictions.statistics[name]
+            return self.scenario._predictions.statistics[self._plan.statistics.named[name]]
 
     @property
     def _exact_outcomes(self) -> Mapping[tuple[str, int], Any]:

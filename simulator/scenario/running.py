@@ -11,15 +11,14 @@ import numpy as np
 from simulator.engines.choice import choose_engine
 from simulator.engines.executors import can_fork, connected
 from simulator.engines.spreading import local_workers, spread
-from simulator.engines.work import Job, Piece, chunk_size
+from simulator.engines.work import Job, Piece, chunk_size, tallier_of
 from simulator.errors import ScenarioError, at, located, unwarned, warn
-from simulator.experiment.readings import reused_reading
+from simulator.experiment.readings import coarse_sine, reused_reading
 from simulator.language.constants import Scope
 from simulator.results import destinations
 from simulator.results.destinations import TABLE_SUFFIXES, PathLike, is_parquet, open_sink, refusal
 from simulator.results.records import Records
 from simulator.results.stored import Provenance, Stored
-from simulator.results.tally import Tally
 from simulator.scenario.result import Result, check_memory
 from simulator.scenario.scenario import Scenario
 
@@ -64,7 +63,9 @@ def trial_range(scenario: Scenario, trials: Any, seed: Any, first: Any) -> tuple
     return count, whole_argument("seed", seed, scenario.seed, 0, 2**64), start
 
 
-def warn_of_reuse(scenario: Scenario, trials: int) -> None:
+def warn_of_reuse(scenario: Scenario, trials: int, seed: int, first: int = 0) -> None:
+    if coarse := coarse_sine(scenario._plan, seed, first + trials):
+        warn(f"{coarse}. Use a smaller seed, a shorter period or fewer trials, or use `philox`.")
     if not scenario._plan.clock.dials and (reuse := reused_reading(scenario._plan, trials)):
         warn(f"this clock has one dial, and {reuse}. Change a flight time, a duration or the period, or use `philox`.")
 
@@ -79,7 +80,7 @@ class Run:
         self.workers = workers_argument(workers)
         self.outputs = outputs
         self.engine = choose_engine(self.plan, self.seed, self.trials, engine, outputs.events is not None)
-        warn_of_reuse(scenario, self.trials)
+        warn_of_reuse(scenario, self.trials, self.seed, self.first)
 
     def execute(self, scheduler: Any, keep_records: bool, progress: Callable[[int, int], None] | None) -> Result:
         plan, out = self.plan, self.outputs.records
@@ -87,7 +88,8 @@ class Run:
             check_memory(plan, self.trials)
         if self.outputs.events and (scheduler is not None or (self.workers or 1) > 1):
             warn("a log of events is in order of time, so this runs in one process.")
-        tally = None if keep_records else Tally.empty(plan)
+        tallier = tallier_of(plan)
+        tally = None if keep_records else tallier.empty()
         job = Job(plan, self.seed, self.engine, chunk_size(plan, self.engine), keep_records)
         is_shared = can_fork() and local_workers([(job, self.first, self.trials)], self.workers) > 1
         records = Records.blank(plan.outputs, self.first, self.trials, is_shared) if keep_records else None
@@ -106,7 +108,7 @@ class Run:
                 if records and piece.records:
                     records.fill(piece.records)
                 if tally and piece.tally:
-                    tally.add(piece.tally)
+                    tally = tallier.add(tally, piece.tally)
                 if sink and piece.encoded is not None:
                     sink.write(piece.first, piece.encoded)
                 if progress:
@@ -117,7 +119,7 @@ class Run:
     def _pieces(self, job: Job, earlier: Stored | None, client: Any) -> Generator[Piece, None, None]:
         done = earlier.trials if earlier else 0
         for records in earlier.chunks(self.plan, self.seed, self.first, done) if earlier else ():
-            tally = None if job.keeps_records else Tally.of(self.plan, records)
+            tally = None if job.keeps_records else job.tallier.of(records)
             yield Piece(records.first, records.count, records, tally, None)
         if self.outputs.events:
             yield from self._logged(job, self.outputs.events, done)

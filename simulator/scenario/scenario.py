@@ -1,7 +1,8 @@
 """The scenario: an experiment, with its parameters and its default run."""
 
+import copy
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from simulator import limits
@@ -43,7 +44,7 @@ class Scenario:
     ) -> None:
         self.name = str(name)
         self.description = str(description)
-        self._devices = list(devices)
+        self._devices = [_kept(device) for device in devices]
         self._locator = current_locator()
         # A circuit's inputs are worked into its gates, so other values take another translation.
         self._translate: Callable[[Mapping[str, Any]], Scenario] | None = None
@@ -117,11 +118,14 @@ class Scenario:
     def exact(self) -> dict[str, float | None]:
         """The exact value of each statistic, without running a trial. None if it is undefined or out of reach."""
         with located(self._locator):
-            return {name: prediction.value for name, prediction in self._predictions.statistics.items()}
+            return {it.name: prediction.value for it, prediction in self._predictions.statistics.items()}
 
     @cached_property
     def _predictions(self) -> Predictions:
         return Predictions(self._plan)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_predictions"}
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `load` turns into the same scenario."""
@@ -144,7 +148,11 @@ class Scenario:
         document |= {key: keys.pop(key) for key in ("period", "clock", "selection")}
         document["parameters"] = None if self._translate else self._parameters
         for section, kind in SECTIONS.items():
-            document[section] = {device.name: _declared(device) for device in self._devices if isinstance(device, kind)}
+            document[section] = {
+                it.name: _declared(it, len(self._plan.apparatus[it.name].particles))
+                for it in self._devices
+                if isinstance(it, kind)
+            }
         return plain({key: value for key, value in (document | keys).items() if value not in (None, "", {})})
 
     def _own_classes(self) -> dict[str, str]:
@@ -162,9 +170,19 @@ class Scenario:
         return scenario_fragment(self)
 
 
-def _declared(device: Device) -> dict[str, Any]:
+def _kept(device: Device) -> Device:
+    """A copy, unless it adapts, so that later changes to a device or its arrays do not reach workers and files."""
+    if not isinstance(device, tuple(SECTIONS.values())) or device.adapts:
+        return device
+    kept = copy.copy(device)
+    with at(f"{device.kind}s", str(device.name)):
+        vars(kept).update(copied(device.declared()))
+    return kept
+
+
+def _declared(device: Device, particles: int) -> dict[str, Any]:
     keys = device.declared()
-    if isinstance(device, Source) and (dimensions := factor_dimensions(device.state)):
+    if isinstance(device, Source) and (dimensions := factor_dimensions(device.state, particles)):
         keys.setdefault("dimension", dimensions)
     if isinstance(keys.get("dimension"), Iterable) and not isinstance(keys["dimension"], str):
         keys["dimension"] = list(keys["dimension"])
@@ -190,8 +208,8 @@ def overridden(
             raise ScenarioError(f"there is no parameter {quote(name)}. {advice}", (), "")
     if not (locator and overrides):
         return {**declared, **overrides}, locator
+    return {**declared, **overrides}, partial(_place_unless_overridden, set(overrides), locator)
 
-    def place(key: Key) -> str:
-        return "as overridden" if key[:1] == ("parameters",) and key[1:2] and key[1] in overrides else locator(key)
 
-    return {**declared, **overrides}, place
+def _place_unless_overridden(names: set[str], locator: Locator, key: Key) -> str:
+    return "as overridden" if key[:1] == ("parameters",) and key[1:2] and key[1] in names else locator(key)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from simulator import limits
-from simulator.errors import ScenarioError, located, quote, suggest, warn
+from simulator.errors import Everywhere, ScenarioError, located, quote, suggest, warn
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -28,7 +28,7 @@ def read_text(path: Path) -> str:
         raise ScenarioError(f"cannot read this: {getattr(error, 'strerror', error)}.", (), str(path)) from None
     if len(content) > limits.FILE_BYTES:
         raise ScenarioError("the file is over the limit of 16 MB.", (), str(path))
-    with located(lambda _: str(path)):
+    with located(Everywhere(str(path))):
         text = _decoded(content)
     # Control-Z ends files from DOS.
     return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")

@@ -16,7 +16,7 @@ from simulator.engines.exact.ensemble import OutOfReach
 from simulator.engines.sampling import sample
 from simulator.errors import ScenarioError, listing, located, unwarned
 from simulator.experiment.apparatus import Meter
-from simulator.experiment.readings import reused_reading
+from simulator.experiment.readings import coarse_sine, reused_reading
 from simulator.experiment.schedule import Step
 from simulator.results.records import Records
 from simulator.scenario.running import trial_range, whole_argument
@@ -32,7 +32,9 @@ MOST_VALUES = 2**27
 TRIAL_LAGS, CHAIN_LAGS = (1, 2, 3, 4, 5, 8, 16), (1, 2, 3, 5, 8)
 MOST_STEPS, MOST_LAGGED_STEPS, MOST_STATIONS, HISTORY_CELLS = 256, 16, 4, 1024
 
-_DISTINCT_TICKS = "Change a flight time, a duration or the period so that the ticks differ, or use `clock: philox`."
+_DISTINCT_TICKS = (
+    "Change the seed, a flight time, a duration or the period so that the readings differ, or use `clock: philox`."
+)
 _OTHER_TICKS = "Change the `period` and the flight times, or use `clock: philox`."
 _CHANCE = "Try another seed: chance fails one audit in 1,000. If that fails too, check your own devices, or report it."
 
@@ -144,7 +146,7 @@ class _Auditor:
     def tests(self) -> Iterator[Test]:
         from simulator.studies import audit_tests as tests
 
-        reuse = reused_reading(self.plan, self.trials)
+        reuse = coarse_sine(self.plan, self.seed, 2 * self.trials) or reused_reading(self.plan, self.trials)
         yield "readings", f"readings used twice{f': {reuse}' if reuse else ''}", 0.0 if reuse else 1.0
         for step, xi in self.xi.items():
             yield "uniformity", f"uniformity of ξ at {step.label}", tests.uniformity(xi)

@@ -8,9 +8,8 @@ import numpy as np
 
 from simulator.engines.choice import choose_engine
 from simulator.engines.spreading import spread
-from simulator.engines.work import Job, chunk_size
+from simulator.engines.work import Job, chunk_size, tallier_of
 from simulator.errors import ScenarioError, located
-from simulator.results.tally import Tally
 from simulator.scenario.result import Result
 from simulator.scenario.running import trial_range, warn_of_reuse
 from simulator.scenario.scenario import Scenario
@@ -47,7 +46,7 @@ def compare(
     plans = [each._plan for each in scenarios]
     for each in scenarios:
         trials, seed, first = trial_range(each, trials, seed, first)
-        warn_of_reuse(each, trials)
+        warn_of_reuse(each, trials, seed, first)
     assert trials is not None and seed is not None
     engines = [choose_engine(plan, seed, 2 * trials, engine) for plan in plans]
     chunk = min(map(chunk_size, plans, engines))
@@ -56,13 +55,14 @@ def compare(
         for plan, it in zip(plans, engines, strict=True)
     ]
 
-    tallies = [Tally.empty(plan) for plan in plans]
+    talliers = [tallier_of(plan) for plan in plans]
+    tallies = [tallier.empty() for tallier in talliers]
     changed = {column: 0 for column in plans[0].columns if column in plans[1].columns}
     with located(scenario._locator):
         for pieces in zip(*streams, strict=True):
             sides = [(plan, piece.records) for plan, piece in zip(plans, pieces, strict=True) if piece.records]
-            for tally, (plan, records) in zip(tallies, sides, strict=True):
-                tally.add(Tally.of(plan, records))
+            for side, (_, records) in enumerate(sides):
+                tallies[side] = talliers[side].add(tallies[side], talliers[side].of(records))
             for column in changed:
                 one, other = (records.values(plan.outputs, plan.columns[column]) for plan, records in sides)
                 changed[column] += int(np.count_nonzero((one != other) & ~(np.isnan(one) & np.isnan(other))))

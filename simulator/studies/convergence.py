@@ -6,10 +6,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from simulator.engines import choice
+from simulator.engines.work import tallier_of
 from simulator.errors import unwarned
-from simulator.results.delta import Measured, measure
+from simulator.results.delta import Measured, Measurement
 from simulator.results.records import Records
-from simulator.results.tally import Tally
 from simulator.scenario.result import Result
 
 REPLAY_SECONDS, MOST_REPLAYED_RESULTS = 2.0, 2**25
@@ -36,6 +36,10 @@ def early_records(result: Result) -> Records:
     return _replays[result]
 
 
+def by_name(measurement: Measurement) -> dict[str, Measured]:
+    return {statistic.name: measured for statistic, measured in measurement.values.items()}
+
+
 def running_estimates(result: Result) -> Running:
     """Numbers of trials, evenly spaced in their logarithm, and the statistics at each. The last is the whole run."""
     if result not in _estimates:
@@ -43,9 +47,10 @@ def running_estimates(result: Result) -> Running:
         checkpoints = max(2, min(CHECKPOINTS, 10**6 // len(plan.steps) // 4))
         spaced = np.geomspace(min(10, records.count), records.count, checkpoints).astype(int).tolist()
         counts = sorted({count for count in spaced if count < result.trials})
-        tally, estimates = Tally.empty(plan), []
+        tallier = tallier_of(plan)
+        tally, estimates = tallier.empty(), []
         for done, count in pairwise([0, *counts]):
-            tally.add(Tally.of(plan, records.window(records.first + done, count - done)))
-            estimates.append(measure(plan.statistics, tally.sums))
-        _estimates[result] = [*counts, result.trials], [*estimates, result._measured]
+            tally = tallier.add(tally, tallier.of(records.window(records.first + done, count - done)))
+            estimates.append(by_name(Measurement(plan.statistics, tally, tallier.block)))
+        _estimates[result] = [*counts, result.trials], [*estimates, by_name(result._measurement)]
     return _estimates[result]

@@ -40,7 +40,7 @@ class Explanation:
     def first_difference(self, *keys: str) -> int | None:
         """The position of the first step that differs from that of `versus` in one of these keys."""
         for position, (one, other) in enumerate(self.paired_steps() if self.versus else ()):
-            if one is None or other is None or not all(_alike(one.get(key), other.get(key)) for key in keys):
+            if one is None or other is None or not all(_same(key, one.get(key), other.get(key)) for key in keys):
                 return position
         return None
 
@@ -72,7 +72,7 @@ def explain(
     _, seed, trial = trial_range(scenario, 1, seed, whole_argument("trial", trial, 0, 0))
     other = explain(scenario.with_parameters(versus), trial, seed=seed) if versus else None
     plan = scenario._plan
-    warn_of_reuse(scenario, 1)
+    warn_of_reuse(scenario, 1, seed, trial)
     job = Job(plan, seed, "events", 1, keeps_records=True)
     warn_of_look_back(job, trial)
     tracer = _Tracer(plan)
@@ -175,6 +175,10 @@ def _leaves(data: Any) -> Iterator[Any]:
             yield from _leaves(item)
     else:
         yield data
+
+
+def _same(key: str, one: Any, other: Any) -> bool:
+    return bool(one == other) if key in ("outcome", "result") else _alike(one, other)
 
 
 def _alike(one: Any, other: Any) -> bool:

@@ -25,7 +25,6 @@ from simulator.results.destinations import (
     is_parquet,
     whole_file,
 )
-from simulator.results.tally import Tally
 from simulator.scenario.result import Result
 from simulator.scenario.running import trial_range, warn_of_reuse, workers_argument
 from simulator.scenario.scenario import Scenario
@@ -69,7 +68,7 @@ class Sweep:
         """One row for each point."""
         import pyarrow as pa
 
-        statistics = self.scenario._plan.statistics
+        statistics = self.scenario._plan.statistics.named
         columns = {name: pa.array([p.parameters[name] for p in self.points], pa.float64()) for name in self.units}
         for name, key in product(statistics, ("value", "error", "exact")):
             columns[f"{name}.{key}"] = pa.array(
@@ -109,7 +108,7 @@ def sweep(
     """
     if not over:
         raise ScenarioError("name a parameter to vary, as in --over theta2=0deg:180deg:19.")
-    if not scenario._plan.statistics:
+    if not scenario._plan.statistics.named:
         raise ScenarioError("the scenario has no `statistics`, so a sweep would have nothing to show.")
     axes = {name: _axis(name, given, scenario._plan.scope) for name, given in over.items()}
     _check_size(math.prod(map(len, axes.values())))
@@ -122,15 +121,16 @@ def sweep(
     for number, variant in enumerate(variants):
         plan, start = variant._plan, first + number * trials
         plan.check_trials(start, trials)
-        warn_of_reuse(variant, trials)
+        warn_of_reuse(variant, trials, seed, start)
         chosen = choose_engine(plan, seed, trials * len(grid), engine)
         work.append((Job(plan, seed, chosen, chunk_size(plan, chosen)), start, trials))
 
-    tallies = [Tally.empty(variant._plan) for variant in variants]
+    tallies = [job.tallier.empty() for job, _, _ in work]
     with connected(scheduler) as client, located(scenario._locator):
         for piece in spread(work, workers_argument(workers), client):
             assert piece.tally
-            tallies[(piece.first - first) // trials].add(piece.tally)
+            number = (piece.first - first) // trials
+            tallies[number] = work[number][0].tallier.add(tallies[number], piece.tally)
             if progress:
                 progress(piece.first + piece.trials - first, trials * len(grid))
     points = [
@@ -222,7 +222,8 @@ def _range(text: str, scope: Scope) -> list[Value]:
     time, angular = start.time or stop.time, start.angular or stop.angular
     # Rounding gives the numbers that one would type, such as 30 deg, so that a point is easy to run alone.
     ends = [math.degrees(end.real()) if angular else end.real() for end in (start, stop)]
-    numbers = [float(f"{number:.14g}") for number in np.linspace(ends[0], ends[1], count.whole())]
+    digits = 14 if abs(ends[1] - ends[0]) > 1e-7 * count.whole() * abs(ends[0]) else 17
+    numbers = [float(f"{number:.{digits}g}") for number in np.linspace(ends[0], ends[1], count.whole())]
     return [
         Value(math.radians(n) if angular else int(n) if n.is_integer() and abs(n) < 2**53 else n, time, angular)
         for n in numbers

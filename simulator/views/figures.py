@@ -28,7 +28,7 @@ from simulator.views.diagram import (
     SKY,
     Diagram,
 )
-from simulator.views.wording import number, scaled_unit
+from simulator.views.wording import result_text, scaled_unit
 
 KIND_MARKERS = {"source": "o", "gate": "s", "channel": "D", "detector": ">"}
 MOST_STEPS, MOST_BARS, RASTER_TRIALS, RASTER_STEPS = 200, 32, 100, 400
@@ -148,12 +148,8 @@ def statistics(result: Result, ax: Axes | None = None) -> Figure:
     """How far each statistic lies from its exact value, in standard errors."""
     estimates = dict(list(result.statistics.items())[:MOST_BARS])
     ax = _axes(ax, height=1.4 + 0.35 * len(estimates))
-    value, error, exact = (
-        _floats([getattr(it, key) for it in estimates.values()]) for key in ("value", "error", "exact")
-    )
-    with np.errstate(all="ignore"):
-        distances = np.where(np.isclose(value, exact, rtol=1e-9, atol=0), 0, (value - exact) / error)
-    distances[np.isinf(distances)] = np.nan
+    error = _floats([it.error for it in estimates.values()])
+    distances = _floats([it._distance or (None if None in (it.value, it.exact) else 0) for it in estimates.values()])
     ax.axvspan(-2, 2, color=SKY, alpha=0.2, label="within 2 errors")
     ax.axvline(0, color=BLUE, label="exact")
     ax.errorbar(
@@ -161,9 +157,7 @@ def statistics(result: Result, ax: Axes | None = None) -> Figure:
     )
     ax.set_yticks(range(len(estimates)), [label(name, 20) for name in estimates])
     reach = max(4, 1.5 + np.abs(np.nan_to_num(distances)).max(initial=0))
-    ax.set(
-        xlabel="(measured − exact) / standard error", xlim=(-reach, reach), ylim=(max(1, len(estimates)) - 0.5, -0.5)
-    )
+    ax.set(xlabel="measured − exact, in σ", xlim=(-reach, reach), ylim=(max(1, len(estimates)) - 0.5, -0.5))
     _legend_above(ax)
     return _figure(ax)
 
@@ -177,7 +171,7 @@ def convergence(result: Result, statistic: str | None = None, ax: Axes | None = 
     ax.fill_between(trials, value - error, value + error, color=ORANGE, alpha=0.3, linewidth=0, label="± error")
     ax.plot(trials, value, ".-", color=RED, markersize=3, label="measured")
     if (exact := result.statistics[name].exact) is not None:
-        ax.axhline(exact, color=BLUE, linestyle="--", label=f"exact, {number(exact, 5)}")
+        ax.axhline(exact, color=BLUE, linestyle="--", label=f"exact, {result_text(exact)}")
     if np.isnan(value).all():
         ax.text(0.5, 0.5, "undefined", transform=ax.transAxes, ha="center", color=GREY)
     ax.set(xlim=(trials[0], max(trials[-1], 2 * trials[0])), xscale="log", xlabel="trials", ylabel=label(name))
@@ -198,7 +192,7 @@ def histogram(result: Result, column: str | None = None, ax: Axes | None = None)
     if not np.isnan(exact).all():
         ax.plot(places, exact, "D" if len(rows) <= MOST_BARS else "-", color=BLUE, label="exact")
     labelled = places[:: -(-len(rows) // 8)]
-    ax.set_xticks(labelled, [number(rows[place]["value"], 4) for place in labelled])
+    ax.set_xticks(labelled, [result_text(rows[place]["value"]) for place in labelled])
     ax.set(xlabel=label(name), ylabel="share of trials")
     _legend_above(ax)
     return _figure(ax)
@@ -221,7 +215,7 @@ def raster(result: Result, ax: Axes | None = None) -> Figure:
     image = ax.imshow(levels, scale, vmin=-0.5, vmax=count - 0.5, aspect="auto", interpolation="none", extent=extent)
     ticks = range(0, len(values), -(-count // 8))
     ax.figure.colorbar(image, ax=ax, label="value", aspect=30).set_ticks(
-        ticks, labels=[number(values[n], 4) for n in ticks]
+        ticks, labels=[result_text(values[n]) for n in ticks]
     )
     places = range(0, len(shown), -(-len(shown) // 6))
     ax.set_xticks(places, [label(shown[place], 14) for place in places])
@@ -233,7 +227,7 @@ def raster(result: Result, ax: Axes | None = None) -> Figure:
 
 def sweep(sweep: Sweep, statistic: str | None = None, ax: Axes | None = None) -> Figure:
     """Points with error bars on the exact curve, against the parameter with the most values."""
-    name = _named(statistic, list(sweep.scenario._plan.statistics), "statistic")
+    name = _named(statistic, list(sweep.scenario._plan.statistics.named), "statistic")
     along = max(reversed(sweep.units), key=lambda key: len({point.parameters[key] for point in sweep.points}))
     unit, size = scaled_unit(sweep.units[along], max(abs(point.parameters[along]) for point in sweep.points))
 

@@ -7,7 +7,7 @@ from simulator.errors import listing
 from simulator.scenario.scenario import Scenario
 from simulator.studies.explain import Data, Explanation
 from simulator.views.terminal import Screen
-from simulator.views.wording import joined, number, result_text
+from simulator.views.wording import joined, result_text
 
 BAR_WIDTH = 44
 SIDE_BY_SIDE_WIDTH = 112
@@ -67,7 +67,7 @@ def _verdict(explanation: Explanation) -> str:
 
 
 def _record_line(explanation: Explanation) -> str:
-    cells = [f"{column} = {number(value)}" for column, value in explanation.record.items()]
+    cells = [f"{column} = {result_text(value)}" for column, value in explanation.record.items()]
     return "record: " + joined(", ", cells, 9)
 
 

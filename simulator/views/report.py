@@ -93,9 +93,8 @@ def scenario_fragment(scenario: Scenario) -> str:
 def result_fragment(result: Result) -> str:
     tables = table(wording.STATISTIC_HEADINGS, wording.statistic_rows(result))
     tables += table(wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, 8))
-    return (
-        f"<div><b>{text(result.scenario.name)}</b>: {wording.run_line(result)}{tables}{_paragraphs(result.notes)}</div>"
-    )
+    notes = _paragraphs(wording.notes(result))
+    return f"<div><b>{text(result.scenario.name)}</b>: {wording.run_line(result)}{tables}{notes}</div>"
 
 
 def _sections(result: Result) -> Iterator[tuple[str, list[str]]]:
@@ -129,11 +128,12 @@ def write_report(result: Result, path: PathLike, force: bool) -> None:
     else:
         command = wording.command("scenario.yaml", result)
         recipe = f"<p>Save the text below as scenario.yaml, and run:</p><pre>{text(command)}</pre>"
+    opening = _paragraphs([wording.run_line(result), scenario.description, *wording.notes(result)])
     page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">
 <title>{escape(printable(scenario.name))}</title><style>{_STYLE}</style></head>
-<body><h1>{text(scenario.name)}</h1>{_paragraphs([wording.run_line(result), scenario.description, *result.notes])}
+<body><h1>{text(scenario.name)}</h1>{opening}
 {sections}<h2>To reproduce this</h2>{recipe}
 <pre id="scenario">{escape(yaml_text(scenario._document()))}</pre></body></html>
 """
@@ -145,7 +145,7 @@ def write_sweep_plot(sweep: Sweep, path: Path) -> None:
     """A panel for each statistic."""
     from simulator.views import figures
 
-    names = list(sweep.scenario._plan.statistics)
+    names = list(sweep.scenario._plan.statistics.named)
     across = math.ceil(math.sqrt(len(names)))
     down = math.ceil(len(names) / across)
     width, height = (6.4, 4.2) if across == 1 else (4.6, 3.2)

@@ -24,7 +24,7 @@ def show_result(screen: Screen, result: Result) -> None:
     screen.title(result.scenario.name, wording.run_line(result))
     screen.table(wording.STATISTIC_HEADINGS, wording.statistic_rows(result))
     screen.table(wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, MOST_COLUMNS))
-    screen.notes(result.notes)
+    screen.notes(wording.notes(result))
 
 
 def _route_text(route: Route) -> str:
@@ -54,7 +54,10 @@ def show_check(screen: Screen, scenario: Scenario) -> None:
     screen.table(("step", "kind", "particles", "waits for", "starts", "completes"), steps, left=4)
 
     predictions = scenario._predictions
-    screen.table(("statistic", "exact"), ([name, number(value, 10)] for name, value in scenario.exact.items()))
+    screen.table(
+        ("statistic", "exact"),
+        ([name, number(value, 15 if abs(value or 0) > 1e4 else 10)] for name, value in scenario.exact.items()),
+    )
     outcomes = wording.outcome_cells(outcome_rows(plan, None, predictions.outcomes), 1, MOST_COLUMNS)
     screen.table(
         ("result", "value", "probability"), ([column, value, exact] for column, value, _, _, exact in outcomes)
@@ -75,7 +78,7 @@ def check_data(scenario: Scenario) -> dict[str, Any]:
 
 def check_notes(scenario: Scenario) -> list[str]:
     predictions = scenario._predictions
-    notes = [f"{name}: {it.note}." for name, it in predictions.statistics.items() if it.note]
+    notes = [f"{statistic.name}: {it.note}." for statistic, it in predictions.statistics.items() if it.note]
     return notes + outcome_notes(predictions.outcomes)
 
 
@@ -117,7 +120,14 @@ def show_sweep(screen: Screen, sweep: Sweep, file: str, settings: dict[str, str]
             f"{name}: {it.note}." for p in sweep.points for name, it in p.result.statistics.items() if it.note
         )
     )
-    screen.notes([*notes[:5], f"To run a point alone: {wording.command(file, last.result, settings | last.settings)}"])
+    bounded = any(it.bounds for point in sweep.points for it in point.result.statistics.values())
+    screen.notes(
+        [
+            *notes[:5],
+            *[wording.BOUNDS] * bounded,
+            f"To run a point alone: {wording.command(file, last.result, settings | last.settings)}",
+        ]
+    )
 
 
 def show_audit(screen: Screen, scenario: Scenario, audit: Audit) -> None:

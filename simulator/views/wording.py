@@ -11,6 +11,7 @@ from simulator.scenario.result import Estimate, Result
 T = TypeVar("T")
 NOTHING = "–"
 STATISTIC_HEADINGS = ("statistic", "value", "± error", "exact", "off by")
+BOUNDS = "Where no trial differed from the others, a bound at 95% confidence stands in place of the error."
 OUTCOME_HEADINGS = ("result", "value", "count", "share", "exact")
 
 
@@ -18,8 +19,16 @@ def number(value: float | None, digits: int = 6) -> str:
     return NOTHING if value is None else f"{value:.{digits}g}"
 
 
+def share(fraction: float) -> str:
+    """A small one is not shown as 0."""
+    return f"{fraction:.2g}" if 0 < fraction < 5e-5 else f"{fraction:.4f}"
+
+
 def result_text(value: Any) -> str:
-    return f"({', '.join(map(number, value))})" if isinstance(value, list) else number(value)
+    """Six digits, unless the value is so large that its neighbours may differ only in later ones."""
+    if isinstance(value, list):
+        return f"({', '.join(map(result_text, value))})"
+    return number(value, 15 if value and abs(value) >= 1e4 else 6)
 
 
 def counted(count: int, noun: str) -> str:
@@ -46,18 +55,31 @@ def scaled_unit(unit: str, size: float) -> tuple[str, float]:
 def estimate_cells(estimate: Estimate, finest: float | None = None) -> list[str]:
     """Value, error, exact value and their distance, to the second digit of the error and at least four decimals.
 
-    `finest` stands in for the error in that, so that the rows of a table line up.
+    `finest` stands in for the error in that, so that the rows of a table line up. An error of 0 gives way to a bound.
     """
-    value, error, exact = estimate.value, estimate.error, estimate.exact
-    size = max(abs(each or 0) for each in (value, error, exact))
-    if size and not 1e-3 <= size < 1e6:
-        cells = [number(value), number(error, 2), number(exact)]
-    else:
-        finest = finest or error
-        decimals = min(12, max(4, 1 - math.floor(math.log10(finest)))) if finest else 4
-        cells = [NOTHING if each is None else f"{each:z.{decimals}f}" for each in (value, error, exact)]
-    distance = f"{(value - exact) / error:+z.1f}σ" if value is not None and exact is not None and error else ""
-    return [cells[0], f"± {cells[1]}" if error is not None else NOTHING, cells[2], distance]
+    value, error, exact, bounds = estimate.value, estimate.error, estimate.exact, estimate.bounds
+    size = max(abs(each or 0) for each in (value, error, exact, *(bounds or ())))
+    finest = finest or error or (bounds and bounds[1] - bounds[0])
+
+    def written(each: float | None, digits: int = 6) -> str:
+        if each is None:
+            return NOTHING
+        if size and not 1e-3 <= size < 1e6:
+            needed = 2 + math.floor(math.log10(abs(each))) - math.floor(math.log10(finest)) if finest and each else 0
+            return number(each, min(17, max(digits, needed)))
+        return f"{each:z.{min(12, max(4, 1 - math.floor(math.log10(finest)))) if finest else 4}f}"
+
+    spread = NOTHING if error is None else f"± {written(error, 2)}"
+    if bounds and value is not None:
+        low, high = (written(bound, 2) for bound in bounds)
+        spread = f"< {high}" if bounds[0] == value else f"> {low}" if bounds[1] == value else f"{low} to {high}"
+    distance = estimate._distance
+    return [written(value), spread, written(exact), "" if distance is None else f"{distance:+z.1f}σ"]
+
+
+def notes(result: Result) -> list[str]:
+    bounded = any(estimate.bounds for estimate in result.statistics.values())
+    return result.notes + [BOUNDS] * bounded
 
 
 def statistic_rows(result: Result) -> list[list[str]]:
@@ -75,9 +97,9 @@ def outcome_cells(outcomes: dict[str, list[dict[str, Any]]], trials: int, most: 
             if isinstance(row, int):
                 rows.append(["", f"… {row:,} more", "", "", ""])
                 continue
-            seen = [NOTHING] * 2 if row["count"] is None else [f"{row['count']:,}", f"{row['count'] / trials:.4f}"]
-            exact = NOTHING if row["exact"] is None else f"{row['exact']:.4f}"
-            rows.append(["" if position else column, number(row["value"], 12), *seen, exact])
+            seen = [NOTHING] * 2 if row["count"] is None else [f"{row['count']:,}", share(row["count"] / trials)]
+            exact = NOTHING if row["exact"] is None else share(row["exact"])
+            rows.append(["" if position else column, number(row["value"], 16), *seen, exact])
     return rows
 
 

@@ -47,7 +47,8 @@ def test_a_spectrum_gives_its_observable_back(generator, values):
 def test_values_are_rounded_relative_to_the_largest():
     assert [repr(value) for value in paper.spectrum("jx(1) / 2")] == ["-0.5", "0.0", "0.5"]
     assert list(paper.spectrum("1e-34 * Z")) == [-1e-34, 1e-34]
-    assert len(paper.spectrum([[1, 0], [0, 1 + 5e-10]])) == 1
+    with pytest.warns(simulator.ScenarioWarning, match="merged into one outcome"):
+        assert len(paper.spectrum([[1, 0], [0, 1 + 5e-10]])) == 1
     assert len(paper.spectrum([[1, 0], [0, 1 + 2e-9]])) == 2
 
 

@@ -1,12 +1,13 @@
 import math
+from functools import reduce
 
 import numpy as np
 import pytest
 
 import simulator
-from simulator.results.delta import measure
+from simulator.engines.work import tallier_of
+from simulator.results.delta import Measurement
 from simulator.results.records import split
-from simulator.results.tally import Tally
 from tests.support import gallery, one_qubit
 
 
@@ -59,10 +60,10 @@ def test_chsh_pulls_over_200_seeds():
 @pytest.mark.parametrize("sheet", [{}, {"efficiency": 0.5, "dead_time": "2.5 us"}])
 def test_sums_add_up_across_chunks(sheet):
     result = run({"c": "correlation(d, e) * mean(e, d > 0)"}, **sheet)
-    plan, total = result._plan, Tally.empty(result._plan)
-    for part in split(0, 4000, 37):
-        total.add(Tally.of(plan, result._records().window(*part)))
-    assert measure(plan.statistics, total.sums)["c"][:2] == pytest.approx(result._measured["c"][:2], rel=1e-10)
+    tallier = tallier_of(result._plan)
+    total = reduce(tallier.add, (tallier.of(result._records().window(*part)) for part in split(0, 4000, 37)))
+    (merged,) = Measurement(result._plan.statistics, total, tallier.block).values.values()
+    assert merged[:2] == pytest.approx((result.statistics["c"].value, result.statistics["c"].error), rel=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from simulator.experiment.apparatus import Emitter, Evolver, Meter
 from simulator.experiment.devices import Visit
 from simulator.experiment.plan import Plan
 from simulator.experiment.schedule import A, Step, check_setting
+from simulator.experiment.statefulness import Watchdog
 from simulator.quantum.phase import stamp, xi_of
 from simulator.quantum.selection import rho
 from simulator.quantum.systems import System
@@ -40,6 +41,7 @@ class Station(ABC, Generic[A]):
         self.plan = plan
         self.apparatus = apparatus
         self.readings = readings
+        self.watchdog = Watchdog(apparatus.device) if apparatus.device.adapts else None
 
     def process(self, trial: Trial, step: Step) -> Process:
         """Starts when all that the step needs has arrived, and returns its event."""
@@ -61,11 +63,13 @@ class Station(ABC, Generic[A]):
 
     def ask(self, trial: Trial, step: Step) -> Any:
         """What a user's own device decides for this visit, or None."""
-        if not self.plan.adapts:
+        if not self.watchdog:
             return None
         results = MappingProxyType(trial.named)
         visit = Visit(trial.number, step.visit, int(self.env.now), results, lambda draw: self.read_clock(step, draw))
-        return self.apparatus.device.adapt(visit)
+        answer = self.apparatus.device.adapt(visit)
+        self.watchdog.after_visit()
+        return answer
 
 
 class SourceStation(Station[Emitter]):

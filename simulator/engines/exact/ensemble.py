@@ -138,7 +138,11 @@ class Ensemble:
         if not self.memory:
             return np.arange(len(self)), np.zeros(1, int)
         # Sums taken in another order differ in their last bits, which must not keep branches apart.
-        keys = np.array(list(self.memory.values()), float) + 0.0
+        values = np.array(list(self.memory.values()), float) + 0.0
+        with np.errstate(invalid="ignore"):
+            # Values near a large offset differ only in their last bits too, but not in their distance from the least.
+            keys = np.vstack([values, values - np.fmin.reduce(values, axis=1, keepdims=True) + 0.0])
+            keys[len(values) :] += np.fmax.reduce(np.where(np.isinf(keys), 0, keys)[len(values) :], 1, keepdims=True)
         keys = (np.where(np.isnan(keys), np.nan, keys).view(np.int64) + 2**9) >> 10
         order = np.lexsort(keys)
         changes = (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)

@@ -40,7 +40,8 @@ class Evolution:
         self.budget = budget
         self.counted = set(counted)
         self.answers: dict[Question | Step, Any] = {}
-        asked = (plan.visits[read.device][read.visit] for question in questions for read in reads(*question.formulas))
+        formulas = (formula for question in questions for formula in question.formulas)
+        asked = (plan.visits[read.device][read.visit] for read in reads(*formulas))
         self.order = economical_order(plan, [*counted, *asked] or plan.steps[:1])
         positions = {step: index for index, step in enumerate(self.order)}
         self.last_step = {particle: step for step in self.order for particle in step.apparatus.particles}

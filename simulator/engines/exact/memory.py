@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.engines.exact.ensemble import Ensemble
-from simulator.language.formulas import ASSOCIATIVE, Apply, Formula, Read, operate
+from simulator.language.formulas import Apply, Formula, Read, parts
+from simulator.language.operations import ASSOCIATIVE, operate
 
 
 class Cell(NamedTuple):
@@ -29,12 +30,15 @@ class Memory:
     def __init__(self, position_of: Callable[[Read], int]) -> None:
         self._position_of = position_of
         self._cells: dict[Hashable, Cell] = {}
+        self._placed: dict[Apply, Operand] = {}
         self._last_use: dict[Cell, int] = {}
         self.reads: defaultdict[int, list[tuple[Cell, Read]]] = defaultdict(list)
         self._operations: defaultdict[int, list[tuple[Cell, str, tuple[Operand, ...]]]] = defaultdict(list)
 
     def hold(self, formula: Formula, until: int = 0) -> Operand:
         """Has a formula computed as early as it can be, and kept until a position."""
+        for part in parts([formula], self._placed):
+            self._placed[part] = self._applied(part)
         operand = self._place(formula)
         self.keep(operand, until)
         return operand
@@ -49,8 +53,9 @@ class Memory:
                 cell = self._cells[formula] = Cell(len(self._cells), self._position_of(formula))
                 self.reads[cell.position].append((cell, formula))
             return self._cells[formula]
-        if not isinstance(formula, Apply):
-            return formula
+        return self._placed[formula] if isinstance(formula, Apply) else formula
+
+    def _applied(self, formula: Apply) -> Operand:
         operands = [self._place(operand) for operand in formula.operands]
         if formula.operation not in ASSOCIATIVE:
             return self._operation(formula.operation, tuple(operands))

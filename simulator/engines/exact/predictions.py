@@ -11,9 +11,12 @@ from simulator.engines.exact.ensemble import Budget, OutOfReach
 from simulator.engines.exact.evolution import Evolution, Question
 from simulator.experiment.plan import Plan
 from simulator.experiment.schedule import Step
-from simulator.language.formulas import Formula, Read, substitute
-from simulator.language.statistics import Term
-from simulator.results.delta import Linearisation, Undefined
+from simulator.language.formulas import Formula, Read, Substitution
+from simulator.language.operations import Numbers
+from simulator.language.statistics import Statistic, Term
+from simulator.results.agreement import Branches
+from simulator.results.delta import Linearisation
+from simulator.results.moments import Moments, Span, Undefined, trial_moments
 
 # In amplitudes touched. One unit takes some tens of nanoseconds, so the engine gives up within seconds.
 WORK = 8e7
@@ -21,6 +24,7 @@ STEPS_IN_SEPARATE_PASSES = 50_000
 MOST_AMPLITUDES = 2**23
 # Asking everything in one pass is quickest while that stays small.
 MOST_AMPLITUDES_TOGETHER = 2**14
+MOST_KEPT_BRANCHES, MOST_JOINT_TERMS = 2**13, 32
 
 
 class Prediction(NamedTuple):
@@ -28,27 +32,57 @@ class Prediction(NamedTuple):
     note: str | None
 
 
+class Expected(NamedTuple):
+    """A term's sums for one trial, and the distribution that they came from, if that is small enough to keep."""
+
+    moments: Moments
+    branches: Branches | None
+
+
 class Predictions:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
+        self._bits = Substitution(plan.bits)
+        self._joint: dict[tuple[Term, ...], Branches | None] = {}
 
     @cached_property
-    def statistics(self) -> dict[str, Prediction]:
-        terms = {term: None for statistic in self.plan.statistics.values() for term in statistic.terms}
-        moments: dict[Term, Any] = {term: sums for term in terms if (sums := self._by_linearity(term)) is not None}
-        others = [term for term in terms if term not in moments]
-        questions = [self._question(term.formulas, partial(_expected_moments, term)) for term in others]
-        moments.update(zip(others, self._answers(questions), strict=True))
-        linearisation = Linearisation("the results that it reads, with its selection, have probability 0")
+    def _terms(self) -> dict[Term, Expected | OutOfReach]:
+        terms = {term: None for group in self.plan.statistics.groups for term in group}
+        found = {term: sums for term in terms if (sums := self._by_linearity(term)) is not None}
+        others = [term for term in terms if term not in found]
+        questions = [self._question(term.formulas, partial(_expected, term)) for term in others]
+        return found | dict(zip(others, self._answers(questions), strict=True))
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        moments = {term: found.moments for term, found in self._terms.items() if isinstance(found, Expected)}
+        return Linearisation(moments, "the results that it reads, with its selection, have probability 0")
+
+    @cached_property
+    def statistics(self) -> dict[Statistic, Prediction]:
+        obstacles = {term: found for term, found in self._terms.items() if isinstance(found, OutOfReach)}
         predictions = {}
-        for name, statistic in self.plan.statistics.items():
-            obstacle = next((moments[term] for term in statistic.terms if isinstance(moments[term], OutOfReach)), None)
+        for statistic in self.plan.statistics.named.values():
+            obstacle = next((obstacles[term] for term in statistic.terms if term in obstacles), None)
             try:
-                value = None if obstacle else _tidy(linearisation.of(statistic, moments).value)
-                predictions[name] = Prediction(value, obstacle and f"no exact values: {obstacle}")
+                value = None if obstacle else _tidy(self.linearisation.of(statistic).value)
+                predictions[statistic] = Prediction(value, f"no exact values: {obstacle}" if obstacle else None)
             except Undefined as reason:
-                predictions[name] = Prediction(None, f"no exact value: {reason}")
+                predictions[statistic] = Prediction(None, f"no exact value: {reason}")
         return predictions
+
+    def branches(self, statistic: Statistic) -> Branches | None:
+        """The joint distribution of all that a statistic reads, where that is cheap to have."""
+        terms = statistic.terms
+        known = [found.branches if isinstance(found := self._terms[term], Expected) else None for term in terms]
+        if len(terms) == 1 or not all(known) or not 0 < len(terms) <= MOST_JOINT_TERMS:
+            return known[0] if len(terms) == 1 else None
+        if terms not in self._joint:
+            question = self._question([formula for term in terms for formula in term.formulas], _branches)
+            answers: dict[Question | Step, Any] = {}
+            self._ask([question], Budget(WORK / 64, MOST_AMPLITUDES_TOGETHER), answers)
+            self._joint[terms] = answers.get(question)
+        return self._joint[terms]
 
     @cached_property
     def outcomes(self) -> dict[tuple[str, int], np.ndarray | OutOfReach]:
@@ -64,20 +98,20 @@ class Predictions:
         """For each group of detectors' results, the probability of each combination, with infinity for no result."""
         return self._answers([Question(tuple(group), _joint_probabilities) for group in groups])
 
-    def _by_linearity(self, term: Term) -> np.ndarray | None:
-        selection, quantity, *others = term.formulas
+    def _by_linearity(self, term: Term) -> Expected | None:
+        if term.kind != "mean" or term.selection != 1.0:
+            return None
         with np.errstate(all="ignore"):
-            parts = [] if others or selection != 1.0 else list(linearity.summands(quantity))
-            added = (
-                linearity.contributions(parts, self.plan.outputs, self.outcomes)
-                if len(parts) > linearity.SHORT_SUM
-                else None
-            )
-        return None if added is None else np.array([1.0, _summed(added)])
+            parts = list(linearity.summands(term.quantities[0]))
+            is_long = len(parts) > linearity.SHORT_SUM
+            added = linearity.contributions(parts, self.plan.outputs, self.outcomes) if is_long else None
+        if added is None:
+            return None
+        mean = float(_summed(added))
+        return Expected(Moments((Span(mean, mean),), np.array([1.0, 0.0])), None)
 
     def _question(self, formulas: Sequence[Formula], answer: Any) -> Question:
-        bits = self.plan.bits
-        return Question(tuple(substitute(it, bits.__getitem__) if bits else it for it in formulas), answer)
+        return Question(tuple(map(self._bits.of, formulas)), answer)
 
     def _answers(self, queries: Sequence[Question | Step]) -> list[Any]:
         answers: dict[Question | Step, Any] = {}
@@ -113,9 +147,14 @@ def outcome_notes(outcomes: Mapping[tuple[str, int], Any]) -> list[str]:
     return [f"Some outcomes have no exact probability: {obstacle}."] if obstacle else []
 
 
-def _expected_moments(term: Term, values: list[Any], weights: np.ndarray) -> np.ndarray:
+def _expected(term: Term, values: list[Numbers], weights: np.ndarray) -> Expected:
     with np.errstate(all="ignore"):
-        return _summed(term.moments(values, len(weights)) * weights)
+        spans, rows = trial_moments(term, values, len(weights))
+        return Expected(Moments(spans, _summed(rows * weights)), _branches(values, weights))
+
+
+def _branches(values: list[Numbers], weights: np.ndarray) -> Branches | None:
+    return Branches(values, weights) if len(weights) <= MOST_KEPT_BRANCHES else None
 
 
 def _summed(contributions: np.ndarray) -> np.ndarray:
@@ -134,4 +173,5 @@ def _joint_probabilities(values: list[Any], weights: np.ndarray) -> dict[tuple[f
 
 
 def _tidy(value: float) -> float:
-    return float(f"{value:.15g}") + 0.0
+    """Without the last digit, which is rounding error, unless the value is so large that this digit is a whole one."""
+    return float(f"{value:.15g}" if abs(value) < 1e14 else value) + 0.0

@@ -35,7 +35,7 @@ class Page(ABC):
         self.document = document
         self.original = scenario
         self.settings: dict[str, str] = {}
-        self.playback = Playback(scenario, seed, 0)
+        self.playback = self.new_playback(scenario, seed, 0)
         self.playing = True
         self.pause_at = pause_at
         self._owed, self._last_frame = 0.0, time.monotonic()
@@ -88,6 +88,9 @@ class Page(ABC):
     @abstractmethod
     def scenario_changed(self) -> None: ...
 
+    def new_playback(self, scenario: Scenario, seed: object, first: object) -> Playback:
+        return Playback(scenario, seed, first)
+
     def set_parameter(self, name: str, text: str) -> None:
         """Empty text gives the parameter its own value back."""
         self.settings = {key: value for key, value in (self.settings | {name: text.strip()}).items() if value}
@@ -100,8 +103,8 @@ class Page(ABC):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", ScenarioWarning)
                 scenario = self.original.with_parameters(self.settings)
-                warn_of_reuse(scenario, 2**62)
-            self.playback = Playback(scenario, self.seed.value, first)
+                warn_of_reuse(scenario, 2**53 // scenario._plan.period // 2, 0)
+            self.playback = self.new_playback(scenario, self.seed.value, first)
             self.message.text = "<br>".join(
                 report.text(str(it.message)) for it in caught if it.category is ScenarioWarning
             )

@@ -9,12 +9,17 @@ import numpy as np
 from bokeh.layouts import column, row
 from bokeh.models import Select, Slider
 
+from simulator.experiment.plan import Plan
+from simulator.results.records import Records
+from simulator.scenario.scenario import Scenario
 from simulator.views import report, wording
 from simulator.views.diagram import BLUE, GREEN, GREY
 from simulator.views.live.charts import Curve, Dials, chart, fill, panel, source
 from simulator.views.live.page import MAIN_WIDTH, SIDE_WIDTH, Page, on_change
-from simulator.views.live.playback import RECENT_TRIALS
+from simulator.views.live.playback import Playback
 
+RECENT_TRIALS = 200
+DIAL_WIDTH = 560
 STATES = {
     "singlet": "singlet",
     "triplet, m = +1": "ket('00')",
@@ -25,7 +30,29 @@ STATES = {
 _ARROWS = (("a", "theta1", "#d7191c", "solid"), ("b", "theta2", GREEN, "dashed"))
 
 
+class RunningCorrelation:
+    """Σab, Σa² and Σb² as they stood after each of the latest trials."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._sums = np.zeros((3, 0))
+
+    def see(self, records: Records) -> None:
+        a, b = (records.values(self._plan.outputs, self._plan.columns[f"station.{part}"]) for part in "ab")
+        added = np.cumsum([a * b, a * a, b * b], axis=1) + self._sums[:, -1:].sum(axis=1, keepdims=True)
+        self._sums = np.hstack([self._sums, added[:, -RECENT_TRIALS:]])[:, -RECENT_TRIALS:]
+
+    def values(self) -> np.ndarray:
+        return self._sums[0] / np.sqrt(self._sums[1] * self._sums[2])
+
+
 class PaperPage(Page):
+    def new_playback(self, scenario: Scenario, seed: object, first: object) -> Playback:
+        correlation = RunningCorrelation(scenario._plan)
+        playback = Playback(scenario, seed, first, correlation.see)
+        self.correlation = correlation
+        return playback
+
     def controls(self) -> Sequence[Any]:
         state = Select(title="State", value="singlet", options=list(STATES), width=SIDE_WIDTH - 10)
         widgets = [on_change(state, lambda: self.set_parameter("psi", STATES[state.value]))]
@@ -58,13 +85,13 @@ class PaperPage(Page):
                 "text_font_style": "bold",
             }
             plot.text("label_x", "label_y", text={"value": label}, text_color=colour, source=arrow, **style)
-        self.dial = Dials(560, 345, 1, 16)
+        self.dial = Dials(DIAL_WIDTH, 345, 1, 16)
         self.curve = Curve(MAIN_WIDTH - 20, 255, "trial n", "correlation c", logarithmic=False)
         self.curve.plot.xaxis.formatter.use_scientific = False
         self.legend = panel("legend", width=MAIN_WIDTH - 10)
-        why = panel(
-            "why", text="The hidden phase on the unit circle. The interval of ρ that holds it is the result (a, b)."
-        )
+        # Headings have a width of their own, so that a wide font wraps and does not push the page apart.
+        caption = "The hidden phase on the unit circle. The arc of ρ that holds it is the result."
+        why = panel("why", text=caption, width=DIAL_WIDTH - 10, styles={"font-size": "14px"})
         return [
             row(column(panel("what", text="The latest result"), plot), column(why, self.dial.plot), spacing=50),
             self.legend,
@@ -86,8 +113,7 @@ class PaperPage(Page):
             fill(arrow, [(tip.real, tip.imag, math.atan2(tip.imag, tip.real) - math.pi / 2, beside.real, beside.imag)])
         self.dial.show([step | {"step": ""} for step in explanation.steps if "intervals" in step])
 
-        _, xy, xx, yy = playback.recent_sums("c")
-        c = xy / np.sqrt(xx * yy)
+        c = self.correlation.values()
         trials = np.arange(playback.trial + 1.0 - len(c), playback.trial + 1.0)
         self.curve.show(trials, c, np.zeros_like(c), self._exact, trials[0] + RECENT_TRIALS - 1)
         self.legend.text = (

@@ -2,23 +2,22 @@
 
 import threading
 import time
-from collections import deque
+from collections.abc import Callable
 from functools import cache
-
-import numpy as np
 
 from simulator.engines import choice
 from simulator.engines.spreading import look_back
-from simulator.engines.work import Job, chunk_size
+from simulator.engines.work import Job, chunk_size, tallier_of
 from simulator.errors import ScenarioError, located, unwarned
-from simulator.results.delta import Measured, measure
-from simulator.results.tally import Tally, trial_moments
+from simulator.experiment.readings import coarse_sine
+from simulator.results.delta import Measured, Measurement
+from simulator.results.records import Records
 from simulator.scenario.result import Result
 from simulator.scenario.running import trial_range
 from simulator.scenario.scenario import Scenario
+from simulator.studies.convergence import by_name
 from simulator.studies.explain import Explanation, explain
 
-RECENT_TRIALS = 200
 MOST_CHECKPOINTS = 240
 # One call returns within about this many seconds, since all tabs share the server's thread.
 SLICE = 0.06
@@ -36,14 +35,18 @@ def _warming_up() -> threading.Thread:
 class Playback:
     """Starts with its first trial done. `checkpoints` are (trials, statistics) over the whole run so far."""
 
-    def __init__(self, scenario: Scenario, seed: object, first: object) -> None:
+    def __init__(
+        self, scenario: Scenario, seed: object, first: object, see: Callable[[Records], None] | None = None
+    ) -> None:
         _, self.seed, self.first = trial_range(scenario, 1, seed, first)
         self.scenario = scenario
         self.plan = scenario._plan
-        self.tally = Tally.empty(self.plan)
+        self.tallier = tallier_of(self.plan)
+        self.tally = self.tallier.empty()
         self.engine = "events"
         self.checkpoints: list[tuple[int, dict[str, Measured]]] = []
-        self.recent = {name: deque[np.ndarray](maxlen=RECENT_TRIALS) for name in self.plan.statistics}
+        # Sees the records of each new chunk of trials.
+        self._see = see
         self._batch = 16
         self.advance(1)
 
@@ -56,6 +59,8 @@ class Playback:
         """Runs the trials wanted, or as many as fit in a slice of time."""
         count = int(min(wanted, self._batch))
         self.plan.check_trials(self.trial + 1, count)
+        if coarse := coarse_sine(self.plan, self.seed, self.trial + 1 + count):
+            raise ScenarioError(f"{coarse}. Use a smaller seed or an earlier trial.")
         if look_back(self.plan, self.seed, "events", self.trial + 1)[1] > LONGEST_WAIT:
             raise ScenarioError("dead time links this trial to too many earlier ones for a live page. Use `simulate`.")
         is_hurried = choice.seconds(self.plan, "events", int(min(wanted, 2**40))) > SLICE
@@ -69,11 +74,9 @@ class Playback:
         with located(self.scenario._locator):
             for piece in job.pieces(self.trial + 1, count):
                 assert piece.records
-                self.tally.add(Tally.of(self.plan, piece.records))
-                tail = min(piece.trials, RECENT_TRIALS)
-                last = piece.records.window(piece.first + piece.trials - tail, tail)
-                for name, statistic in self.plan.statistics.items():
-                    self.recent[name].extend(trial_moments(self.plan, statistic, last).T)
+                self.tally = self.tallier.add(self.tally, self.tallier.of(piece.records))
+                if self._see:
+                    self._see(piece.records)
         if count == self._batch:
             self._batch = max(2, int(count * min(4, SLICE / (time.perf_counter() - start))))
         self._checkpoint()
@@ -85,12 +88,7 @@ class Playback:
             points.pop()
         if len(points) >= MOST_CHECKPOINTS:
             del points[1::2]
-        points.append((self.tally.trials, measure(self.plan.statistics, self.tally.sums)))
-
-    def recent_sums(self, statistic: str) -> np.ndarray:
-        """The sums of a statistic as they stood after each of the latest trials, as [moment, trial]."""
-        running = np.cumsum(self.recent[statistic], axis=0)
-        return (running - running[-1] + self.tally.sums[statistic].moments).T
+        points.append((self.tally.trials, by_name(Measurement(self.plan.statistics, self.tally, self.tallier.block))))
 
     def result(self) -> Result:
         return Result(self.scenario, self.seed, self.first, self.tally.trials, self.engine, tally=self.tally)

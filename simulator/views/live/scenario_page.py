@@ -58,7 +58,7 @@ class ScenarioPage(Page):
         self.counts = panel(
             "counts", width=TABLE_WIDTH, height=205, styles={"overflow-y": "auto"}, stylesheets=[_TABLE_STYLE]
         )
-        names = list(self.original._plan.statistics)
+        names = list(self.original._plan.statistics.named)
         width = MAIN_WIDTH // max(1, min(len(names), CURVES_IN_A_ROW)) - 6
         self.curves = {name: Curve(width, 185, "trials", "value", logarithmic=True) for name in names}
         self.captions = {
@@ -69,7 +69,7 @@ class ScenarioPage(Page):
         self.dials = Dials(MAIN_WIDTH - 10, 175, MOST_DIALS, 13)
         self.first_dial = Spinner(low=0, step=MOST_DIALS, value=0, width=90, margin=(0, 5))
         on_change(self.first_dial, self.draw)
-        self.dial_caption = panel("dials", styles={"font-size": "14px"})
+        self.dial_caption = panel("dials", width=MAIN_WIDTH - 130, styles={"font-size": "14px"})
         return [
             row(self.topology, self.counts),
             *rows[:1],
@@ -96,7 +96,9 @@ class ScenarioPage(Page):
     def draw(self) -> None:
         playback = self.playback
         result, explanation = playback.result(), playback.explanation()
-        cells = [f"{shorten(column, 20)} = {wording.number(value)}" for column, value in explanation.record.items()]
+        cells = [
+            f"{shorten(column, 20)} = {wording.result_text(value)}" for column, value in explanation.record.items()
+        ]
         record = ", ".join("…" if isinstance(cell, int) else cell for cell in wording.abridged(cells, 4))
         self.status.text = f"{self.progress()}: {report.text(record)}"
         self.counts.text = report.table(
