@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import os
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -10,6 +11,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from types import ModuleType
 
+PathLike = str | os.PathLike[str]
 Key = tuple[str | int, ...]
 Locator = Callable[[Key], str]
 
@@ -48,6 +50,10 @@ class WorkerError(RuntimeError):
 
 class ScenarioWarning(UserWarning):
     """Input that runs, but perhaps not as its author meant."""
+
+
+def refusal(path: PathLike, problem: str) -> ScenarioError:
+    return ScenarioError(problem, (), os.fspath(path))
 
 
 def warn(problem: str) -> None:

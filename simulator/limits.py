@@ -10,6 +10,8 @@ FILE_BYTES = 16 * 10**6
 NESTING = 64
 TICKS = 2**63
 COVARIANCES = 2000**2
+HELD_ENTRIES, MADE_ENTRIES, MATRIX_PRODUCTS = 2**26, 2**30, 24
+EXPRESSION_CHARACTERS = 10**6
 OPERANDS = 4 * 10**6
 
 
@@ -27,6 +29,14 @@ def check_operator_dimension(dimension: int) -> None:
 def check_steps(count: int) -> None:
     if count > STEPS:
         raise ScenarioError(f"a trial has more steps after unrolling than the limit of 10^6 ({STEPS:,}).")
+
+
+def check_expression(length: int) -> None:
+    if length > EXPRESSION_CHARACTERS:
+        raise ScenarioError(
+            f"an expression of {length:,} characters is over the limit of {EXPRESSION_CHARACTERS:,}. "
+            "Write a long sum with sum(…), and a large matrix as a list of rows without quotes."
+        )
 
 
 def check_formulas(operands: int) -> None:

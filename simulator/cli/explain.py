@@ -15,6 +15,7 @@ def explain(
     seed: o.Seed = None,
     settings: o.Settings = None,
     engine: o.Engine = None,
+    budget: o.ExactBudget = None,
     as_json: o.Json = False,
 ) -> None:
     """Show why a trial came out as it did. With --versus and no --trial, compare many trials."""
@@ -28,7 +29,7 @@ def explain(
     change = ", ".join(f"{name} = {value}" for name, value in changes.items())
     if trial is None and not changes:
         raise ScenarioError("give --trial N to replay one trial, or --versus NAME=VALUE to compare many.")
-    scenario = o.open_scenario(file, settings)
+    scenario = o.open_scenario(file, settings, budget)
     if trial is None:
         comparison = compare(scenario, changes, **o.given(trials=trials, seed=seed, first=first, engine=engine))
         o.print_json(comparison.to_dict()) if as_json else show_comparison(Screen(), comparison, change)

@@ -2,7 +2,6 @@
 
 import io
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -12,13 +11,14 @@ from typing import Any
 import typer
 
 from simulator.cli import audit, check, examples, explain, live, run, sweep
+from simulator.cli.interruption import INTERRUPTED, Stopped, interruptible
 from simulator.errors import ScenarioError, ScenarioWarning, WorkerError, printable, quote, suggest
 
 COMMANDS = {
     it.__name__: it
     for it in (run.run, check.check, explain.explain, sweep.sweep, audit.audit, live.live, examples.examples)
 }
-FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+FAILED, BAD_INPUT, CLOSED_PIPE = 1, 2, 141
 _HELP = """Phasestamp: a deterministic simulator of chained quantum measurements.
 
 \b
@@ -54,10 +54,6 @@ for _command in COMMANDS.values():
     app.command()(_ending_quietly(_command))
 
 
-class _Stopped(SystemExit):
-    """Ctrl-C or a request to end. Typer would swallow a KeyboardInterrupt, and asyncio anything else but this."""
-
-
 def main(arguments: list[str] | None = None) -> None:
     words = sys.argv[1:] if arguments is None else arguments
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -71,15 +67,15 @@ def main(arguments: list[str] | None = None) -> None:
 def _status(words: list[str]) -> int:
     can_resume = any(word.lower().endswith(".parquet") for word in words[1:])
     advice = " Finished parts are whole, and the same command with --resume goes on from them." if can_resume else ""
-    handlers = {number: signal.signal(number, _stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         try:
-            app(_with_command(words), prog_name="simulate")
+            with interruptible(f"Interrupted.{advice}"):
+                app(_with_command(words), prog_name="simulate")
         finally:
             sys.stdout.flush()
     except ScenarioError as error:
         return _complain(str(error), BAD_INPUT)
-    except _Stopped:
+    except Stopped:
         return 0 if words[:1] == ["live"] else _complain(f"Interrupted.{advice}", INTERRUPTED)
     except BrokenPipeError:
         return _abandon_output(CLOSED_PIPE)
@@ -88,9 +84,6 @@ def _status(words: list[str]) -> int:
         return _complain(f"{error.filename or 'standard output'}: {error.strerror or error}.{advice}", FAILED)
     except (MemoryError, WorkerError) as error:
         return _complain(f"The run failed: {error or 'out of memory'}.{advice}", FAILED)
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
     return 0
 
 
@@ -100,10 +93,6 @@ def _with_command(words: list[str]) -> list[str]:
     if words[0].isalpha() and not os.path.exists(words[0]):
         raise ScenarioError(f"{quote(words[0])} is neither a file nor a command. {suggest(words[0], COMMANDS)}")
     return ["run", *words]
-
-
-def _stop(*_: Any) -> None:
-    raise _Stopped
 
 
 def _abandon_output(status: int) -> int:

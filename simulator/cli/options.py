@@ -24,6 +24,13 @@ Engine = Annotated[
 Workers = Annotated[str | None, typer.Option("--workers", metavar="N", help="Default: all cores, where that pays.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")]
 
+Wait = Annotated[
+    str | None, typer.Option("--wait", metavar="SECONDS", help="How long a cluster may lack workers. Default 60.")
+]
+ExactBudget = Annotated[
+    str | None, typer.Option("--exact-budget", metavar="X", help="Let exact values take X times the usual work.")
+]
+
 
 def assignments(flag: str, given: list[str] | None) -> dict[str, str]:
     values = {}
@@ -37,10 +44,12 @@ def assignments(flag: str, given: list[str] | None) -> dict[str, str]:
     return values
 
 
-def open_scenario(file: str, settings: list[str] | None) -> "Scenario":
+def open_scenario(file: str, settings: list[str] | None, budget: Any = None) -> "Scenario":
     from simulator.scenario.loading import load
 
-    return load(file, assignments("--set", settings))
+    scenario = load(file, assignments("--set", settings))
+    scenario.exact_budget = 1 if budget is None else budget
+    return scenario
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
@@ -24,22 +25,24 @@ def run(
     engine: o.Engine = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    wait: o.Wait = None,
+    budget: o.ExactBudget = None,
 ) -> None:
     """Run a scenario. The word `run` may be left out."""
-    from simulator.results.destinations import REPORT_SUFFIXES, check_destination, check_distinct
+    from simulator.results.destinations import REPORT_SUFFIXES, check_distinct, claimed
+    from simulator.views.report import write_report
     from simulator.views.summaries import show_result
     from simulator.views.terminal import Screen, progress_bar
 
-    scenario = o.open_scenario(file, settings)
+    scenario = o.open_scenario(file, settings, budget)
     check_distinct(file, out, events, report)
-    if report is not None:
-        check_destination(report, REPORT_SUFFIXES, force)
     chosen = o.given(trials=trials, seed=seed, first=first, engine=engine, workers=workers, scheduler=scheduler)
-    with progress_bar() as progress:
-        outputs = o.given(out=out, events=events, force=force, resume=resume)
-        result = scenario.run(**chosen, **outputs, keep_records=False, progress=progress)
-    if report is not None:
-        result.report(report, force=force)
+    outputs = o.given(out=out, events=events, force=force, resume=resume)
+    with nullcontext() if report is None else claimed(report, REPORT_SUFFIXES, force) as page:
+        with progress_bar() as progress:
+            result = scenario.run(**chosen, **outputs, wait=wait, keep_records=False, progress=progress)
+        if page:
+            write_report(result, page)
     if as_json:
         o.print_json(result.to_dict())
     else:

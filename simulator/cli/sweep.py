@@ -1,3 +1,4 @@
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
@@ -20,12 +21,16 @@ def sweep(
     engine: o.Engine = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    wait: o.Wait = None,
+    budget: o.ExactBudget = None,
     as_json: o.Json = False,
 ) -> None:
     """Run a scenario for each of many parameter values."""
-    from simulator.results.destinations import TABLE_SUFFIXES, check_destination, check_distinct
+    from simulator.results.destinations import TABLE_SUFFIXES, check_distinct, claimed
+    from simulator.results.sinks import write_table
     from simulator.scenario.loading import is_circuit, load
     from simulator.studies.sweep import sweep
+    from simulator.views.report import write_sweep_plot
     from simulator.views.summaries import show_sweep
     from simulator.views.terminal import Screen, progress_bar
 
@@ -33,18 +38,17 @@ def sweep(
     # A circuit's inputs have no values of their own, and it cannot be read without any.
     scenario = load(file, dict.fromkeys(ranges if is_circuit(file) else (), "1") | o.assignments("--set", settings))
     check_distinct(file, out, plot)
-    if out is not None:
-        check_destination(out, TABLE_SUFFIXES, force, single_file=True)
-    picture = None if plot is None else check_destination(plot, (".png", ".svg", ".pdf"), force)
+    scenario.exact_budget = 1 if budget is None else budget  # type: ignore[assignment]
     chosen = o.given(trials=trials, seed=seed, first=first, engine=engine, workers=workers, scheduler=scheduler)
-    with progress_bar() as progress:
-        swept = sweep(scenario, ranges, **chosen, progress=progress)
-    if out is not None:
-        swept.save(out, force=force)
-    if picture:
-        from simulator.views.report import write_sweep_plot
-
-        write_sweep_plot(swept, picture)
+    with ExitStack() as claims:
+        table = None if out is None else claims.enter_context(claimed(out, TABLE_SUFFIXES, force, single_file=True))
+        picture = None if plot is None else claims.enter_context(claimed(plot, (".png", ".svg", ".pdf"), force))
+        with progress_bar() as progress:
+            swept = sweep(scenario, ranges, **chosen, wait=wait, progress=progress)
+        if table:
+            write_table(table, swept.table)
+        if picture:
+            write_sweep_plot(swept, picture)
     if as_json:
         o.print_json(swept.to_dict())
     else:

@@ -2,13 +2,14 @@
 
 import hashlib
 import os
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from simulator.clocks.clock import CheckedClock, Sine
+from simulator.engines.clicks import dark_draws
+from simulator.engines.kernel_sources import source_digest
 from simulator.errors import ScenarioError, quote, suggest, warn
 from simulator.experiment.apparatus import Meter
 from simulator.experiment.plan import Plan
@@ -19,6 +20,7 @@ ENGINES = ("events", "compiled")
 # Rough costs in seconds. They only decide which way is quicker, never what the records are.
 EVENT_STEP, EVENT_AMPLITUDE = 35e-6, 10e-9
 COMPILED_STEP, COMPILED_AMPLITUDE, COMPILED_BLOCK_STEP = 2e-9, 0.1e-9, 20e-6
+DARK_DRAW = {"events": 20e-6, "compiled": 50e-9}
 LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 8.0, 300e-6
 
 # The kernels work on eight states at a time, and list every operator of an instrument in full.
@@ -27,6 +29,8 @@ LARGEST_COMPILED_INSTRUMENT = 2**22
 
 
 def obstacle_to_compiling(plan: Plan, seed: int) -> str | None:
+    if os.environ.get("NUMBA_DISABLE_JIT", "0").strip() not in ("", "0"):
+        return "NUMBA_DISABLE_JIT switches the compiler off"
     if plan.adapts:
         return "a device decides in Python what it does"
     if plan.dependence.feeds_forward:
@@ -45,9 +49,10 @@ def obstacle_to_compiling(plan: Plan, seed: int) -> str | None:
 
 
 def seconds(plan: Plan, engine: str, trials: int) -> float:
+    dark = trials * dark_draws(plan) * DARK_DRAW[engine]
     if engine == "events":
-        return trials * len(plan.steps) * (EVENT_STEP + EVENT_AMPLITUDE * plan.largest_system)
-    return len(plan.steps) * (
+        return dark + trials * len(plan.steps) * (EVENT_STEP + EVENT_AMPLITUDE * plan.largest_system)
+    return dark + len(plan.steps) * (
         COMPILED_BLOCK_STEP + max(trials, 8) * (COMPILED_STEP + COMPILED_AMPLITUDE * plan.largest_system)
     )
 
@@ -92,12 +97,9 @@ def load_kernels() -> Callable[..., Iterator[Records]]:
 @cache
 def _marker() -> Path:
     """A file that says that Numba's cache holds these kernels. Asking Numba would take as long as a small run."""
-    from importlib.metadata import version
-
     from platformdirs import user_cache_path
 
-    kernels = [(path, path.stat().st_mtime) for path in sorted(Path(__file__).parent.glob("compiled/*_kernels.py"))]
-    identity = repr((kernels, sys.version, version("numba"), os.environ.get("NUMBA_CACHE_DIR")))
+    identity = repr((source_digest(), __file__, os.environ.get("NUMBA_CACHE_DIR")))
     return user_cache_path("phasestamp") / f"compiled-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
 
 

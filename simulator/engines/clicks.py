@@ -48,6 +48,14 @@ class DarkClicks:
         return self._clock.reading(self._seed, start + draw, (self.dial + draw) % 2**64)
 
 
+def dark_draws(plan: Plan) -> float:
+    """About how many dark clicks a trial looks at, back to a quiet dead time or else all since the trial before."""
+    draws = 0.0
+    for sheet in (meter.sheet for meter in plan.dependence.dead if meter.sheet.dark_rate):
+        draws += min(math.exp(min(sheet.dark_rate * sheet.dead_time, 50)), plan.period / sheet.dead_time)
+    return draws
+
+
 def opening(plan: Plan, meter: Meter, trial: int) -> int:
     """The first tick at which a click can become a result of this trial."""
     early = meter.sheet.window - 1 if meter.sheet.dark_rate else 0
@@ -71,14 +79,18 @@ class Counter:
         self.ready = tick + self.sheet.dead_time
         return True
 
-    def advance(self, tick: int) -> list[DarkClick]:
-        """Lets the dark clicks up to this tick happen, and returns those that are recorded."""
-        recorded = [dark for dark in self.darks.between(self.seen + 1, tick) if self.click(dark.tick)]
+    def advance(self, tick: int) -> Iterator[DarkClick]:
+        """Lets the dark clicks up to this tick happen, and gives those that are recorded."""
+        darks = self.darks.between(max(self.seen + 1, self.ready), tick)
+        while dark := next(darks, None):
+            if self.click(dark.tick):
+                self._recorded += [dark] if dark.tick > tick - self.sheet.window else []
+                yield dark
+            if self.sheet.dead_time:
+                darks = self.darks.between(self.ready, tick)
         self.seen = tick
-        self._recorded += recorded
         while self._recorded and self._recorded[0].tick <= tick - self.sheet.window:
             self._recorded.popleft()
-        return recorded
 
     def earliest_dark(self, tick: int) -> DarkClick | None:
         """The first recorded dark click in the window that ends at this tick."""
@@ -86,7 +98,7 @@ class Counter:
         if not (self.sheet.dead_time and self.sheet.dark_rate):
             return next(self.darks.between(start, tick), None)
         self._skip_towards(start)
-        self.advance(tick)
+        deque(self.advance(tick), maxlen=0)
         return self._recorded[0] if self._recorded else None
 
     def _skip_towards(self, tick: int) -> None:

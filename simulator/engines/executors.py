@@ -9,16 +9,17 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
 
 from simulator.engines.work import Job, Piece
-from simulator.errors import ScenarioError, quote, require_extra, warn
+from simulator.errors import ScenarioError, WorkerError, quote, require_extra, warn
 
 CONNECTION_SECONDS = 10
+WAIT_SECONDS = 60.0
 
 # Starts a task: the position of its job, its first trial and its count.
 Submit = Callable[[int, int, int], Future[Piece]]
@@ -104,6 +105,7 @@ def _serve(parent: int, jobs: Sequence[Job]) -> None:
     """A worker leaves Ctrl-C to its parent, and ends if the parent is killed."""
     global _inherited_jobs
     _inherited_jobs = jobs
+    signal.set_wakeup_fd(-1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
@@ -116,9 +118,38 @@ def _serve(parent: int, jobs: Sequence[Job]) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+@dataclass(frozen=True)
+class Cluster:
+    """A Dask client, and for how many seconds to wait while it has no worker."""
+
+    client: Any
+    patience: float
+
+    def result(self, future: Future[Piece]) -> Piece:
+        deserted = None
+        while not wait([future], timeout=1).done:
+            if self._has_workers():
+                deserted = None
+            elif deserted is None:
+                deserted = time.monotonic()
+                warn(
+                    f"the cluster has no worker, and the run is waiting for one for {self.patience:g} s. "
+                    "Start one with `dask worker ADDRESS`. To wait longer, use --wait."
+                )
+            elif time.monotonic() - deserted > self.patience:
+                raise WorkerError(f"no worker came to the cluster in {self.patience:g} s")
+        return future.result()
+
+    def _has_workers(self) -> bool:
+        try:
+            return bool(self.client.nthreads(callback_timeout=CONNECTION_SECONDS) if self.client.scheduler else False)
+        except (OSError, RuntimeError):
+            return False
+
+
 @contextmanager
-def connected(scheduler: Any) -> Iterator[Any]:
-    """A Dask client, from one that is given or from a scheduler's address. None stays None."""
+def connected(scheduler: Any, patience: float) -> Iterator[Cluster | None]:
+    """From a Dask client or from a scheduler's address. None stays None."""
     with ExitStack() as stack:
         if isinstance(scheduler, str):
             distributed = require_extra("distributed", "cluster", "Running on a cluster")
@@ -130,6 +161,4 @@ def connected(scheduler: Any) -> Iterator[Any]:
             scheduler = stack.enter_context(client)
         elif scheduler is not None and not hasattr(scheduler, "get_executor"):
             raise ScenarioError(f"expected an address or a Dask Client, found {quote(scheduler)}.", ("scheduler",), "")
-        if scheduler is not None and not scheduler.nthreads():
-            warn("the cluster has no workers yet, and the run waits for one. Start one with `dask worker ADDRESS`.")
-        yield scheduler
+        yield None if scheduler is None else Cluster(scheduler, patience)

@@ -28,6 +28,8 @@ def sample(
             see_block(event.step, event.trial, event.xi)
 
     observer = None if not steps else see_event if engine == "events" else see_block
-    for chunk in engine_run(engine)(plan, seed, first, count, chunk_size(plan, engine), observer, records.window):
+    for chunk in engine_run(engine)(
+        plan, seed, first, first, count, chunk_size(plan, engine), observer, records.window
+    ):
         records.fill(chunk)
     return records, xi

@@ -1,16 +1,13 @@
 """Cuts jobs into tasks for several workers, and returns their pieces in order."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from itertools import islice
-from typing import Any
 
 from simulator.engines import choice, executors
-from simulator.engines.clicks import restart
 from simulator.engines.work import Job, Piece
 from simulator.errors import WorkerError, warn
-from simulator.experiment.plan import Plan
 from simulator.results.records import split
 
 # Seconds of work from which forked processes pay, and fresh ones, which take a second or two to start.
@@ -38,7 +35,8 @@ def local_workers(work: Sequence[Work], asked: int | None) -> int:
     return min(asked, sum(-(-count // job.chunk) for job, _, count in work))
 
 
-def spread(work: Sequence[Work], workers: int | None, client: Any = None) -> Iterator[Piece]:
+def spread(work: Sequence[Work], workers: int | None, cluster: executors.Cluster | None = None) -> Iterator[Piece]:
+    client = cluster.client if cluster else None
     jobs = [job for job, _, _ in work]
     if client is None and any(job.engine == "compiled" for job in jobs):
         # Before the workers start, so that they need not each compile them.
@@ -60,7 +58,7 @@ def spread(work: Sequence[Work], workers: int | None, client: Any = None) -> Ite
             for task in split(first, count, _task_size(job, seconds))
         )
         warned: set[str] = set()
-        for piece in _in_order(futures, 3 * workers):
+        for piece in _in_order(futures, 3 * workers, cluster.result if cluster else Future.result):
             for sentence in sorted(set(piece.warnings) - warned):
                 warn(sentence)
             warned.update(piece.warnings)
@@ -74,31 +72,33 @@ def _task_size(job: Job, seconds: float) -> int:
     return job.chunk * max(1, int(seconds / choice.seconds(job.plan, job.engine, job.chunk)))
 
 
-def look_back(plan: Plan, seed: int, engine: str, first: int) -> tuple[int, float]:
+def look_back(job: Job, first: int) -> tuple[int, float]:
     """How many earlier trials dead time makes a run from `first` replay, and about how many seconds that takes."""
-    earlier = first - restart(plan, seed, first)
-    return earlier, choice.seconds(plan, engine, earlier) if earlier else 0.0
+    earlier = first - job.restart(first)
+    return earlier, choice.seconds(job.plan, job.engine, earlier) if earlier else 0.0
 
 
 def warn_of_look_back(job: Job, first: int) -> None:
-    earlier, seconds = look_back(job.plan, job.seed, job.engine, first)
+    earlier, seconds = look_back(job, first)
     if seconds > LONG_LOOK_BACK:
         warn(f"dead time links trial {first:,} to the {earlier:,} before it, which must run first.")
 
 
 def _must_run_in_order(job: Job, first: int, count: int) -> bool:
     """Whether dead time would send each worker far back, for want of a moment when all detectors are ready."""
-    last = first + count - 1
-    return last - restart(job.plan, job.seed, last) > min(job.chunk, count // 2)
+    # Where the run's own start is that far from one, there is no need for a second search.
+    return any(it - job.restart(it) > min(job.chunk, count // 2) for it in (first, first + count - 1))
 
 
-def _in_order(futures: Iterator[Future[Piece]], ahead: int) -> Iterator[Piece]:
+def _in_order(
+    futures: Iterator[Future[Piece]], ahead: int, result: Callable[[Future[Piece]], Piece]
+) -> Iterator[Piece]:
     """Only a few tasks are out at a time, so that memory does not grow with the run."""
     running: deque[Future[Piece]] = deque()
     try:
         running.extend(islice(futures, ahead))
         while running:
-            piece = running.popleft().result()
+            piece = result(running.popleft())
             running.extend(islice(futures, 1))
             yield piece
     except Exception as error:

@@ -1,14 +1,16 @@
 """A job: trials to run, and what to bring back from each chunk of them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from simulator.engines import choice
+from simulator.engines.clicks import restart
 from simulator.errors import held_warnings
 from simulator.experiment.plan import Plan
 from simulator.results.records import Records, shown
+from simulator.results.tables import csv_bytes, parquet_bytes, to_table
 from simulator.results.tally import Tallier, Tally
 
 MOST_TRIALS_IN_A_CHUNK = 2**20
@@ -57,6 +59,13 @@ class Job:
     metadata: dict[str, str] | None = None
     # Where records are kept in this process, or shared with it, engines write straight into them.
     store: Records | None = None
+    _restarts: dict[int, int] = field(default_factory=dict)
+
+    def restart(self, first: int) -> int:
+        """The trial from which dead time makes a run from `first` begin. The search may be long, so it is kept."""
+        if first not in self._restarts:
+            self._restarts[first] = restart(self.plan, self.seed, first)
+        return self._restarts[first]
 
     @cached_property
     def tallier(self) -> Tallier:
@@ -64,7 +73,8 @@ class Job:
 
     def pieces(self, first: int, count: int, observer: Callable[..., Any] | None = None) -> Iterator[Piece]:
         blank = self.store.window if self.store and not self.plan.bits else partial(Records.blank, self.plan.registers)
-        for results in choice.engine_run(self.engine)(self.plan, self.seed, first, count, self.chunk, observer, blank):
+        run = choice.engine_run(self.engine)
+        for results in run(self.plan, self.seed, self.restart(first), first, count, self.chunk, observer, blank):
             records = shown(self.plan, results)
             kept, tally = (records, None) if self.keeps_records else (None, self.tallier.of(records))
             yield Piece(records.first, records.count, kept, tally, self._encoded(records))
@@ -82,7 +92,5 @@ class Job:
     def _encoded(self, records: Records) -> bytes | None:
         if self.encoding is None:
             return None
-        from simulator.results.tables import csv_bytes, parquet_bytes, to_table
-
         table = to_table(self.plan, records)
         return csv_bytes(table) if self.encoding == "csv" else parquet_bytes(table, self.metadata or {})

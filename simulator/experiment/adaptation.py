@@ -16,7 +16,9 @@ def adapted(plan: Plan, apparatus: A, answer: Any) -> A:
     if answer is None:
         return apparatus
     device = copy.copy(apparatus.device)
-    assembly = Assembly(device, apparatus.particles, plan.dimensions, plan.scope, len(plan.visits[device.name]))
+    assembly = Assembly(
+        device, apparatus.particles, plan.dimensions, plan.scope.afresh(), len(plan.visits[device.name])
+    )
     setattr(device, assembly.main_key(), answer)
     with at(*apparatus.key, "adapt()"):
         changed: Any = assembly.build()

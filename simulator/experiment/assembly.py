@@ -113,13 +113,22 @@ class Assembly:
         value = self.scope.value(given)
         operator, self.precision = value.operator(), max(self.precision, value.precision)
         self._check_size(given, len(operator), "Check the device's `particles` and the source's `dimension`.")
+        self._afford(operator)
         return operator
+
+    def _afford(self, array: np.ndarray) -> None:
+        """An operator is checked by a product, and a diagonal one needs no more to be decomposed."""
+        self.scope.allowance.hold(array.size)
+        if array.ndim == 2:
+            is_cheap = isinstance(self.device, Gate) and self.device.unitary is not None
+            self.scope.allowance.multiply(len(array), 1 if is_cheap or validity.is_diagonal(array) else 8)
 
     def _source(self, source: Source) -> Emitter:
         with at(self.main_key()):
             value = self.scope.value(source.state)
             array = value.operator() if value.rank == 2 else value.state()
             self._check_size(source.state, len(array), "Check the source's `particles` and `dimension`.")
+            self._afford(array)
             weights, states = (
                 spectra.mixture(array, value.precision) if value.rank == 2 else ([1.0], [validity.normalised(array)])
             )
@@ -156,6 +165,7 @@ class Assembly:
             value = self.scope.value(channel.kraus)
             if isinstance(value.content, Noise):
                 operators = standard.noise(value.content.name, value.content.probability, self.dimension)
+                self._afford(operators)
             elif value.rank == 3:
                 operators = validity.complete(
                     np.array([self._operator(each) for each in value.content]), value.precision

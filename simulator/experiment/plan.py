@@ -47,7 +47,7 @@ class Plan:
         self.scope = scope
         devices = list(devices)
         keys = {"statistics": statistics, "bits": bits, "period": period, "clock": clock, "selection": selection}
-        self._recipe = devices, paths, scope, keys
+        self._recipe = devices, paths, scope.afresh(), keys
         with at("period"):
             self.period = scope.ticks(period)
             if self.period < 1:

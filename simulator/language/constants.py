@@ -1,8 +1,9 @@
 """Constant expressions: numbers, times, states and operators, over a scenario's parameters."""
 
+import copy
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -12,11 +13,13 @@ from simulator import limits
 from simulator.clocks.ticks import format_ticks, to_ticks
 from simulator.errors import ScenarioError, at, quote, suggest, warn
 from simulator.language import arrays, library
+from simulator.language.allowance import Allowance
 from simulator.language.syntax import KEYWORDS, SCALED_UNITS, Node, parse
-from simulator.language.values import Value, combine, with_precision
+from simulator.language.values import Value, combine, matrix_products, with_precision
 
 # Rounding a time by more than this share of it gets a warning.
 NOTICEABLE = 2e-3
+SMALL_ARRAY = 256
 
 
 class Scope:
@@ -24,14 +27,32 @@ class Scope:
 
     def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
         self.parameters: dict[str, Value] = {}
+        self.allowance = Allowance()
         self._declared = list(parameters or {})
         self._known_texts: dict[str, Value] = {}
         for name, given in (parameters or {}).items():
             with at("parameters", str(name)):
                 if not isinstance(name, str) or not name.isidentifier() or name in KEYWORDS:
                     raise ScenarioError("a parameter's name is letters, digits and _, and starts with a letter.")
-                self.parameters[name] = self.value(given)
+                value = self.value(given)
+                if value.entries > SMALL_ARRAY and not any(value is it for it in self.parameters.values()):
+                    self.allowance.hold(value.entries)
+                self.parameters[name] = value
             self._known_texts.clear()
+
+    def afresh(self) -> "Scope":
+        """With a new allowance, for values that are worked out while a scenario runs."""
+        scope = copy.copy(self)
+        scope.allowance = Allowance()
+        return scope
+
+    def _side_by_side(self, values: Iterable[Value]) -> list[Value]:
+        gathered = []
+        for value in values:
+            gathered.append(value)
+            self.allowance.hold(value.entries)
+        self.allowance.hold(-sum(value.entries for value in gathered))
+        return gathered
 
     def value(self, given: Any, depth: int = 0) -> Value:
         """The value of an expression, a number, an array, or a list of these."""
@@ -39,7 +60,7 @@ class Scope:
             if given in self._known_texts:
                 return self._known_texts[given]
             value = self.evaluate(parse(given))
-            if np.size(value.content) <= 256:
+            if value.entries <= SMALL_ARRAY:
                 self._known_texts[given] = value
             return value
         if isinstance(given, numbers.Integral) and not isinstance(given, bool):
@@ -53,7 +74,7 @@ class Scope:
             return Value(array, precision=precision)
         if isinstance(given, list | tuple):
             limits.check_nesting(depth)
-            return _stack([self.value(item, depth + 1) for item in given])
+            return _stack(self._side_by_side(self.value(item, depth + 1) for item in given))
         found = "nothing" if given is None else quote(given)
         raise ScenarioError(f"expected a number, an expression or a list, found {found}.")
 
@@ -68,19 +89,31 @@ class Scope:
             raise ScenarioError(
                 "`[ ]` and `.` after a name read results, which only `when`, `choose` and statistics do."
             )
-        operands = [self.evaluate(child) for child in node.children]
+        operands = map(self.evaluate, node.children)
         if node.kind == "list":
-            return _stack(operands)
+            return self._counted(_stack(self._side_by_side(operands)))
         if node.kind == "call":
-            return library.call(node.value, operands)
+            arguments = self._side_by_side(operands)
+            if node.value in library.PRODUCTS and arguments and arguments[0].rank == 2:
+                self.allowance.multiply(len(arguments[0].content), library.PRODUCTS[node.value])
+            return self._counted(library.call(node.value, arguments))
+        result = next(operands)
         if node.kind == "unary":
             if node.value == "not":
                 raise ScenarioError("`not` belongs in `when`, `choose` and statistics.")
-            return combine("*", Value(-1 if node.value == "-" else 1), operands[0])
-        result = operands[0]
-        for sign, operand in zip(node.value, operands[1:], strict=True):
-            result = combine(sign, result, operand)
+            return self._counted(combine("*", Value(-1 if node.value == "-" else 1), result))
+        for sign in node.value:
+            self.allowance.hold(result.entries)
+            operand = next(operands)
+            self.allowance.hold(-result.entries)
+            if result.rank == 2 and (products := matrix_products(sign, operand)):
+                self.allowance.multiply(len(result.content), products)
+            result = self._counted(combine(sign, result, operand))
         return result
+
+    def _counted(self, value: Value) -> Value:
+        self.allowance.make(value.entries)
+        return value
 
     def knows(self, name: str) -> bool:
         return name in self.parameters or name in library.CONSTANTS

@@ -16,6 +16,8 @@ from simulator.quantum import standard
 from simulator.quantum.validity import adjoint, largest, normalised
 
 NUMERIC_FUNCTIONS = ("sin", "cos", "tan", "asin", "acos", "atan", "sqrt", "exp", "log", "abs")
+# About how many products of matrices a function takes.
+PRODUCTS = {"expm": 10}
 _PAULIS = {"x": standard.X, "y": standard.Y, "z": standard.Z}
 CONSTANTS = {
     "pi": Value(math.pi, angular=True),

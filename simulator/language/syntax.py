@@ -65,6 +65,7 @@ class Node:
 
 
 def parse(text: str) -> Node:
+    limits.check_expression(len(text))
     return _Parser(text).whole()
 
 

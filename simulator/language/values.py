@@ -58,6 +58,10 @@ class Value:
         """0 for a number, 1 for a state, 2 for an operator, 3 for a list of operators, −1 for anything else."""
         return self.content.ndim if isinstance(self.content, np.ndarray) else 0 if self.is_number else -1
 
+    @property
+    def entries(self) -> int:
+        return self.content.size if isinstance(self.content, np.ndarray) else 0
+
     def describe(self) -> str:
         if self.is_number:
             kind = {0: "the number", 1: "the time", -1: "the rate"}.get(self.time, "the quantity")  # type: ignore[call-overload]
@@ -108,6 +112,13 @@ class Value:
 def with_precision(value: Value, precision: float) -> Value:
     size = abs(value.content) * precision / EQUALITY if value.is_number else 0.0
     return replace(value, size=max(value.size, size), precision=precision)
+
+
+def matrix_products(sign: str, right: Value) -> float:
+    """How many it takes to combine an operator with this."""
+    if sign == "**" and right.is_number:
+        return 2 * math.log2(1 + abs(right.content))
+    return float(sign in ("*", "@") and right.rank == 2)
 
 
 def combine(sign: str, left: Value, right: Value) -> Value:

@@ -9,7 +9,16 @@ import numpy as np
 from simulator.errors import ScenarioError, quote, warn
 from simulator.quantum.instruments import Outcome, Projective
 from simulator.quantum.selection import NEGLIGIBLE
-from simulator.quantum.validity import ROUNDING, TYPED, adjoint, hermitian, largest, uncertainty, without_offset
+from simulator.quantum.validity import (
+    ROUNDING,
+    TYPED,
+    adjoint,
+    hermitian,
+    is_diagonal,
+    largest,
+    uncertainty,
+    without_offset,
+)
 
 # Eigenvalues of an observable that are closer than this share of the largest are one outcome.
 DEGENERACY = 1e-9
@@ -30,7 +39,11 @@ class Observable(NamedTuple):
 def eigen(operator: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     """The eigenvalues less an offset, ascending, their eigenvectors as columns, and that offset."""
     rest, offset = without_offset(operator)
-    values, kets = np.linalg.eigh(rest)
+    if len(rest) > 64 and is_diagonal(rest):
+        order = np.argsort(rest.diagonal().real, kind="stable")
+        values, kets = rest.diagonal().real[order], np.eye(len(rest), dtype=complex)[:, order]
+    else:
+        values, kets = np.linalg.eigh(rest)
     if not np.isfinite(largest(values) + abs(offset)):
         raise ScenarioError("an eigenvalue overflows: the limit for numbers is about 1.8e308.")
     return values, kets, offset
@@ -84,7 +97,7 @@ def warn_of_split_values(given: Observable, within: float) -> None:
     values = [value for value, _ in given.spaces]
     for low, high in pairwise(values):
         if high - low < within * (values[-1] - values[0]) or (
-            high - low < within * max(-values[0], values[-1]) and np.triu(given.operator, 1).any()
+            high - low < within * max(-values[0], values[-1]) and not is_diagonal(given.operator)
         ):
             warn(f"{low:.12g} and {high:.12g} count as two outcomes. If they are one, write exact entries, like 1/3.")
             return
@@ -141,7 +154,7 @@ def mixture(density: np.ndarray, precision: float = 0.0) -> tuple[list[float], l
     if least < -max(ROUNDING, doubt) * greatest:
         warn(f"the density matrix has a negative eigenvalue, {least:.3g} of its size. It is taken as 0.")
     # A diagonal gives each weight to its own last digit. Otherwise all are as doubtful as the greatest.
-    noise = doubt * (greatest if np.triu(density, 1).any() else weights)
+    noise = doubt * (weights if is_diagonal(density) else greatest)
     present = weights > np.maximum(noise, NEGLIGIBLE * weights.sum())
     distinct = np.diff(weights, prepend=-np.inf) > ROUNDING * weights + noise
     weights, kets, cuts = weights[present], kets[:, present], np.flatnonzero(distinct[present][1:]) + 1

@@ -31,9 +31,13 @@ def normalised(state: np.ndarray) -> np.ndarray:
     return scaled / np.linalg.norm(scaled)
 
 
+def is_diagonal(operator: np.ndarray) -> bool:
+    return np.count_nonzero(operator) == np.count_nonzero(operator.diagonal())
+
+
 def uncertainty(operator: np.ndarray, precision: float = 0.0) -> float:
     """How far rounding may have moved an eigenvalue, as a share of the largest. A diagonal needs no arithmetic."""
-    if np.count_nonzero(operator) == np.count_nonzero(operator.diagonal()):
+    if is_diagonal(operator):
         return max(4 * DOUBLE, 2 * precision)
     return max(32 * DOUBLE, 4 * precision) * math.sqrt(len(operator))
 

@@ -1,19 +1,28 @@
 """Records stored as Parquet: what they say of their run, and reading them back."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from simulator import limits
-from simulator.errors import ScenarioError
+from simulator.errors import ScenarioError, refusal, unwarned
 from simulator.experiment.plan import Plan
-from simulator.results.destinations import parts, refusal
+from simulator.language.constants import Scope
+from simulator.results import tables
+from simulator.results.destinations import PART, is_parquet, whereabouts, whole_file
 from simulator.results.records import Records
+from simulator.results.seals import SEAL_KEY, check_seal, damage
+from simulator.results.sinks import parts
 
-METADATA_KEY = "phasestamp"
+if TYPE_CHECKING:
+    from pyarrow.parquet import ParquetFile
+
+METADATA_KEY, PLANNED_KEY = "phasestamp", "phasestamp.trials"
 
 
 @dataclass(frozen=True)
@@ -28,63 +37,115 @@ class Provenance:
     content: str = "records"
     format: int = limits.FORMAT
 
-    def metadata(self) -> dict[str, str]:
-        return {METADATA_KEY: json.dumps(asdict(self))}
+    def metadata(self, planned: int) -> dict[str, str]:
+        return {METADATA_KEY: json.dumps(asdict(self)), PLANNED_KEY: str(planned)}
+
+    def differences(self, other: "Provenance") -> str:
+        """What makes this another run than `other`, if anything does. The engine does not."""
+        found = [f"its scenario differs in `{key}`" for key in _differing_keys(self.scenario, other.scenario)]
+        found += [
+            f"its {name} is {getattr(self, name)}, not {getattr(other, name)}"
+            for name in ("seed", "first", "content", "own_classes")
+            if getattr(self, name) != getattr(other, name)
+        ]
+        return "; ".join(found)
+
+
+def _differing_keys(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Parameters are compared by value, since `10deg` is `10 deg`. The parts of a composite have an order."""
+    differing = [key for key in {**then, **now} if then.get(key) != now.get(key)]
+    if "parameters" in differing:
+        with unwarned():
+            old, new = (Scope(document.get("parameters")).parameters for document in (then, now))
+        if old.keys() == new.keys() and all(np.array_equal(old[name].content, new[name].content) for name in old):
+            differing.remove("parameters")
+    orders = (
+        {name: list(keys.get("observables", ())) for name, keys in it.get("detectors", {}).items()}
+        for it in (then, now)
+    )
+    return differing or ([] if next(orders) == next(orders) else ["detectors"])
 
 
 class Stored:
-    """A folder of parts, or one part. Records in it must be consecutive trials of one run."""
+    """A folder of parts, or one part. Opening checks each against its seal, and that all are one unbroken run.
+
+    `trials` counts the rows, and `planned` the trials that the run was asked for.
+    """
 
     def __init__(self, path: Path) -> None:
-        from pyarrow import parquet
-
-        self.path = path
+        self.path = path = whereabouts(path)
         self.parts = parts(path)
         if not self.parts:
             raise refusal(path, "there is no stored result here.")
-        self.trials = 0
-        runs = set()
+        for entry in path.iterdir() if path.is_dir() else ():
+            if is_parquet(entry) and entry.name[0] not in "._" and not PART.fullmatch(entry.name):
+                raise refusal(entry, "this is no part of the run, but other readers would take it for one. Move it.")
+        self.trials = self.planned = 0
+        self._unsealed: list[Path] = []
+        self._alike: set[bytes] = set()
         for part in self.parts:
-            with _reading(part):
-                footer = parquet.read_metadata(part)
-                described = json.loads(footer.metadata[METADATA_KEY.encode()])
-                limits.check_format(described["format"])
-                self.provenance = Provenance(**described)
-                start = footer.row_group(0).column(0).statistics.min
-            runs.add((self.provenance.seed, self.provenance.first, self.provenance.scenario.get("name")))
-            if part == self.parts[0]:
-                self.first = start
-            if len(runs) > 1:
-                raise refusal(part, "this part belongs to another run than those before it.")
-            if self.provenance.content == "records" and start != self.first + self.trials:
-                raise refusal(
-                    part, f"this part starts at trial {start:,}, but {self.first + self.trials:,} comes next."
-                )
-            self.trials += footer.num_rows
+            with self._opened(part) as file:
+                self._add(part, file)
 
-    def chunks(self, plan: Plan, seed: int, first: int, count: int) -> Iterator[Records]:
-        """The trials that a result expects here. The folder may have been extended or replaced since."""
+    def _add(self, part: Path, file: "ParquetFile") -> None:
+        footer = file.metadata
+        is_log = self.provenance.content != "records"
+        start = self.trials if is_log else footer.row_group(0).column(0).statistics.min
+        if part == self.parts[0]:
+            self.first = self.provenance.first if self.path.is_dir() and not is_log else start
+        if start != self.first + self.trials:
+            raise ScenarioError(f"this part starts at trial {start:,}, but {self.first + self.trials:,} comes next.")
+        self.trials += footer.num_rows
+        self.planned = int(footer.metadata.get(PLANNED_KEY.encode(), 0))
+        if SEAL_KEY.encode() not in footer.metadata:
+            self._unsealed.append(part)
+
+    @contextmanager
+    def _opened(self, part: Path) -> Iterator["ParquetFile"]:
+        import pyarrow as pa
         from pyarrow import parquet
 
-        from simulator.results.tables import from_table
+        try:
+            content = part.read_bytes()
+            is_sealed = check_seal(content)
+            file = parquet.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+            if not is_sealed and SEAL_KEY.encode() in file.metadata.metadata:
+                raise damage()
+            self._check_run(file.metadata.metadata[METADATA_KEY.encode()])
+            yield file
+        except ScenarioError as error:
+            raise refusal(part, error.problem) from None
+        except (KeyError, TypeError, AttributeError, IndexError):
+            raise refusal(part, "these are not records that Phasestamp wrote.") from None
+        except (OSError, ValueError, pa.ArrowException) as error:
+            raise refusal(part, f"cannot read this as Parquet: {error}") from None
 
-        if (seed, first) != (self.provenance.seed, self.first) or count > self.trials:
-            raise refusal(self.path, "this now holds another run. Open it again.")
+    def _check_run(self, text: bytes) -> None:
+        if text in self._alike:
+            return
+        described = json.loads(text)
+        limits.check_format(described["format"])
+        if not self._alike:
+            self.provenance = Provenance(**described)
+        elif differences := Provenance(**described).differences(self.provenance):
+            raise ScenarioError(f"this part belongs to another run than {self.parts[0].name} ({differences}).")
+        self._alike.add(text)
+
+    def chunks(self, plan: Plan, count: int) -> Iterator[Records]:
+        """The first so many trials. The folder may have been extended since a result was made from it."""
+        following, stop = self.first, self.first + count
         for part in self.parts:
-            with _reading(part), parquet.ParquetFile(part) as file:
-                records = from_table(plan, file.read())
-            if records.first >= first + count:
-                return
-            yield records
+            if following < stop:
+                with self._opened(part) as file:
+                    records = tables.from_table(plan, file.read(), following)
+                yield records.window(following, min(records.count, stop - following))
+                following += records.count
 
-
-@contextmanager
-def _reading(part: Path) -> Iterator[None]:
-    try:
-        yield
-    except ScenarioError as error:
-        raise refusal(part, error.problem) from None
-    except (KeyError, TypeError, AttributeError, IndexError):
-        raise refusal(part, "these are not records that Phasestamp wrote.") from None
-    except (OSError, ValueError) as error:
-        raise refusal(part, f"cannot read this as Parquet: {error}") from None
+    def upgrade(self) -> None:
+        """Gives older parts the seal and the column types of new ones, since readers need one type for a column."""
+        for part in reversed(self._unsealed):
+            with self._opened(part) as file:
+                content = tables.parquet_bytes(file.read(), self.provenance.metadata(self.trials))
+            with whole_file(part) as target:
+                target.write(content)
+        self._unsealed = []

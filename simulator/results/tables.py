@@ -1,23 +1,24 @@
 """Records as Arrow tables, and tables as the bytes of CSV and Parquet."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from simulator.errors import ScenarioError, quote
 from simulator.experiment.plan import Plan
 from simulator.language.registers import Register
 from simulator.results.records import Records, split
+from simulator.results.seals import BLANK_SEAL, SEAL_KEY, sealed
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 # Several passes over this many values stay in the cache.
 SLAB = 2**17
-# A spreadsheet takes text that starts with one of these for a formula.
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 class _Decoder(NamedTuple):
-    """From codes to one field's values, in the narrowest type that holds them exactly. Codes 1 to `last` have one."""
+    """From codes to one field's values, where codes 1 to `last` have one."""
 
     values: np.ndarray
     last: int
@@ -28,16 +29,16 @@ class _Decoder(NamedTuple):
         last = int(np.count_nonzero(~np.isnan(row)))
         exact = np.nan_to_num(row)
         with np.errstate(all="ignore"):
-            values = next(
-                (narrow for kind in (np.int8, np.float32) if _is_exact(narrow := exact.astype(kind), exact)), exact
-            )
+            values = exact.astype(_type_of(exact))
             slope = np.diff(values[1:3]) if last > 1 else values[:1]
             line = np.concatenate([slope, values[1:2] - slope])
             on_line = np.arange(len(values)).astype(values.dtype) * line[0] + line[1] == values
         return cls(values, last, line if on_line[1 : last + 1].all() else None)
 
-    def columns(self, codes: np.ndarray) -> list[pa.Array]:
+    def columns(self, codes: np.ndarray) -> list["pa.Array"]:
         """One column for each visit."""
+        import pyarrow as pa
+
         kind = pa.from_numpy_dtype(self.values.dtype)
         values = _arrow_memory(codes.size, self.values.dtype)
         flat, has_gaps = codes.ravel(), False
@@ -59,15 +60,22 @@ class _Decoder(NamedTuple):
 
 
 def _arrow_memory(count: int, kind: np.dtype) -> np.ndarray:
+    import pyarrow as pa
+
     return np.frombuffer(pa.allocate_buffer(count * kind.itemsize), kind)
 
 
-def _is_exact(narrow: np.ndarray, exact: np.ndarray) -> bool:
-    # The printed digits must be exact as well, for the sake of CSV.
-    return bool((narrow == exact).all() and (narrow.astype(str).astype(float) == exact).all())
+def _type_of(values: np.ndarray) -> type[np.number]:
+    """Narrow types are several times quicker to fill. They are used only where no product can outgrow them."""
+    reach, are_whole = np.abs(values).max(), (values % 1 == 0).all()
+    if reach <= 1 and (values % 0.5 == 0).all():
+        return np.int8 if are_whole else np.float32
+    return np.int64 if are_whole and reach < 128 else np.float64
 
 
-def to_table(plan: Plan, records: Records) -> pa.Table:
+def to_table(plan: Plan, records: Records) -> "pa.Table":
+    import pyarrow as pa
+
     fields = {
         name: [_Decoder.of(row).columns(records.codes[name]) for row in register.table]
         for name, register in plan.outputs.items()
@@ -80,10 +88,12 @@ def to_table(plan: Plan, records: Records) -> pa.Table:
     return pa.Table.from_arrays(columns, ["trial", *plan.columns])
 
 
-def from_table(plan: Plan, table: pa.Table) -> Records:
+def from_table(plan: Plan, table: "pa.Table", first: int) -> Records:
     if table.column_names != ["trial", *plan.columns]:
         raise ScenarioError("its columns are not those of its scenario.")
-    records = Records.blank(plan.outputs, table["trial"][0].as_py(), len(table))
+    if not np.array_equal(table["trial"].to_numpy(), np.arange(first, first + len(table))):
+        raise ScenarioError(f"its trials are not those from {first:,} on, one after another.")
+    records = Records.blank(plan.outputs, first, len(table))
     columns = dict(zip(plan.columns.values(), table.columns[1:], strict=True))
     for name, register in plan.outputs.items():
         for visit in range(register.visits):
@@ -105,12 +115,9 @@ def _codes(register: Register, fields: list[np.ndarray]) -> np.ndarray:
     return found
 
 
-def as_spreadsheet_text(text: str) -> str:
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
-
-
-def csv_bytes(table: pa.Table) -> bytes:
+def csv_bytes(table: "pa.Table") -> bytes:
     """The rows, without a header."""
+    import pyarrow as pa
     from pyarrow import csv
 
     sink = pa.BufferOutputStream()
@@ -118,18 +125,25 @@ def csv_bytes(table: pa.Table) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
-def parquet_bytes(table: pa.Table, metadata: dict[str, str]) -> bytes:
+def parquet_bytes(table: "pa.Table", metadata: dict[str, str]) -> bytes:
+    """With 64 bits in every number, so that no reader's arithmetic overflows. Dictionaries keep the file small."""
+    import pyarrow as pa
     from pyarrow import parquet
 
-    # Only trial numbers and ticks are 64-bit integers, and their differences are small.
-    rising = [field.name for field in table.schema if field.type == pa.int64()]
+    wide = {pa.int8(): pa.int64(), pa.int32(): pa.int64(), pa.float32(): pa.float64()}
+    schema = pa.schema([field.with_type(wide.get(field.type, field.type)) for field in table.schema], metadata)
+    rising = [
+        field.name for field in table.schema if field.name in ("trial", "time", "tag") and field.type == pa.int64()
+    ]
+    options = {
+        "compression": "zstd",
+        "use_dictionary": [name for name in table.column_names if name not in rising],
+        "column_encoding": dict.fromkeys(rising, "DELTA_BINARY_PACKED"),
+        "write_statistics": rising,
+        "write_page_checksum": True,
+    }
     sink = pa.BufferOutputStream()
-    parquet.write_table(
-        table.replace_schema_metadata(metadata),
-        sink,
-        compression="zstd",
-        use_dictionary=[name for name in table.column_names if name not in rising],
-        column_encoding=dict.fromkeys(rising, "DELTA_BINARY_PACKED"),
-        write_statistics=rising,
-    )
-    return sink.getvalue().to_pybytes()
+    with parquet.ParquetWriter(sink, schema, **options) as writer:
+        writer.write_table(table.cast(schema))
+        writer.add_key_value_metadata({SEAL_KEY: BLANK_SEAL})
+    return sealed(sink.getvalue().to_pybytes())

@@ -7,10 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from simulator import limits
-from simulator.errors import Everywhere, Locator, ScenarioError, at, located, quote, require_extra, unwarned
+from simulator.errors import (
+    Everywhere,
+    Locator,
+    PathLike,
+    ScenarioError,
+    at,
+    located,
+    quote,
+    refusal,
+    require_extra,
+    unwarned,
+)
 from simulator.experiment.devices import SECTIONS
 from simulator.language.constants import Scope
-from simulator.results.destinations import PathLike, refusal
 from simulator.results.stored import Stored
 from simulator.scenario.plain import copied
 from simulator.scenario.result import Result
@@ -84,4 +94,11 @@ def open_result(path: PathLike) -> Result:
         data = provenance.scenario | {"seed": provenance.seed, "trials": stored.trials}
         scenario = _build(data, None, Everywhere(str(path)), "Scenario")
     run = provenance.seed, stored.first, stored.trials, provenance.engine
-    return Result(scenario, *run, path=stored.path, lacking=provenance.own_classes)
+    return Result(
+        scenario,
+        *run,
+        path=stored.path.absolute(),
+        lacking=provenance.own_classes,
+        provenance=provenance,
+        planned=stored.planned * stored.path.is_dir(),
+    )

@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simulator import limits
-from simulator.engines.exact.ensemble import OutOfReach
+from simulator.engines.exact.budget import OutOfReach
 from simulator.engines.exact.predictions import Prediction, outcome_notes
 from simulator.engines.work import tallier_of
-from simulator.errors import ScenarioError, listing, located, quote, require_extra, suggest
+from simulator.errors import PathLike, ScenarioError, listing, located, quote, refusal, require_extra, suggest
 from simulator.experiment.plan import Plan
 from simulator.results.agreement import cautious_distance, exact_distance
 from simulator.results.delta import Measured, Measurement
-from simulator.results.destinations import PathLike
+from simulator.results.destinations import REPORT_SUFFIXES, claimed
 from simulator.results.outcomes import outcome_rows
 from simulator.results.records import Records
-from simulator.results.stored import Stored
+from simulator.results.stored import Provenance, Stored
+from simulator.results.tables import to_table
 from simulator.results.tally import Tally
 
 if TYPE_CHECKING:
@@ -100,6 +101,8 @@ class Result:
         tally: Tally | None = None,
         path: Path | None = None,
         lacking: Mapping[str, str] | None = None,
+        provenance: Provenance | None = None,
+        planned: int = 0,
     ) -> None:
         self.scenario = scenario
         self.seed = seed
@@ -110,6 +113,8 @@ class Result:
         self._kept = records
         self._summed = tally
         self._path = path
+        self._provenance = provenance
+        self._planned = planned
         # The user's own classes, which a stored result names but cannot bring back.
         self._lacking = lacking or {}
 
@@ -133,8 +138,6 @@ class Result:
     @cached_property
     def records(self) -> "pa.Table":
         """One row for each trial, with the columns of `--out`."""
-        from simulator.results.tables import to_table
-
         return to_table(self._plan, self._records())
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -146,6 +149,10 @@ class Result:
     def notes(self) -> list[str]:
         """What a reader of the numbers should know: why any is missing, and how the errors were found."""
         notes = [f"{name}: {estimate.note}." for name, estimate in self.statistics.items() if estimate.note]
+        if self._planned > self.trials:
+            notes.append(
+                f"This run has {self.trials:,} of the {self._planned:,} trials asked for. --resume completes it."
+            )
         notes += outcome_notes(self._exact_outcomes)
         if (block := self._plan.dependence.block) > 1 and self._plan.statistics.named:
             rough = " This run has few such blocks, so they are rough." if self.trials < FEW_BLOCKS * block else ""
@@ -168,7 +175,8 @@ class Result:
         """Writes one self-contained HTML page."""
         from simulator.views.report import write_report
 
-        write_report(self, path, force)
+        with claimed(path, REPORT_SUFFIXES, force) as target:
+            write_report(self, target)
 
     def _repeatable_scenario(self) -> "Scenario":
         if self._lacking:
@@ -178,8 +186,11 @@ class Result:
         return self.scenario
 
     def _stored_chunks(self) -> Iterator[Records]:
-        assert self._path
-        return Stored(self._path).chunks(self._plan, self.seed, self.first, self.trials)
+        assert self._path and self._provenance
+        stored = Stored(self._path)
+        if stored.provenance.differences(self._provenance) or stored.first != self.first or stored.trials < self.trials:
+            raise refusal(self._path, "this now holds another run. Open it again.")
+        return stored.chunks(self._plan, self.trials)
 
     def _records(self) -> Records:
         if self._kept is None:

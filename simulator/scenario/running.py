@@ -1,23 +1,22 @@
 """One run: its arguments checked, its work spread, and its output written."""
 
-from collections.abc import Callable, Generator, Iterable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simulator.engines.choice import choose_engine
-from simulator.engines.executors import can_fork, connected
+from simulator.engines.executors import WAIT_SECONDS, can_fork, connected
 from simulator.engines.spreading import local_workers, spread
 from simulator.engines.work import Job, Piece, chunk_size, tallier_of
-from simulator.errors import ScenarioError, at, located, unwarned, warn
+from simulator.errors import PathLike, ScenarioError, at, located, refusal, warn
 from simulator.experiment.readings import coarse_sine, reused_reading
 from simulator.language.constants import Scope
 from simulator.results import destinations
-from simulator.results.destinations import TABLE_SUFFIXES, PathLike, is_parquet, open_sink, refusal
+from simulator.results.destinations import TABLE_SUFFIXES, is_parquet
 from simulator.results.records import Records
+from simulator.results.sinks import open_sink, parts, replacement
 from simulator.results.stored import Provenance, Stored
 from simulator.scenario.result import Result, check_memory
 from simulator.scenario.scenario import Scenario
@@ -29,19 +28,23 @@ class Outputs:
     events: Path | None = None
     resume: bool = False
 
-    @classmethod
-    def checked(cls, out: PathLike | None, events: PathLike | None, force: bool, resume: bool) -> "Outputs":
-        destinations.check_distinct(out, events)
-        resumable = [path for path in (out, events) if path is not None and is_parquet(Path(path))]
-        if resume and (not resumable or (out is not None and out not in resumable)):
-            raise ScenarioError("only Parquet can be resumed, since it carries its scenario. Use --out NAME.parquet.")
+
+@contextmanager
+def claimed_outputs(out: PathLike | None, events: PathLike | None, force: bool, resume: bool) -> Iterator[Outputs]:
+    destinations.check_distinct(out, events)
+    resumable = [path for path in (out, events) if path is not None and is_parquet(Path(path))]
+    if resume and (not resumable or (out is not None and out not in resumable)):
+        raise ScenarioError("only Parquet can be resumed, since it carries its scenario. Use --out NAME.parquet.")
+    with ExitStack() as claims:
         records, log = (
             None
             if path is None
-            else destinations.check_destination(path, TABLE_SUFFIXES, force or (resume and path in resumable))
+            else claims.enter_context(
+                destinations.claimed(path, TABLE_SUFFIXES, force or (resume and path in resumable))
+            )
             for path in (out, events)
         )
-        return cls(records, log, resume)
+        yield Outputs(records, log, resume)
 
 
 def whole_argument(name: str, given: Any, default: int, least: int, below: int = 2**63) -> int:
@@ -51,6 +54,15 @@ def whole_argument(name: str, given: Any, default: int, least: int, below: int =
 
 def workers_argument(given: Any) -> int | None:
     return whole_argument("workers", given, 0, 1, 2**12) or None
+
+
+def wait_argument(given: Any) -> float:
+    """In seconds, which a plain number means too."""
+    with at("wait"):
+        value = Scope().value(WAIT_SECONDS if given is None else given)
+        if value.time not in (0, 1) or value.real() < 0:
+            raise ScenarioError(f"expected seconds, such as 3600, found {value.describe()}.")
+        return float(value.real())
 
 
 def trial_range(scenario: Scenario, trials: Any, seed: Any, first: Any) -> tuple[int, int, int]:
@@ -82,7 +94,9 @@ class Run:
         self.engine = choose_engine(self.plan, self.seed, self.trials, engine, outputs.events is not None)
         warn_of_reuse(scenario, self.trials, self.seed, self.first)
 
-    def execute(self, scheduler: Any, keep_records: bool, progress: Callable[[int, int], None] | None) -> Result:
+    def execute(
+        self, scheduler: Any, wait: Any, keep_records: bool, progress: Callable[[int, int], None] | None
+    ) -> Result:
         plan, out = self.plan, self.outputs.records
         if keep_records:
             check_memory(plan, self.trials)
@@ -95,14 +109,18 @@ class Run:
         records = Records.blank(plan.outputs, self.first, self.trials, is_shared) if keep_records else None
         job = replace(job, store=records)
         if out:
-            metadata = self._provenance().metadata() if is_parquet(out) else None
+            metadata = self._provenance().metadata(self.trials) if is_parquet(out) else None
             job = replace(job, encoding="parquet" if metadata else "csv", metadata=metadata)
         earlier = self._earlier(out)
         self._earlier(self.outputs.events, "events")
 
         with ExitStack() as stack:
-            client = stack.enter_context(connected(None if self.outputs.events else scheduler))
-            sink = out and stack.enter_context(open_sink(out, ["trial", *plan.columns], self.outputs.resume))
+            client = stack.enter_context(connected(None if self.outputs.events else scheduler, wait_argument(wait)))
+            sink = out and stack.enter_context(
+                open_sink(out, ["trial", *plan.columns], earlier.path if earlier else None)
+            )
+            if earlier and earlier.trials < self.trials:
+                earlier.upgrade()
             stack.enter_context(located(self.scenario._locator))
             for piece in stack.enter_context(closing(self._pieces(job, earlier, client))):
                 if records and piece.records:
@@ -113,12 +131,15 @@ class Run:
                     sink.write(piece.first, piece.encoded)
                 if progress:
                     progress(piece.first + piece.trials - self.first, self.trials)
-        path = out if out and is_parquet(out) else None
-        return Result(self.scenario, self.seed, self.first, self.trials, self.engine, records, tally, path)
+        path = out.absolute() if out and is_parquet(out) else None
+        provenance = self._provenance() if path else None
+        return Result(
+            self.scenario, self.seed, self.first, self.trials, self.engine, records, tally, path, None, provenance
+        )
 
     def _pieces(self, job: Job, earlier: Stored | None, client: Any) -> Generator[Piece, None, None]:
         done = earlier.trials if earlier else 0
-        for records in earlier.chunks(self.plan, self.seed, self.first, done) if earlier else ():
+        for records in earlier.chunks(self.plan, done) if earlier else ():
             tally = None if job.keeps_records else job.tallier.of(records)
             yield Piece(records.first, records.count, records, tally, None)
         if self.outputs.events:
@@ -132,7 +153,7 @@ class Run:
 
         if 0 < done < self.trials:
             yield from job.pieces(self.first + done, self.trials - done)
-        metadata = self._provenance("events").metadata() if is_parquet(path) else {}
+        metadata = self._provenance("events").metadata(self.trials) if is_parquet(path) else {}
         with open_sink(path, log_schema(self.plan).names) as sink:
             log = EventLog(self.plan, sink, metadata)
             for piece in job.pieces(self.first, self.trials, log.add):
@@ -145,37 +166,23 @@ class Run:
         return Provenance(document, self.scenario._own_classes(), self.seed, self.first, self.engine, content)
 
     def _earlier(self, path: Path | None, content: str = "records") -> Stored | None:
-        """What a resumed run finds at a path, once it is known to be the start of this very run."""
-        if not (self.outputs.resume and path and is_parquet(path) and destinations.parts(path)):
+        """What a resumed run goes on from: the result at a path, or else the unfinished one that is to replace it."""
+        if not (self.outputs.resume and path and is_parquet(path) and parts(path)):
             return None
+        try:
+            return self._start_of_this_run(path, content)
+        except ScenarioError:
+            with suppress(ScenarioError):
+                return self._start_of_this_run(replacement(path), content)
+            raise
+
+    def _start_of_this_run(self, path: Path, content: str) -> Stored:
         stored = Stored(path)
-        then, now = stored.provenance, self._provenance(content)
-        differences = [f"its scenario differs in `{key}`" for key in _differing_keys(then.scenario, now.scenario)]
-        differences += [
-            f"its {name} is {getattr(then, name)}, not {getattr(now, name)}"
-            for name in ("seed", "first", "content", "own_classes")
-            if getattr(then, name) != getattr(now, name)
-        ]
-        if differences:
-            problem = f"this is another run than the one asked for ({'; '.join(differences)})."
+        if differences := stored.provenance.differences(self._provenance(content)):
+            problem = f"this is another run than the one asked for ({differences})."
             raise refusal(path, f"{problem} Give the same scenario and seed, or another output.")
         if content == "records" and stored.trials > self.trials:
             raise refusal(path, f"this has {stored.trials:,} trials already, more than the {self.trials:,} asked for.")
-        if not path.is_dir() or (content == "records" and stored.first != self.first):
+        if not path.is_dir():
             raise refusal(path, "only a whole folder of parts can be resumed.")
         return stored
-
-
-def _differing_keys(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    """Parameters are compared by value, since `10deg` is `10 deg`. The parts of a composite have an order."""
-    with unwarned():
-        old, new = (Scope(document.get("parameters")).parameters for document in (then, now))
-    same_values = old.keys() == new.keys() and all(np.array_equal(old[name].content, new[name].content) for name in old)
-    differing = [
-        key for key in then | now if then.get(key) != now.get(key) and not (key == "parameters" and same_values)
-    ]
-    orders = (
-        {name: list(keys.get("observables", ())) for name, keys in it.get("detectors", {}).items()}
-        for it in (then, now)
-    )
-    return differing or ([] if next(orders) == next(orders) else ["detectors"])

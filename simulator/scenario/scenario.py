@@ -8,13 +8,24 @@ from typing import TYPE_CHECKING, Any
 from simulator import limits
 from simulator.clocks.clock import NAMED_CLOCKS, Clock
 from simulator.engines.exact.predictions import Predictions
-from simulator.errors import Key, Locator, ScenarioError, at, current_locator, listing, located, quote, suggest
+from simulator.errors import (
+    Key,
+    Locator,
+    PathLike,
+    ScenarioError,
+    at,
+    current_locator,
+    listing,
+    located,
+    quote,
+    suggest,
+)
 from simulator.experiment.devices import SECTIONS, Device, Source
 from simulator.experiment.plan import Plan
 from simulator.experiment.topology import topology
 from simulator.language.arrays import factor_dimensions
 from simulator.language.constants import Scope
-from simulator.results.destinations import PathLike, check_destination, whole_file
+from simulator.results.destinations import claimed, whole_file
 from simulator.scenario.plain import copied, plain, yaml_text
 
 if TYPE_CHECKING:
@@ -46,6 +57,7 @@ class Scenario:
         self.description = str(description)
         self._devices = [_kept(device) for device in devices]
         self._locator = current_locator()
+        self._exact_budget = 1.0
         # A circuit's inputs are worked into its gates, so other values take another translation.
         self._translate: Callable[[Mapping[str, Any]], Scenario] | None = None
         self._parameters = _named("parameters", parameters)
@@ -74,6 +86,7 @@ class Scenario:
         workers: int | None = None,
         *,
         scheduler: Any = None,
+        wait: str | float | None = None,
         out: PathLike | None = None,
         events: PathLike | None = None,
         keep_records: bool | None = None,
@@ -83,14 +96,28 @@ class Scenario:
     ) -> "Result":
         """Runs trials `first` onward. The arguments are those of the `simulate` command.
 
-        `scheduler` is a Dask `Client` or an address. Records stay in memory unless `out` is given or
+        `scheduler` is a Dask `Client` or an address, and `wait` is how long it may lack workers.
+        Records stay in memory unless `out` is given or
         `keep_records` is false. `progress` is called with the trials done and the trials in all.
         """
-        from simulator.scenario.running import Outputs, Run
+        from simulator.scenario.running import Run, claimed_outputs
 
-        outputs = Outputs.checked(out, events, force, resume)
-        run = Run(self, trials, seed, first, engine, workers, outputs)
-        return run.execute(scheduler, out is None if keep_records is None else keep_records, progress)
+        with claimed_outputs(out, events, force, resume) as outputs:
+            run = Run(self, trials, seed, first, engine, workers, outputs)
+            return run.execute(scheduler, wait, out is None if keep_records is None else keep_records, progress)
+
+    @property
+    def exact_budget(self) -> float:
+        """How much work exact values may take, as a multiple of the default. Set it to raise the budget."""
+        return self._exact_budget
+
+    @exact_budget.setter
+    def exact_budget(self, times: float) -> None:
+        with at("exact_budget"):
+            if (budget := Scope().value(times).real()) < 0:
+                raise ScenarioError(f"expected a multiple of the default, such as 10, found {quote(times)}.")
+        self._exact_budget = float(budget)
+        vars(self).pop("_predictions", None)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -100,10 +127,10 @@ class Scenario:
     def with_parameters(self, parameters: Mapping[str, Any]) -> "Scenario":
         """The same scenario with other values for some parameters."""
         values, locator = overridden(self._parameters, parameters, self._locator)
-        if self._translate:
-            return self._translate(values)
         with located(locator):
-            return self._rebuilt(self._devices, values)
+            scenario = self._translate(values) if self._translate else self._rebuilt(self._devices, values)
+        scenario.exact_budget = self.exact_budget
+        return scenario
 
     def _rebuilt(self, devices: Iterable[Device], parameters: Mapping[str, Any]) -> "Scenario":
         texts: dict[str, Any] = {"name": self.name, "description": self.description}
@@ -122,7 +149,7 @@ class Scenario:
 
     @cached_property
     def _predictions(self) -> Predictions:
-        return Predictions(self._plan)
+        return Predictions(self._plan, self._exact_budget)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_predictions"}
@@ -138,7 +165,7 @@ class Scenario:
         text = yaml_text(self.to_dict())
         if len(text.encode()) > limits.FILE_BYTES:
             raise ScenarioError("as a file, this scenario would be over the limit of 16 MB, and could not be read.")
-        with whole_file(check_destination(path, (".yaml", ".yml"), force)) as file:
+        with claimed(path, (".yaml", ".yml"), force) as target, whole_file(target) as file:
             file.write(text.encode())
 
     def _document(self) -> dict[str, Any]:

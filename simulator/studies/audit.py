@@ -12,7 +12,7 @@ import numpy as np
 
 from simulator.clocks.clock import Philox
 from simulator.engines.choice import choose_engine
-from simulator.engines.exact.ensemble import OutOfReach
+from simulator.engines.exact.budget import OutOfReach
 from simulator.engines.sampling import sample
 from simulator.errors import ScenarioError, listing, located, unwarned
 from simulator.experiment.apparatus import Meter

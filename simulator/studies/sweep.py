@@ -13,20 +13,14 @@ from simulator.engines.choice import choose_engine
 from simulator.engines.executors import connected
 from simulator.engines.spreading import spread
 from simulator.engines.work import Job, chunk_size
-from simulator.errors import ScenarioError, at, located, quote, shorten, unwarned
+from simulator.errors import PathLike, ScenarioError, at, located, quote, shorten, unwarned
 from simulator.language.constants import Scope
 from simulator.language.syntax import parse
 from simulator.language.values import Value
-from simulator.results.destinations import (
-    TABLE_SUFFIXES,
-    PathLike,
-    check_destination,
-    csv_header,
-    is_parquet,
-    whole_file,
-)
+from simulator.results.destinations import TABLE_SUFFIXES, claimed
+from simulator.results.sinks import write_table
 from simulator.scenario.result import Result
-from simulator.scenario.running import trial_range, warn_of_reuse, workers_argument
+from simulator.scenario.running import trial_range, wait_argument, warn_of_reuse, workers_argument
 from simulator.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -76,18 +70,15 @@ class Sweep:
             )
         for key in ("seed", "first", "trials"):
             label = f"run.{key}" if key in self.units else key
-            columns[label] = pa.array([getattr(point.result, key) for point in self.points], pa.uint64())
+            columns[label] = pa.array(
+                [getattr(point.result, key) for point in self.points], pa.uint64() if key == "seed" else pa.int64()
+            )
         return pa.table(columns)
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Writes `table` as CSV or Parquet."""
-        from simulator.results.tables import csv_bytes, parquet_bytes
-
-        target, table = check_destination(path, TABLE_SUFFIXES, force, single_file=True), self.table
-        with whole_file(target) as file:
-            file.write(
-                parquet_bytes(table, {}) if is_parquet(target) else csv_header(table.column_names) + csv_bytes(table)
-            )
+        with claimed(path, TABLE_SUFFIXES, force, single_file=True) as target:
+            write_table(target, self.table)
 
 
 def sweep(
@@ -100,6 +91,7 @@ def sweep(
     engine: str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
+    wait: str | float | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Sweep:
     """`over` gives each parameter a list of values, or text: "START:STOP:COUNT" or "A,B,C".
@@ -126,7 +118,7 @@ def sweep(
         work.append((Job(plan, seed, chosen, chunk_size(plan, chosen)), start, trials))
 
     tallies = [job.tallier.empty() for job, _, _ in work]
-    with connected(scheduler) as client, located(scenario._locator):
+    with connected(scheduler, wait_argument(wait)) as client, located(scenario._locator):
         for piece in spread(work, workers_argument(workers), client):
             assert piece.tally
             number = (piece.first - first) // trials

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.errors import listing, printable
-from simulator.results.destinations import REPORT_SUFFIXES, PathLike, check_destination, whole_file
+from simulator.results.destinations import whole_file
 from simulator.scenario.plain import yaml_text
 from simulator.scenario.result import Result
 from simulator.scenario.scenario import Scenario
@@ -117,8 +117,7 @@ def _sections(result: Result) -> Iterator[tuple[str, list[str]]]:
         yield "The first trials, step by step", [_image(figures.raster, result, size=(11.5, 4.2))]
 
 
-def write_report(result: Result, path: PathLike, force: bool) -> None:
-    target = check_destination(path, REPORT_SUFFIXES, force)
+def write_report(result: Result, target: Path) -> None:
     scenario = result.scenario
     sections = "".join(f"<h2>{title}</h2><section>{''.join(parts)}</section>" for title, parts in _sections(result))
     if own := scenario._own_classes() or result._lacking:

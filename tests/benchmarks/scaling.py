@@ -1,6 +1,8 @@
 """Start-up, workers, memory and loading, measured as users meet them."""
 
+import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -14,11 +16,14 @@ import simulator
 ZENO, CHSH = EPR.with_name("zeno.yaml"), EPR.with_name("chsh.yaml")
 
 
-def command(*words: object) -> float:
-    """Runs `simulate`, and returns its peak memory in MB."""
-    process = subprocess.Popen([sys.executable, "-m", "simulator", *map(str, words)], stdout=subprocess.DEVNULL)
+def command(*words: object, cap: int = 0) -> float:
+    """Runs `simulate`, and returns its peak memory in MB. Under a cap on that, it may refuse."""
+    limit = partial(resource.setrlimit, resource.RLIMIT_AS, (cap, cap)) if cap else None
+    process = subprocess.Popen(
+        [sys.executable, "-m", "simulator", *map(str, words)], stdout=subprocess.DEVNULL, preexec_fn=limit
+    )
     _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
+    if os.waitstatus_to_exitcode(process.returncode) not in ((0, 2) if cap else (0,)):
         sys.exit(f"Failed: {words}")
     return usage.ru_maxrss / 1024
 
@@ -73,8 +78,36 @@ def loading(folder: Path) -> None:
         )
 
 
+def costly(folder: Path) -> None:
+    """Small files that ask for much, at a size and at ten times that, each under a cap of 3 GB."""
+    for times in (1, 10):
+        chain = {"paths": {"q": ["s", {"repeat": 10**5 * times - 1, "path": ["d"]}]}, "trials": 1}
+        twice = {f"s{n + 1}": f"(s{n} + s{n})/2" for n in range(1500 * times)}
+        for label, keys in {
+            f"{30 * times} parameters of eye(4096)": {"parameters": {f"p{n}": "eye(4096)" for n in range(30 * times)}},
+            f"{1500 * times:,} statistics, each using the last twice": {"statistics": {"s0": "mean(d)"} | twice},
+            f"a chain of {10**5 * times:,} steps": chain | {"statistics": {"p": "probability(sum(d) > 7)"}},
+            f"an expression of {6 * times} MB": {"statistics": {"m": f"mean({'d + ' * 1_500_000 * times}d)"}},
+        }.items():
+            detectors = {"d": {"settings": ["X", "Z"]}}
+            base = {"sources": {"s": {"state": [1, 1]}}, "detectors": detectors, "paths": {"q": ["s", "d"]}}
+            (folder / "s.json").write_text(json.dumps(base | keys))
+            seconds, peak = best(partial(command, folder / "s.json", cap=3 * 10**9), 1)
+            print(f"{label}: {seconds:.1f} s, {peak:.0f} MB", flush=True)
+
+
+def stored(folder: Path) -> None:
+    for trials in (10**7, 10**8):
+        simulator.load(EPR).run(trials, out=folder / f"opened-{trials}.parquet")
+        opening, result = best(partial(simulator.open_result, folder / f"opened-{trials}.parquet"), 1)
+        print(
+            f"{trials:.0e} stored trials: {opening:.2f} s to open and verify, {best(result.to_dict, 1)[0]:.1f} s to sum"
+        )
+
+
 if __name__ == "__main__":
     print(machine())
+    parts = {it.__name__: it for it in (memory, costly, commands, workers, loading, stored)}
     with tempfile.TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or ("memory", "commands", "workers", "loading"):
-            {"commands": commands, "workers": workers, "memory": memory, "loading": loading}[name](Path(scratch))
+        for name in sys.argv[1:] or parts:
+            parts[name](Path(scratch))

@@ -85,7 +85,7 @@ def test_a_cluster_survives_a_killed_worker(cluster, tmp_path):
     local = scenario.run(**options)
     assert not victims
     assert remote.to_dict() == local.to_dict()
-    assert pq.read_table(tmp_path / "r.parquet").equals(local.records)
+    assert pq.read_table(tmp_path / "r.parquet").cast(local.records.schema).equals(local.records)
 
 
 def test_the_commands_take_an_address(cluster, simulate):
@@ -97,3 +97,23 @@ def test_the_commands_take_an_address(cluster, simulate):
 def test_a_scheduler_must_be_one():
     with pytest.raises(simulator.ScenarioError, match="an address or a Dask Client"):
         gallery("epr").run(scheduler=5)
+
+
+def test_a_cluster_that_loses_its_last_worker(simulate):
+    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, silence_logs=50, **options) as local:
+        scenario, address = gallery("epr"), local.scheduler.address
+        with (
+            pytest.warns(simulator.ScenarioWarning, match="waiting for one"),
+            pytest.raises(RuntimeError, match="no worker"),
+        ):
+            scenario.run(1e9, scheduler=address, wait="1 s", out="r.parquet", progress=lambda *_: local.scale(0))
+        trials = simulator.open_result("r.parquet").trials + 5
+        status, _, err = simulate(
+            EPR, "--trials", trials, "--scheduler", address, "--wait", 0, "--out", "r.parquet", "--resume"
+        )
+    assert (status, "--resume" in err) == (1, True)
+    assert (
+        scenario.run(trials, out="r.parquet", resume=True).statistics["c"].value
+        == scenario.run(trials).statistics["c"].value
+    )

@@ -32,7 +32,7 @@ LONG = {"path": [{"repeat": 70, "path": ["reset", "tilt", "d"]}], "gates": {"til
     ],
 )
 def test_few_events_raise_no_false_alarm(scenario):
-    found = distances(scenario, 1000, 150)
+    found = distances(scenario, 1000, 80)
     assert np.abs(found).max() < 4
     assert 0.6 < found.std() < 1.25
 

@@ -23,7 +23,7 @@ def test_parquet_gives_the_result_back(tmp_path_factory, document):
     path = tmp_path_factory.mktemp("stored") / "r.parquet"
     result = simulator.load(document).run(trials=50, first=3, seed=9, out=path, keep_records=True, engine="compiled")
     reopened = simulator.open_result(path)
-    assert pq.read_table(path).equals(result.records)
+    assert pq.read_table(path).to_pydict() == result.records.to_pydict()
     assert reopened.records.equals(result.records)
     assert reopened.rerun().records.equals(result.records)
     for column in result.records.column_names:

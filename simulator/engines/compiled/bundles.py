@@ -116,9 +116,9 @@ class Systems:
         hardly_shared = bundle.mask is None and 2 * len(rays) > count and rays.pool.shape[1] <= 8
         if hardly_shared or len(rays) * right_count > 64 * count:
             return bundle.ray, rights, self.each
-        return distinct(
-            bundle.ray, len(rays), rights, right_count, self._everyone if bundle.mask is None else bundle.mask
-        )
+        ray, counted = np.empty_like(bundle.ray), self._everyone if bundle.mask is None else bundle.mask
+        lefts, rights = distinct(bundle.ray, len(rays), rights, right_count, counted, ray)
+        return lefts, rights, ray
 
     def narrowed(self, bundle: Bundle) -> Bundle:
         """With only the rays that its trials hold."""

@@ -31,7 +31,7 @@ class Counter:
         darks = DarkClicks(plan, meter, seed)
         self._darks = type(plan.clock) is Sine, np.uint64(seed), np.uint64(darks.dial), darks.rate, darks.bin
         ready = opening(plan, meter, trial)
-        self._state = [ready, ready - 1, np.zeros(0, np.int64)]
+        self._state, self._recent = np.array([ready, ready - 1, trial_kernels.NOT_SEARCHING, 0]), np.zeros(0, np.int64)
 
     def counted(self, ticks: np.ndarray, codes: np.ndarray, settings: np.ndarray) -> np.ndarray:
         """The recorded codes of steps in order of time. A step whose setting is IDLE has no result."""
@@ -40,11 +40,13 @@ class Counter:
         real = (codes > 0) & (codes < first_codes[-1])
         recorded = real.copy()
         dead_time = sheet.dead_time if meter in self.plan.dependence.dead else 0
-        readings, *state = trial_kernels.count_clicks(
-            self._darks, sheet.window, dead_time, ticks, recorded, *self._state
-        )
+        readings, state, recent, done = np.full(len(ticks), -1.0), self._state.copy(), self._recent, 0
+        while done < len(ticks):
+            steps = ticks[done:], recorded[done:], readings[done:]
+            recent = trial_kernels.count_clicks(self._darks, sheet.window, dead_time, *steps, state, recent)
+            done += state[-1]
         if dead_time:
-            self._state = state
+            self._state, self._recent = state, recent
         codes = np.where(real & ~recorded, np.take(meter.silent_codes, settings), codes)
         dark = np.flatnonzero((readings >= 0) & (settings != IDLE))
         setting = settings[dark]

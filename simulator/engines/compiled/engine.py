@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from simulator.engines.clicks import overhang, restart
+from simulator.engines.clicks import overhang
 from simulator.engines.compiled.block import Block, Course, XiObserver
 from simulator.engines.compiled.electronics import Counter
 from simulator.experiment.apparatus import Meter
@@ -22,11 +22,10 @@ _courses: WeakKeyDictionary[Plan, Course] = WeakKeyDictionary()
 
 
 def run(
-    plan: Plan, seed: int, first: int, count: int, chunk: int, observer: XiObserver | None, blank: Blank
+    plan: Plan, seed: int, start: int, first: int, count: int, chunk: int, observer: XiObserver | None, blank: Blank
 ) -> Iterator[Records]:
-    """The results of `count` trials from `first`, in chunks. `blank` gives the records to fill."""
+    """The results of `count` trials from `first`, in chunks. Dead time is followed from `start` on."""
     dead = plan.dependence.dead
-    start = restart(plan, seed, first)
     counters = [Counter(plan, meter, seed, start) for meter in dead]
     for begin, length in chain(split(start, first - start, chunk), split(first, count, chunk)):
         low, high = max(start, begin - overhang(plan, 0)), begin + length + overhang(plan, begin + length)

@@ -12,6 +12,7 @@ from simulator.engines.compiled.lanes import WIDTH, counts_up, floor, load, load
 
 Array = np.ndarray
 U64 = np.uint64
+DRAWS_IN_A_CALL, NOT_SEARCHING = 2**21, 2**63 - 1
 _LOW, _HALF = U64(LOW_WORD), U64(32)
 _TIMES0, _TIMES1 = map(U64, PHILOX_MULTIPLIERS)
 _STEP0, _STEP1 = map(U64, PHILOX_KEY_STEPS)
@@ -91,9 +92,9 @@ def select(
             new_rays[trial] = successors[U64(codes[trial] - 1), rays[trial]]
 
 
-@kernel(INDICES, int64, INDICES, int64, FLAGS)
-def distinct(lefts: Array, left_count: int, rights: Array, right_count: int, counted: Array) -> Any:
-    """The pairs (left, right) that occur among the counted trials, and each trial's place among them."""
+@kernel(INDICES, int64, INDICES, int64, FLAGS, INDICES)
+def distinct(lefts: Array, left_count: int, rights: Array, right_count: int, counted: Array, rays: Array) -> Array:
+    """The pairs (left, right) that occur among the counted trials, with each trial's place among them in `rays`."""
     places = np.zeros(left_count * right_count, np.uint32)
     for trial in range(len(lefts)):
         places[U64(lefts[trial] * right_count + rights[trial])] |= counted[trial]
@@ -105,10 +106,9 @@ def distinct(lefts: Array, left_count: int, rights: Array, right_count: int, cou
             pairs[0, found], pairs[1, found] = left, right
             places[U64(left * right_count + right)] = found * occurs
             found += occurs
-    rays = np.empty_like(lefts)
     for trial in range(len(lefts)):
         rays[trial] = places[U64(lefts[trial] * right_count + rights[trial])]
-    return pairs[0, :found].copy(), pairs[1, :found].copy(), rays
+    return pairs[:, :found].copy()
 
 
 @helper
@@ -136,37 +136,47 @@ def _first_dark(darks: Any, first: int, last: int) -> Any:
     return last, -1.0
 
 
-@kernel((boolean, uint64, uint64, float64, int64), int64, int64, OFFSETS, FLAGS, int64, int64, OFFSETS)
+@kernel((boolean, uint64, uint64, float64, int64), int64, int64, OFFSETS, FLAGS, FLOATS, OFFSETS, OFFSETS)
 def count_clicks(
-    darks: Any, window: int, dead_time: int, ticks: Array, real: Array, ready: int, seen: int, recent: Array
+    darks: Any, window: int, dead_time: int, ticks: Array, real: Array, readings: Array, state: Array, recent: Array
 ) -> Any:
-    """`clicks.Counter` for many steps in order of time. Clears the `real` clicks that fall in dead time.
+    """`clicks.Counter` for steps in order of time. Clears the `real` clicks in dead time, and reads each dark one.
 
-    Returns the reading of each step's dark click, or −1, and the counter's new state. `recent` holds the ticks of
-    the dark clicks that were recorded within the last window.
+    It returns after a bounded amount of work, so that Ctrl-C is heard, with the new `recent`: the
+    ticks of the recorded dark clicks within the last window. `state` is when the detector is ready, the last tick
+    seen, how far back the search for a quiet dead time has come, and how many steps this call did.
     """
-    readings = np.full(len(ticks), -1.0)
-    recorded = [tick for tick in recent]  # noqa: C416  (Numba needs the comprehension)
-    for step in range(len(ticks)):
+    ready, seen, quiet = state[0], state[1], state[2]
+    recorded, oldest = [tick for tick in recent], 0  # noqa: C416  (Numba needs the comprehension)
+    step, work = 0, DRAWS_IN_A_CALL
+    while step < len(ticks) and work > 0:
         now = ticks[step]
         if darks[3] and not dead_time:
             readings[step] = _first_dark(darks, now - window + 1, now)[1]
         elif darks[3]:
-            quiet = now - window + 1
-            while quiet - dead_time > seen:
+            quiet = min(quiet, now - window + 1)
+            while quiet - dead_time > seen and work > 0:
                 tick, reading = _first_dark(darks, quiet - dead_time + 1, quiet - 1)
                 seen, quiet = (quiet - 1, quiet) if reading < 0 else (seen, tick)
-            tick, reading = _first_dark(darks, max(seen + 1, ready), now)
-            while reading >= 0:
-                recorded.append(tick)
-                ready = tick + dead_time
-                tick, reading = _first_dark(darks, ready, now)
-            seen = now
-            while len(recorded) and recorded[0] <= now - window:
-                recorded.pop(0)
-            if len(recorded):
-                readings[step] = _first_dark(darks, recorded[0], recorded[0])[1]
+                work -= 1
+            while seen < now and work > 0:
+                seen, reading = _first_dark(darks, max(seen + 1, ready), now)
+                if reading < 0:
+                    seen = now
+                else:
+                    ready = seen + dead_time
+                    if seen > now - window:
+                        recorded.append(seen)
+                work -= 1
+            if seen < now:
+                break
+            while oldest < len(recorded) and recorded[oldest] <= now - window:
+                oldest += 1
+            if oldest < len(recorded):
+                readings[step] = _first_dark(darks, recorded[oldest], recorded[oldest])[1]
         if real[step]:
             real[step] = now >= ready
             ready = now + dead_time if real[step] else ready
-    return readings, ready, seen, np.array(recorded, np.int64)
+        step, quiet = step + 1, NOT_SEARCHING
+    state[0], state[1], state[2], state[3] = ready, seen, quiet, step
+    return np.array(recorded, np.int64)[oldest:]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import simpy
 
-from simulator.engines.clicks import Counter, opening, overhang, restart
+from simulator.engines.clicks import Counter, opening, overhang
 from simulator.engines.events.readings import Readings
 from simulator.engines.events.stations import (
     ChannelStation,
@@ -25,28 +25,31 @@ Observer = Callable[[Event], None]
 
 
 def run(
-    plan: Plan, seed: int, first: int, count: int, chunk: int, observer: Observer | None, blank: Blank
+    plan: Plan, seed: int, since: int, first: int, count: int, chunk: int, observer: Observer | None, blank: Blank
 ) -> Iterator[Records]:
     """The results of `count` trials from `first`, in chunks.
 
+    Dead time is followed from `since` on.
     `observer` sees their events in order of time, and `blank` gives the records to fill.
     """
     # One environment holds all overlapping trials at once, so chunks share it only where they must.
     linked = observer is not None or plan.dependence.dead
     for start, length in split(first, count, count if linked else chunk):
-        laboratory = Laboratory(plan, seed, range(start, start + length), observer)
+        laboratory = Laboratory(
+            plan, seed, since if plan.dependence.dead else start, range(start, start + length), observer
+        )
         for part in split(start, length, chunk):
             yield laboratory.collect(blank(*part))
 
 
 class Laboratory:
-    def __init__(self, plan: Plan, seed: int, wanted: range, observer: Observer | None) -> None:
+    def __init__(self, plan: Plan, seed: int, since: int, wanted: range, observer: Observer | None) -> None:
         self.plan = plan
         self.wanted = wanted
         self.observer = observer
         self.finished: deque[Trial] = deque()
         # Dead time lets neighbouring trials hide clicks, so those run too.
-        trials = range(restart(plan, seed, wanted.start), wanted.stop + overhang(plan, wanted.stop))
+        trials = range(since, wanted.stop + overhang(plan, wanted.stop))
         detectors = [meter for meter in plan.detectors.values() if plan.visits[meter.name]]
         begin = min([trials.start * plan.period, *(opening(plan, meter, trials.start) for meter in detectors)])
 

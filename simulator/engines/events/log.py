@@ -6,8 +6,8 @@ import pyarrow as pa
 
 from simulator.engines.events.trial import Event
 from simulator.experiment.plan import Plan
-from simulator.results.destinations import CsvFile, Sink
-from simulator.results.tables import as_spreadsheet_text, csv_bytes, parquet_bytes
+from simulator.results.sinks import CsvFile, Sink, as_spreadsheet_text
+from simulator.results.tables import csv_bytes, parquet_bytes
 
 ROWS_IN_A_PART = 2**16
 

@@ -10,34 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simulator.engines.exact.budget import Budget
 from simulator.quantum.selection import NEGLIGIBLE
 from simulator.quantum.systems import Particles
-
-# Each row's memory costs about as much to carry as this many amplitudes.
-ROW_OVERHEAD = 8
-WORK_FOR_EACH_STEP = 2e4
-
-
-class OutOfReach(Exception):
-    """Exact values cannot be had. The argument says why."""
-
-
-class Budget:
-    """Counts arithmetic and not seconds, so that a scenario has exact values on every machine or on none."""
-
-    def __init__(self, work: float, amplitudes: int) -> None:
-        self.work = self._at_most = work
-        self.amplitudes = amplitudes
-
-    def earn_step(self) -> None:
-        """A chain of small states is in reach however long it is, since running one trial of it takes as long."""
-        self.work = min(self._at_most, self.work + WORK_FOR_EACH_STEP)
-
-    def spend(self, rows: int, dimension: int, cost: float = 1) -> None:
-        size = rows * (dimension + ROW_OVERHEAD)
-        self.work -= size * cost
-        if size > self.amplitudes or self.work < 0:
-            raise OutOfReach(f"they would take too long, with {rows:,} branches of dimension {dimension:,} to carry")
 
 
 @dataclass

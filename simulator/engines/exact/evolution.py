@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.engines.exact.ensemble import Budget, Ensemble, OutOfReach
+from simulator.engines.exact.budget import STEP, Budget, OutOfReach
+from simulator.engines.exact.ensemble import Ensemble
 from simulator.engines.exact.memory import Memory, Operand, position, recall
 from simulator.engines.exact.ordering import economical_order
 from simulator.errors import quote
@@ -35,11 +36,13 @@ class Question:
 class Evolution:
     """`answers` has what each question answered, and each counted step's probability for each code."""
 
-    def __init__(self, plan: Plan, questions: Sequence[Question], counted: Sequence[Step], budget: Budget) -> None:
+    def __init__(
+        self, plan: Plan, questions: Sequence[Question], counted: Sequence[Step], budget: Budget, answers: dict
+    ) -> None:
         self.plan = plan
         self.budget = budget
         self.counted = set(counted)
-        self.answers: dict[Question | Step, Any] = {}
+        self.answers: dict[Question | Step, Any] = answers
         formulas = (formula for question in questions for formula in question.formulas)
         asked = (plan.visits[read.device][read.visit] for read in reads(*formulas))
         self.order = economical_order(plan, [*counted, *asked] or plan.steps[:1])
@@ -65,7 +68,7 @@ class Evolution:
         ensemble, tidy_size = Ensemble.nothing(), 1
         expiring = self.memory.expiring()
         for index, step in enumerate(self.order):
-            self.budget.earn_step()
+            self.budget.spend_on_steps(1, STEP)
             ensemble = self._step(index, step, ensemble)
             self.memory.compute(index, ensemble)
             for question, operands in self.due.get(index, ()):

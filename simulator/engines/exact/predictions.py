@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.engines.exact import linearity
-from simulator.engines.exact.ensemble import Budget, OutOfReach
+from simulator.engines.exact.budget import MOST_AMPLITUDES, PLANNING, WORK, Budget, OutOfReach
 from simulator.engines.exact.evolution import Evolution, Question
 from simulator.experiment.plan import Plan
 from simulator.experiment.schedule import Step
@@ -18,12 +18,9 @@ from simulator.results.agreement import Branches
 from simulator.results.delta import Linearisation
 from simulator.results.moments import Moments, Span, Undefined, trial_moments
 
-# In amplitudes touched. One unit takes some tens of nanoseconds, so the engine gives up within seconds.
-WORK = 8e7
-STEPS_IN_SEPARATE_PASSES = 50_000
-MOST_AMPLITUDES = 2**23
 # Asking everything in one pass is quickest while that stays small.
-MOST_AMPLITUDES_TOGETHER = 2**14
+MOST_AMPLITUDES_TOGETHER = 2**12
+STEPS_IN_SEPARATE_PASSES = 50_000
 MOST_KEPT_BRANCHES, MOST_JOINT_TERMS = 2**13, 32
 
 
@@ -40,7 +37,9 @@ class Expected(NamedTuple):
 
 
 class Predictions:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, budget: float = 1.0) -> None:
+        """`budget` multiplies the work that the statistics may take, and that which the outcomes may."""
+        self._work, self._amplitudes = budget * WORK, budget * MOST_AMPLITUDES
         self.plan = plan
         self._bits = Substitution(plan.bits)
         self._joint: dict[tuple[Term, ...], Branches | None] = {}
@@ -80,7 +79,7 @@ class Predictions:
         if terms not in self._joint:
             question = self._question([formula for term in terms for formula in term.formulas], _branches)
             answers: dict[Question | Step, Any] = {}
-            self._ask([question], Budget(WORK / 64, MOST_AMPLITUDES_TOGETHER), answers)
+            self._ask([question], Budget(self._work / 64, MOST_AMPLITUDES_TOGETHER), answers)
             self._joint[terms] = answers.get(question)
         return self._joint[terms]
 
@@ -117,27 +116,30 @@ class Predictions:
         answers: dict[Question | Step, Any] = {}
         # Counting outcomes needs no memory, so those can share a pass at any size.
         is_crowded = len(queries) > 1 and any(isinstance(query, Question) for query in queries)
-        together = Budget(WORK / 8, MOST_AMPLITUDES_TOGETHER) if is_crowded else Budget(WORK, MOST_AMPLITUDES)
-        obstacle = self._ask(queries, together, answers)
-        work = WORK if is_crowded else WORK / 8
+        total = Budget(self._work, self._amplitudes)
+
+        def ask(asked: Sequence[Question | Step], share: float, amplitudes: float) -> OutOfReach | None:
+            own = Budget(total.work * share, amplitudes)
+            total.work -= own.work
+            obstacle = self._ask(asked, own, answers)
+            total.work += own.work
+            return obstacle
+
+        obstacle = ask(queries, *((2 / 3, MOST_AMPLITUDES_TOGETHER) if is_crowded else (7 / 8, total.amplitudes)))
         left = [query for query in queries if query not in answers] if len(queries) > 1 else []
         for query in left[: 4 + STEPS_IN_SEPARATE_PASSES // len(self.plan.steps)]:
             # No question may use up what the others need.
-            alone = Budget(work if query is left[-1] else work * 7 / 8, MOST_AMPLITUDES)
-            work -= alone.work
-            obstacle = self._ask([query], alone, answers) or obstacle
-            work += max(0, alone.work)
+            obstacle = ask([query], 1 if query is left[-1] else 2 / 3, total.amplitudes) or obstacle
         return [answers.get(query, obstacle) for query in queries]
 
     def _ask(self, queries: Sequence[Question | Step], budget: Budget, answers: dict) -> OutOfReach | None:
         questions = [query for query in queries if isinstance(query, Question)]
-        evolution = Evolution(self.plan, questions, [query for query in queries if isinstance(query, Step)], budget)
         try:
-            evolution.run()
+            if queries:
+                budget.spend_on_steps(len(self.plan.steps), PLANNING)
+                Evolution(self.plan, questions, [it for it in queries if isinstance(it, Step)], budget, answers).run()
         except OutOfReach as obstacle:
             return OutOfReach(*obstacle.args)
-        finally:
-            answers.update(evolution.answers)
         return None
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from simulator import limits
 from simulator.clocks.ticks import to_ticks
 from simulator.errors import Key, ScenarioError
+from simulator.language.allowance import Allowance
 from simulator.language.syntax import KEYWORDS
 from simulator.scenario.qasm.expressions import Bit, joined
 
@@ -25,6 +26,7 @@ class Circuit:
         }
         self.parameters: dict[str, Any] = {}
         self.size = 0
+        self._allowance = Allowance()
         self._places: dict[str, str] = {}
         self._times: dict[str, int] = {}
 
@@ -40,6 +42,7 @@ class Circuit:
         """Numbered names keep operations at one tick in the order of the program."""
         self.size += 1
         limits.check_steps(self.size)
+        self._allowance.hold(4 ** len(qubits))
         name = f"op{self.size:04}_{label}"
         when = {"when": joined("and", self.conditions)} if self.conditions else {}
         self.sections[section][name] = {"particles": list(qubits), **keys, **when}

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 from simulator.engines import choice
@@ -61,7 +62,10 @@ class Playback:
         self.plan.check_trials(self.trial + 1, count)
         if coarse := coarse_sine(self.plan, self.seed, self.trial + 1 + count):
             raise ScenarioError(f"{coarse}. Use a smaller seed or an earlier trial.")
-        if look_back(self.plan, self.seed, "events", self.trial + 1)[1] > LONGEST_WAIT:
+        if (
+            look_back(job := Job(self.plan, self.seed, "events", 1, keeps_records=True), self.trial + 1)[1]
+            > LONGEST_WAIT
+        ):
             raise ScenarioError("dead time links this trial to too many earlier ones for a live page. Use `simulate`.")
         is_hurried = choice.seconds(self.plan, "events", int(min(wanted, 2**40))) > SLICE
         compiles = is_hurried and count > 1 and not choice.obstacle_to_compiling(self.plan, self.seed)
@@ -70,7 +74,7 @@ class Playback:
             self.engine, self._batch, count = engine, 16, min(count, 16)
 
         start = time.perf_counter()
-        job = Job(self.plan, self.seed, engine, chunk_size(self.plan, engine), keeps_records=True)
+        job = replace(job, engine=engine, chunk=chunk_size(self.plan, engine))
         with located(self.scenario._locator):
             for piece in job.pieces(self.trial + 1, count):
                 assert piece.records

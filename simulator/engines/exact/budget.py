@@ -1,0 +1,36 @@
+"""How much work exact values may take. It is counted and not timed, so they exist on every machine or on none."""
+
+from dataclasses import dataclass
+
+# In amplitudes touched, of which each takes some tens of nanoseconds.
+WORK = 1.2e8
+# What Python spends on planning a step, and on carrying it out, in the same unit.
+PLANNING, STEP = 150, 700
+# Each row's memory costs about as much to carry as this many amplitudes.
+ROW_OVERHEAD = 8
+MOST_AMPLITUDES = 2**23
+_ADVICE = "Raise the budget with --exact-budget, or with scenario.exact_budget"
+
+
+class OutOfReach(Exception):
+    """Exact values cannot be had. The argument says why."""
+
+
+@dataclass
+class Budget:
+    """`amplitudes` is how many may be held at once."""
+
+    work: float
+    amplitudes: float
+
+    def spend(self, rows: int, dimension: int, cost: float = 1) -> None:
+        size = rows * (dimension + ROW_OVERHEAD)
+        if size > self.amplitudes or size * cost > self.work:
+            branches = f"{rows:,} branches of dimension {dimension:,}"
+            raise OutOfReach(f"they would take too long, with {branches} to carry. {_ADVICE}")
+        self.work -= size * cost
+
+    def spend_on_steps(self, count: int, each: float) -> None:
+        if count * each > self.work:
+            raise OutOfReach(f"they would take too long, with so many steps. {_ADVICE}")
+        self.work -= count * each
