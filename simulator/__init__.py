@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from simulator.clocks.clock import Clock, Philox, Sine, WeightedClock
     from simulator.errors import ScenarioError, ScenarioWarning
     from simulator.experiment.devices import Channel, Detector, Gate, Source, Visit
-    from simulator.scenario.loading import load, open_result
-    from simulator.scenario.result import Result
+    from simulator.formats.loading import load, open_result
+    from simulator.runs.run import Result
     from simulator.scenario.scenario import Scenario
     from simulator.studies.audit import audit
     from simulator.studies.compare import compare
@@ -30,9 +30,9 @@ _HOMES = {
     **dict.fromkeys(("Clock", "Philox", "Sine", "WeightedClock"), "clocks.clock"),
     **dict.fromkeys(("ScenarioError", "ScenarioWarning"), "errors"),
     **dict.fromkeys(("Channel", "Detector", "Gate", "Source", "Visit"), "experiment.devices"),
-    **dict.fromkeys(("load", "open_result"), "scenario.loading"),
+    **dict.fromkeys(("load", "open_result"), "formats.loading"),
     **{name: f"studies.{name}" for name in ("audit", "compare", "explain", "sweep")},
-    "Result": "scenario.result",
+    "Result": "runs.run",
     "Scenario": "scenario.scenario",
 }
 

@@ -9,7 +9,7 @@ def check(
     as_json: o.Json = False,
 ) -> None:
     """Validate a scenario, and show its topology, schedule and exact predictions."""
-    from simulator.scenario.running import trial_range, warn_of_reuse
+    from simulator.runs.running import trial_range, warn_of_reuse
     from simulator.views.summaries import check_data, show_check
     from simulator.views.terminal import Screen
 

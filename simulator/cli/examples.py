@@ -6,7 +6,7 @@ import typer
 
 def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None) -> None:
     """List the bundled scenarios, or print one."""
-    from simulator.scenario import gallery
+    from simulator.formats import gallery
 
     if name is not None:
         sys.stdout.buffer.write(gallery.example(name).read_bytes())

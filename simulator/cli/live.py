@@ -17,8 +17,8 @@ def live(
     import threading
     import webbrowser
 
-    from simulator.scenario.gallery import example
-    from simulator.scenario.running import trial_range
+    from simulator.formats.gallery import example
+    from simulator.runs.running import trial_range
     from simulator.views.live.paper_page import PaperPage
     from simulator.views.live.playback import Playback
     from simulator.views.live.scenario_page import ScenarioPage

@@ -45,7 +45,7 @@ def assignments(flag: str, given: list[str] | None) -> dict[str, str]:
 
 
 def open_scenario(file: str, settings: list[str] | None, budget: Any = None) -> "Scenario":
-    from simulator.scenario.loading import load
+    from simulator.formats.loading import load
 
     scenario = load(file, assignments("--set", settings))
     scenario.exact_budget = 1 if budget is None else budget

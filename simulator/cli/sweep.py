@@ -26,9 +26,9 @@ def sweep(
     as_json: o.Json = False,
 ) -> None:
     """Run a scenario for each of many parameter values."""
+    from simulator.formats.loading import is_circuit, load
     from simulator.results.destinations import TABLE_SUFFIXES, check_distinct, claimed
     from simulator.results.sinks import write_table
-    from simulator.scenario.loading import is_circuit, load
     from simulator.studies.sweep import sweep
     from simulator.views.report import write_sweep_plot
     from simulator.views.summaries import show_sweep

@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 from simulator.errors import ScenarioError, at, listing
 from simulator.experiment.apparatus import Apparatus, Meter
-from simulator.experiment.assembly import Assembly
 from simulator.experiment.plan import Plan
+from simulator.experiment.workbench import Assembly
 
 A = TypeVar("A", bound=Apparatus)
 

@@ -13,12 +13,12 @@ from simulator.clocks.clock import NAMED_CLOCKS, CheckedClock, Clock
 from simulator.clocks.ticks import format_ticks
 from simulator.errors import ScenarioError, at, quote, suggest, unwarned
 from simulator.experiment.apparatus import Apparatus, Meter
-from simulator.experiment.assembly import Assembly, source_dimensions
 from simulator.experiment.dependence import Dependence
 from simulator.experiment.devices import SECTIONS, Device, Source
 from simulator.experiment.paths import read_paths, seat_particles
 from simulator.experiment.schedule import Step, schedule, step_graph
 from simulator.experiment.sizes import largest_system
+from simulator.experiment.workbench import Assembly, source_dimensions
 from simulator.language.binding import Binder, tree_of
 from simulator.language.constants import Scope
 from simulator.language.formulas import Formula, Read

@@ -1,1 +1,1 @@
-"""Scenarios, the files they come from, and the results of running them."""
+"""The front: `Scenario`, `Result` and the studies as users call them. Nothing below imports this."""

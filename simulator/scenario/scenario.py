@@ -23,15 +23,15 @@ from simulator.errors import (
 from simulator.experiment.devices import SECTIONS, Device, Source
 from simulator.experiment.plan import Plan
 from simulator.experiment.topology import topology
+from simulator.formats.plain import copied, plain, yaml_text
 from simulator.language.arrays import factor_dimensions
 from simulator.language.constants import Scope
 from simulator.results.destinations import claimed, whole_file
-from simulator.scenario.plain import copied, plain, yaml_text
 
 if TYPE_CHECKING:
     import networkx as nx
 
-    from simulator.scenario.result import Result
+    from simulator.runs.run import Result
 
 
 class Scenario:
@@ -100,7 +100,7 @@ class Scenario:
         Records stay in memory unless `out` is given or
         `keep_records` is false. `progress` is called with the trials done and the trials in all.
         """
-        from simulator.scenario.running import Run, claimed_outputs
+        from simulator.runs.running import Run, claimed_outputs
 
         with claimed_outputs(out, events, force, resume) as outputs:
             run = Run(self, trials, seed, first, engine, workers, outputs)

@@ -11,15 +11,15 @@ import networkx as nx
 import numpy as np
 
 from simulator.clocks.clock import Philox
-from simulator.engines.choice import choose_engine
 from simulator.engines.exact.budget import OutOfReach
-from simulator.engines.sampling import sample
 from simulator.errors import ScenarioError, listing, located, unwarned
 from simulator.experiment.apparatus import Meter
 from simulator.experiment.readings import coarse_sine, reused_reading
 from simulator.experiment.schedule import Step
 from simulator.results.records import Records
-from simulator.scenario.running import trial_range, whole_argument
+from simulator.runs.choice import choose_engine
+from simulator.runs.running import trial_range, whole_argument
+from simulator.runs.sampling import sample
 from simulator.scenario.scenario import Scenario
 
 T = TypeVar("T")

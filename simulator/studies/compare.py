@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simulator.engines.choice import choose_engine
-from simulator.engines.spreading import spread
-from simulator.engines.work import Job, chunk_size, tallier_of
 from simulator.errors import ScenarioError, located
-from simulator.scenario.result import Result
-from simulator.scenario.running import trial_range, warn_of_reuse
+from simulator.runs.choice import choose_engine
+from simulator.runs.jobs import Job, chunk_size, tallier_of
+from simulator.runs.run import Result
+from simulator.runs.running import trial_range, warn_of_reuse
+from simulator.runs.spreading import spread
 from simulator.scenario.scenario import Scenario
 
 

@@ -5,12 +5,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from simulator.engines import choice
-from simulator.engines.work import tallier_of
 from simulator.errors import unwarned
 from simulator.results.delta import Measured, Measurement
 from simulator.results.records import Records
-from simulator.scenario.result import Result
+from simulator.runs import choice
+from simulator.runs.jobs import tallier_of
+from simulator.runs.run import Result
 
 REPLAY_SECONDS, MOST_REPLAYED_RESULTS = 2.0, 2**25
 CHECKPOINTS = 80

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from simulator.engines.events.trial import Event
-from simulator.engines.spreading import warn_of_look_back
-from simulator.engines.work import Job
 from simulator.errors import located
 from simulator.experiment.apparatus import Meter
 from simulator.experiment.plan import Plan
 from simulator.quantum.phase import xi_of
 from simulator.quantum.selection import intervals
 from simulator.quantum.systems import System
-from simulator.scenario.running import trial_range, warn_of_reuse, whole_argument
+from simulator.runs.jobs import Job
+from simulator.runs.running import trial_range, warn_of_reuse, whole_argument
+from simulator.runs.spreading import warn_of_look_back
 from simulator.scenario.scenario import Scenario
 
 MOST_AMPLITUDES = 8

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simulator.engines.choice import choose_engine
-from simulator.engines.executors import connected
-from simulator.engines.spreading import spread
-from simulator.engines.work import Job, chunk_size
 from simulator.errors import PathLike, ScenarioError, at, located, quote, shorten, unwarned
 from simulator.language.constants import Scope
 from simulator.language.syntax import parse
 from simulator.language.values import Value
 from simulator.results.destinations import TABLE_SUFFIXES, claimed
 from simulator.results.sinks import write_table
-from simulator.scenario.result import Result
-from simulator.scenario.running import trial_range, wait_argument, warn_of_reuse, workers_argument
+from simulator.runs.choice import choose_engine
+from simulator.runs.executors import connected
+from simulator.runs.jobs import Job, chunk_size
+from simulator.runs.run import Result
+from simulator.runs.running import trial_range, wait_argument, warn_of_reuse, workers_argument
+from simulator.runs.spreading import spread
 from simulator.scenario.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from simulator.clocks.ticks import time_unit
 from simulator.errors import ScenarioError, printable, quote, shorten, suggest
-from simulator.scenario.result import Result
+from simulator.runs.run import Result
 from simulator.scenario.scenario import Scenario
 from simulator.studies.convergence import early_records, running_estimates
 from simulator.studies.sweep import Sweep, exact_curve

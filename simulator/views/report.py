@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from simulator.errors import listing, printable
+from simulator.formats.plain import yaml_text
 from simulator.results.destinations import whole_file
-from simulator.scenario.plain import yaml_text
-from simulator.scenario.result import Result
+from simulator.runs.run import Result
 from simulator.scenario.scenario import Scenario
 from simulator.studies.sweep import Sweep
 from simulator.views import wording

@@ -8,7 +8,7 @@ from simulator.engines.exact.predictions import outcome_notes
 from simulator.errors import listing
 from simulator.experiment.paths import Route
 from simulator.results.outcomes import outcome_rows
-from simulator.scenario.result import Result
+from simulator.runs.run import Result
 from simulator.scenario.scenario import Scenario
 from simulator.studies.audit import FALSE_ALARM_RATE, Audit, Finding
 from simulator.studies.compare import Comparison

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from simulator.language.values import Value
-from simulator.scenario.result import Estimate, Result
+from simulator.runs.run import Estimate, Result
 
 T = TypeVar("T")
 NOTHING = "–"

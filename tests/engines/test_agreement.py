@@ -10,13 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simulator
-from simulator.engines import executors
 from simulator.engines.compiled import block, rays
-from simulator.engines.spreading import spread
-from simulator.engines.work import Job
 from simulator.errors import unwarned
 from simulator.results.records import Records
 from simulator.results.tables import to_table
+from simulator.runs import executors
+from simulator.runs.jobs import Job
+from simulator.runs.spreading import spread
 from simulator.studies.audit_tests import frequencies
 from tests.benchmarks.workloads import WORKLOADS, for_phasestamp
 from tests.random_scenarios import scenarios

@@ -133,7 +133,7 @@ def test_force_keeps_the_old_result_on_a_full_disk(simulate, monkeypatch, flag):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", fsync)
-    monkeypatch.setattr("simulator.engines.events.log.ROWS_IN_A_PART", 100)
+    monkeypatch.setattr("simulator.runs.log.ROWS_IN_A_PART", 100)
     assert simulate(EPR, "--trials", "3e6", flag, "r.parquet", "--force").status == 1
     assert pq.read_table("r.parquet").equals(before)
 

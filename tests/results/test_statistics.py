@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.engines.work import tallier_of
 from simulator.results.delta import Measurement
 from simulator.results.records import split
+from simulator.runs.jobs import tallier_of
 from tests.support import gallery, one_qubit
 
 

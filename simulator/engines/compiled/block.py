@@ -9,10 +9,10 @@ from itertools import islice
 import numpy as np
 
 from simulator.clocks.clock import Clock
-from simulator.engines.compiled import trial_kernels
 from simulator.engines.compiled.bundles import Bundle, Mask, Stamps, Systems, both
 from simulator.engines.compiled.electronics import IDLE, Counter, read_clock
-from simulator.engines.compiled.lanes import WIDTH
+from simulator.engines.compiled.kernels import trial_kernels
+from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.rays import INDEX, NO_INDICES, Atlas
 from simulator.experiment.apparatus import Emitter, Evolver, Meter
 from simulator.experiment.plan import Plan

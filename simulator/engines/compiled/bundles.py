@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.engines.compiled.kernels.trial_kernels import distinct
 from simulator.engines.compiled.rays import INDEX, Atlas, Rays
-from simulator.engines.compiled.trial_kernels import distinct
 from simulator.experiment.apparatus import Evolver
 from simulator.experiment.schedule import Step
 from simulator.quantum.systems import Particles

@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.clocks.clock import Clock, Philox, Sine
 from simulator.engines.clicks import DarkClicks, opening
-from simulator.engines.compiled import trial_kernels
+from simulator.engines.compiled.kernels import trial_kernels
 from simulator.experiment.apparatus import Meter
 from simulator.experiment.plan import Plan
 from simulator.results.records import Records

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.engines.compiled.buffers import floats
-from simulator.engines.compiled.lanes import WIDTH
-from simulator.engines.compiled.state_kernels import AMPLITUDE
+from simulator.engines.compiled.kernels.lanes import WIDTH
+from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE
 from simulator.experiment.apparatus import Evolver, Meter
 from simulator.quantum.systems import Particles
 

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from simulator.engines.compiled import packing, state_kernels
+from simulator.engines.compiled import packing
 from simulator.engines.compiled.buffers import floats
+from simulator.engines.compiled.kernels import state_kernels
+from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE
 from simulator.engines.compiled.packing import Dimensions, from_pool, new_pool, padded, to_pool
-from simulator.engines.compiled.state_kernels import AMPLITUDE
 from simulator.experiment.apparatus import Emitter, Evolver, Meter
 from simulator.quantum.phase import stamp
 from simulator.quantum.systems import Particles, System

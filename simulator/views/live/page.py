@@ -12,7 +12,7 @@ from bokeh.layouts import column, row
 from bokeh.models import Button, CustomJS, CustomJSTickFormatter, Slider, TextInput
 
 from simulator.errors import ScenarioError, ScenarioWarning
-from simulator.scenario.running import warn_of_reuse
+from simulator.runs.running import warn_of_reuse
 from simulator.scenario.scenario import Scenario
 from simulator.views import report
 from simulator.views.diagram import RED

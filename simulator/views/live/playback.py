@@ -6,15 +6,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
-from simulator.engines import choice
-from simulator.engines.spreading import look_back
-from simulator.engines.work import Job, chunk_size, tallier_of
 from simulator.errors import ScenarioError, located, unwarned
 from simulator.experiment.readings import coarse_sine
 from simulator.results.delta import Measured, Measurement
 from simulator.results.records import Records
-from simulator.scenario.result import Result
-from simulator.scenario.running import trial_range
+from simulator.runs import choice
+from simulator.runs.jobs import Job, chunk_size, tallier_of
+from simulator.runs.run import Result
+from simulator.runs.running import trial_range
+from simulator.runs.spreading import look_back
 from simulator.scenario.scenario import Scenario
 from simulator.studies.convergence import by_name
 from simulator.studies.explain import Explanation, explain

@@ -6,9 +6,9 @@ from typing import Any
 from simulator import limits
 from simulator.clocks.ticks import to_ticks
 from simulator.errors import Key, ScenarioError
+from simulator.formats.qasm.expressions import Bit, joined
 from simulator.language.allowance import Allowance
 from simulator.language.syntax import KEYWORDS
-from simulator.scenario.qasm.expressions import Bit, joined
 
 MOST_BIT_STATISTICS = 64
 

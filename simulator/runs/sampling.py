@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simulator.engines.choice import engine_run
 from simulator.engines.events.trial import Event
-from simulator.engines.work import chunk_size
 from simulator.experiment.plan import Plan
 from simulator.experiment.schedule import Step
 from simulator.results.records import Records
+from simulator.runs.choice import engine_run
+from simulator.runs.jobs import chunk_size
 
 
 def sample(

@@ -8,12 +8,12 @@ import pytest
 from distributed import Client, LocalCluster
 
 import simulator
-from simulator.engines import choice
+from simulator.runs import choice
 from tests.support import EPR, GALLERY, gallery
 
 SCRIPT = """
 import os, simulator
-from simulator.engines import executors
+from simulator.runs import executors
 assert executors.can_fork()
 executors.can_fork = lambda: {forks}
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.engines.compiled.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, POOL, TABLE, helper, kernel
-from simulator.engines.compiled.lanes import (
+from simulator.engines.compiled.kernels.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, POOL, TABLE, helper, kernel
+from simulator.engines.compiled.kernels.lanes import (
     WIDTH,
     any_lane,
     as_lanes,

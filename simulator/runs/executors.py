@@ -15,8 +15,8 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
 
-from simulator.engines.work import Job, Piece
 from simulator.errors import ScenarioError, WorkerError, quote, require_extra, warn
+from simulator.runs.jobs import Job, Piece
 
 CONNECTION_SECONDS = 10
 WAIT_SECONDS = 60.0

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from itertools import islice
 
-from simulator.engines import choice, executors
-from simulator.engines.work import Job, Piece
 from simulator.errors import WorkerError, warn
 from simulator.results.records import split
+from simulator.runs import choice, executors
+from simulator.runs.jobs import Job, Piece
 
 # Seconds of work from which forked processes pay, and fresh ones, which take a second or two to start.
 FORKS_PAY, FRESH_PROCESSES_PAY = 0.4, 6.0

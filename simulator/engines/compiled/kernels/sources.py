@@ -6,9 +6,9 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-PACKAGE = Path(__file__).parent.parent
+PACKAGE = Path(__file__).parents[3]
 # Kernels take their constants from the last two.
-FOLDERS = ("engines/compiled", "quantum", "clocks")
+FOLDERS = ("engines/compiled/kernels", "quantum", "clocks")
 
 
 @cache

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-from simulator.engines import choice
 from simulator.engines.clicks import restart
 from simulator.errors import held_warnings
 from simulator.experiment.plan import Plan
 from simulator.results.records import Records, shown
 from simulator.results.tables import csv_bytes, parquet_bytes, to_table
 from simulator.results.tally import Tallier, Tally
+from simulator.runs import choice
 
 MOST_TRIALS_IN_A_CHUNK = 2**20
 MOST_RESULTS_IN_A_CHUNK = 2**24

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from simulator.clocks.clock import CheckedClock, Sine
 from simulator.engines.clicks import dark_draws
-from simulator.engines.kernel_sources import source_digest
+from simulator.engines.compiled.kernels.sources import source_digest
 from simulator.errors import ScenarioError, quote, suggest, warn
 from simulator.experiment.apparatus import Meter
 from simulator.experiment.plan import Plan
@@ -86,7 +86,7 @@ def engine_run(engine: str) -> Callable[..., Iterator[Records]]:
 
 @cache
 def load_kernels() -> Callable[..., Iterator[Records]]:
-    from simulator.engines.compiled.engine import run
+    from simulator.engines.compiled.chunks import run
 
     with suppress(OSError):
         _marker().parent.mkdir(parents=True, exist_ok=True)

@@ -20,14 +20,14 @@ from simulator.errors import (
     unwarned,
 )
 from simulator.experiment.devices import SECTIONS
+from simulator.formats.plain import copied
+from simulator.formats.schema import validated
+from simulator.formats.text import read_text
+from simulator.formats.yaml_reader import Document
 from simulator.language.constants import Scope
 from simulator.results.stored import Stored
-from simulator.scenario.plain import copied
-from simulator.scenario.result import Result
+from simulator.runs.run import Result
 from simulator.scenario.scenario import Scenario, overridden
-from simulator.scenario.schema import validated
-from simulator.scenario.text import read_text
-from simulator.scenario.yaml_reader import Document
 
 
 def load(source: PathLike | Mapping[str, Any], parameters: Mapping[str, Any] | None = None) -> Scenario:
@@ -59,7 +59,7 @@ def is_circuit(path: PathLike) -> bool:
 
 def _circuit(text: str, path: Path, name: str, inputs: Mapping[str, Any]) -> Scenario:
     require_extra("openqasm3.parser", "qasm", "Reading OpenQASM")
-    from simulator.scenario.qasm.translation import translate
+    from simulator.formats.qasm.translation import translate
 
     data, locator = translate(text, path, inputs)
     scenario = _build(data, inputs, locator, name)

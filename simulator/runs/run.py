@@ -12,7 +12,6 @@ import numpy as np
 from simulator import limits
 from simulator.engines.exact.budget import OutOfReach
 from simulator.engines.exact.predictions import Prediction, outcome_notes
-from simulator.engines.work import tallier_of
 from simulator.errors import PathLike, ScenarioError, listing, located, quote, refusal, require_extra, suggest
 from simulator.experiment.plan import Plan
 from simulator.results.agreement import cautious_distance, exact_distance
@@ -23,6 +22,7 @@ from simulator.results.records import Records
 from simulator.results.stored import Provenance, Stored
 from simulator.results.tables import to_table
 from simulator.results.tally import Tally
+from simulator.runs.jobs import tallier_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,17 @@ import numpy as np
 from numba import boolean, float64, int64, uint8, uint64
 
 from simulator.clocks.clock import LOW_WORD, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
-from simulator.engines.compiled.jit import FLAGS, FLOATS, INDICES, OFFSETS, TABLE, helper, kernel
-from simulator.engines.compiled.lanes import WIDTH, counts_up, floor, load, load_indices, look_up, store_whole, where
+from simulator.engines.compiled.kernels.jit import FLAGS, FLOATS, INDICES, OFFSETS, TABLE, helper, kernel
+from simulator.engines.compiled.kernels.lanes import (
+    WIDTH,
+    counts_up,
+    floor,
+    load,
+    load_indices,
+    look_up,
+    store_whole,
+    where,
+)
 
 Array = np.ndarray
 U64 = np.uint64

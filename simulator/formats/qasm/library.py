@@ -9,10 +9,10 @@ from openqasm3 import ast
 
 from simulator import limits
 from simulator.errors import ScenarioError, quote, suggest
+from simulator.formats.qasm import gates
+from simulator.formats.qasm.expressions import Evaluator, Names
+from simulator.formats.qasm.parsing import name_of
 from simulator.quantum.validity import adjoint
-from simulator.scenario.qasm import gates
-from simulator.scenario.qasm.expressions import Evaluator, Names
-from simulator.scenario.qasm.parsing import name_of
 
 # A gate of the circuit's own on more qubits than this runs as its parts, which costs less than its matrix.
 LARGEST_COMPOSED = 4

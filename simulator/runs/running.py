@@ -6,10 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from simulator.engines.choice import choose_engine
-from simulator.engines.executors import WAIT_SECONDS, can_fork, connected
-from simulator.engines.spreading import local_workers, spread
-from simulator.engines.work import Job, Piece, chunk_size, tallier_of
 from simulator.errors import PathLike, ScenarioError, at, located, refusal, warn
 from simulator.experiment.readings import coarse_sine, reused_reading
 from simulator.language.constants import Scope
@@ -18,7 +14,11 @@ from simulator.results.destinations import TABLE_SUFFIXES, is_parquet
 from simulator.results.records import Records
 from simulator.results.sinks import open_sink, parts, replacement
 from simulator.results.stored import Provenance, Stored
-from simulator.scenario.result import Result, check_memory
+from simulator.runs.choice import choose_engine
+from simulator.runs.executors import WAIT_SECONDS, can_fork, connected
+from simulator.runs.jobs import Job, Piece, chunk_size, tallier_of
+from simulator.runs.run import Result, check_memory
+from simulator.runs.spreading import local_workers, spread
 from simulator.scenario.scenario import Scenario
 
 
@@ -149,7 +149,7 @@ class Run:
 
     def _logged(self, job: Job, path: Path, done: int) -> Iterable[Piece]:
         """Trials overlap in a log, so it cannot be continued. A resumed run writes it again from the start."""
-        from simulator.engines.events.log import EventLog, log_schema
+        from simulator.runs.log import EventLog, log_schema
 
         if 0 < done < self.trials:
             yield from job.pieces(self.first + done, self.trials - done)

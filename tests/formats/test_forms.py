@@ -14,8 +14,8 @@ from scipy import sparse
 
 import simulator
 from simulator import Detector, Gate, Scenario, ScenarioError, ScenarioWarning, Source
-from simulator.scenario.schema import json_schema
-from simulator.scenario.yaml_reader import Document
+from simulator.formats.schema import json_schema
+from simulator.formats.yaml_reader import Document
 from tests.random_scenarios import scenarios
 from tests.support import EPR, GALLERY, GALLERY_FILES, ROOT, gallery, one_qubit
 

@@ -9,9 +9,8 @@ from openqasm3 import ast
 
 from simulator import limits
 from simulator.errors import Locator, ScenarioError, at, listing, located, quote
-from simulator.language.constants import Scope
-from simulator.scenario.qasm.circuit import Circuit
-from simulator.scenario.qasm.expressions import (
+from simulator.formats.qasm.circuit import Circuit
+from simulator.formats.qasm.expressions import (
     CONSTANTS,
     Bit,
     Evaluator,
@@ -21,8 +20,9 @@ from simulator.scenario.qasm.expressions import (
     cast,
     is_register,
 )
-from simulator.scenario.qasm.library import GateLibrary
-from simulator.scenario.qasm.parsing import LIBRARIES, Reader, name_of
+from simulator.formats.qasm.library import GateLibrary
+from simulator.formats.qasm.parsing import LIBRARIES, Reader, name_of
+from simulator.language.constants import Scope
 
 _REFUSED = {
     "WhileLoop": "while", "CalibrationDefinition": "defcal", "CalibrationStatement": "cal",

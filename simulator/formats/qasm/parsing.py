@@ -13,7 +13,7 @@ from openqasm3 import parser
 
 from simulator import limits
 from simulator.errors import ScenarioError, quote
-from simulator.scenario.text import read_text
+from simulator.formats.text import read_text
 
 LIBRARIES = ("qelib1.inc", "stdgates.inc")
 # Version 2 allows these as names. They get a mark that no name of version 2 can have, and lose it after parsing.

@@ -11,7 +11,7 @@ from qiskit_aer import AerSimulator
 
 import simulator
 from simulator import ScenarioError
-from simulator.scenario.qasm.gates import BUILTINS
+from simulator.formats.qasm.gates import BUILTINS
 from simulator.studies.audit_tests import homogeneity
 
 HEADER = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[3] q;\nbit[3] c;\n'

@@ -11,8 +11,8 @@ from openqasm3 import ast
 
 from simulator import limits
 from simulator.errors import ScenarioError, quote, suggest
+from simulator.formats.qasm.parsing import name_of
 from simulator.language.values import OVERFLOW
-from simulator.scenario.qasm.parsing import name_of
 
 # The length of `dt` belongs to a device, and a circuit does not say it.
 SECONDS = {"dt": 1e-9, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}

@@ -1,0 +1,1 @@
+"""What Numba compiles. The kernels are the same for every scenario."""
