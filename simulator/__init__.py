@@ -11,14 +11,13 @@ if TYPE_CHECKING:
     from simulator import plot as plot
     from simulator.clocks.clock import Clock, Philox, Sine, WeightedClock
     from simulator.errors import ScenarioError, ScenarioWarning
-    from simulator.experiment.devices import Channel, Detector, Gate, Source, Visit
-    from simulator.formats.loading import load, open_result
-    from simulator.runs.run import Result
-    from simulator.scenario.scenario import Scenario
-    from simulator.studies.audit import audit
-    from simulator.studies.compare import compare
-    from simulator.studies.explain import explain
-    from simulator.studies.sweep import sweep
+    from simulator.experiment.devices import Visit
+    from simulator.experiment.kinds.channel import Channel
+    from simulator.experiment.kinds.detector import Detector
+    from simulator.experiment.kinds.gate import Gate
+    from simulator.experiment.kinds.source import Source
+    from simulator.scenario.front import Result, Scenario, load, open_result
+    from simulator.scenario.studies import audit, compare, explain, sweep
 
 __all__ = [
     "Channel", "Clock", "Detector", "Gate", "Philox", "Result", "Scenario", "ScenarioError", "ScenarioWarning", "Sine",
@@ -29,11 +28,10 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("Clock", "Philox", "Sine", "WeightedClock"), "clocks.clock"),
     **dict.fromkeys(("ScenarioError", "ScenarioWarning"), "errors"),
-    **dict.fromkeys(("Channel", "Detector", "Gate", "Source", "Visit"), "experiment.devices"),
-    **dict.fromkeys(("load", "open_result"), "formats.loading"),
-    **{name: f"studies.{name}" for name in ("audit", "compare", "explain", "sweep")},
-    "Result": "runs.run",
-    "Scenario": "scenario.scenario",
+    **{name: f"experiment.kinds.{name.lower()}" for name in ("Channel", "Detector", "Gate", "Source")},
+    **dict.fromkeys(("Result", "Scenario", "load", "open_result"), "scenario.front"),
+    **dict.fromkeys(("audit", "compare", "explain", "sweep"), "scenario.studies"),
+    "Visit": "experiment.devices",
 }
 
 

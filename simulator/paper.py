@@ -4,8 +4,6 @@ A state or an operator is an array, a sparse matrix, a QuTiP object, or an expre
 An observable is one operator, whose result is a number, or a list of commuting ones, whose result is a tuple.
 """
 
-from typing import Any
-
 import numpy as np
 
 from simulator.errors import ScenarioError, listing, quote
@@ -25,45 +23,45 @@ __all__ = [
 Value = float | tuple[float, ...]
 
 
-def theta(state: Any) -> complex:
+def theta(state: object) -> complex:
     """Θ(ψ), the hidden phase, with Θ(ωψ) = ωΘ(ψ)."""
     return phase.theta(_state(state))
 
 
-def xi(state: Any) -> float:
+def xi(state: object) -> float:
     """ξ = τ⁻¹(Θ(ψ)), in [0, 1)."""
     return phase.xi_of(_state(state))
 
 
-def stamp(state: Any, reading: float) -> np.ndarray:
+def stamp(state: object, reading: float) -> np.ndarray:
     """ψ, normalised, with the phase that makes Θ(ψ) = τ(reading)."""
     return phase.stamp(_state(state), _in_unit_interval(reading))
 
 
-def spectrum(observable: Any) -> dict[Value, np.ndarray]:
+def spectrum(observable: object) -> dict[Value, np.ndarray]:
     """A = Σ a·Pₐ: the projector of each result, in the order of ρ."""
     instrument, results = _measurement(observable)
     return {result: instrument.operator(outcome) for outcome, result in enumerate(results)}
 
 
-def probabilities(observable: Any, state: Any) -> dict[Value, float]:
+def probabilities(observable: object, state: object) -> dict[Value, float]:
     """p(a, b) = ⟨ψ|PₐQ_bψ⟩ for each result, in the order of ρ."""
     instrument, results = _measurement(observable)
     return dict(zip(results, instrument.probabilities(_block(state, instrument.dimension)).tolist(), strict=True))
 
 
-def rho(observable: Any, state: Any, xi: float) -> Value:
+def rho(observable: object, state: object, xi: float) -> Value:
     """ρ_ψ(ξ): the result whose interval holds ξ."""
     chances = probabilities(observable, state)
     return list(chances)[selection.rho(list(chances.values()), _in_unit_interval(xi))]
 
 
-def mu(observable: Any, state: Any) -> Value:
+def mu(observable: object, state: object) -> Value:
     """μ(A, ψ) = ρ_ψ(τ⁻¹(Θ(ψ))): the result that this very vector gives."""
     return rho(observable, state, xi(state))
 
 
-def collapse(observable: Any, state: Any, result: Value) -> np.ndarray:
+def collapse(observable: object, state: object, result: Value) -> np.ndarray:
     """ψ(a, b) = PₐQ_bψ / ‖PₐQ_bψ‖, not yet stamped."""
     instrument, results = _measurement(observable)
     block = _block(state, instrument.dimension)
@@ -76,7 +74,7 @@ def collapse(observable: Any, state: Any, result: Value) -> np.ndarray:
     raise ScenarioError(f"{quote(result)} cannot occur in this state. These can: {listing(possible)}.")
 
 
-def correlation(a: Any, b: Any, state: Any) -> float:
+def correlation(a: object, b: object, state: object) -> float:
     """⟨AB⟩ / (√⟨A²⟩·√⟨B²⟩) for commuting A and B."""
     chances = probabilities([a, b], state)
     (x, y), p = np.array(list(chances)).T, np.array(list(chances.values()))
@@ -86,11 +84,11 @@ def correlation(a: Any, b: Any, state: Any) -> float:
     return float(p @ (x * y) / scale)
 
 
-def _state(given: Any) -> np.ndarray:
+def _state(given: object) -> np.ndarray:
     return normalised(Scope().value(given).state())
 
 
-def _block(state: Any, dimension: int) -> np.ndarray:
+def _block(state: object, dimension: int) -> np.ndarray:
     vector = _state(state)
     if len(vector) != dimension:
         raise ScenarioError(f"the observable has dimension {dimension}, but the state has {len(vector)} amplitudes.")
@@ -103,13 +101,13 @@ def _in_unit_interval(number: float) -> float:
     return number
 
 
-def _measurement(observable: Any) -> tuple[Instrument, list[Value]]:
+def _measurement(observable: object) -> tuple[Instrument, list[Value]]:
     instrument = spectra.spectral(parts := _parts(observable))
     return instrument, [outcome[0] if "" in parts else outcome for outcome in instrument.outcomes]
 
 
-def _parts(observable: Any) -> dict[str, spectra.Observable]:
+def _parts(observable: object) -> dict[str, spectra.Observable]:
     scope = Scope()
     value = scope.value(observable)
-    given = {f"part {n + 1}": it for n, it in enumerate(value.content)} if value.rank == 3 else {"": value.content}
+    given = {f"part {n + 1}": it for n, it in enumerate(value.array)} if value.rank == 3 else {"": value.content}
     return {name: spectra.observable(scope.value(it).operator(), value.precision) for name, it in given.items()}

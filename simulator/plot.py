@@ -1,5 +1,45 @@
 """The report's figures, as matplotlib calls. Each draws on `ax`, or on a new pyplot figure, and returns the figure."""
 
-from simulator.views.figures import convergence, histogram, raster, statistics, sweep, timeline, topology
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simulator.scenario.front import Result, Scenario, model_of, run_of
+from simulator.scenario.studies import Sweep, grid_of
+from simulator.views import figures
 
 __all__ = ["convergence", "histogram", "raster", "statistics", "sweep", "timeline", "topology"]
+
+
+def topology(scenario: Scenario, ax: Axes | None = None) -> Figure:
+    """The devices, the particles' flights between them, and the results that they read."""
+    return figures.topology(model_of(scenario).plan, ax)
+
+
+def timeline(scenario: Scenario, ax: Axes | None = None) -> Figure:
+    """When each step of a trial starts and completes."""
+    return figures.timeline(model_of(scenario).plan, ax)
+
+
+def statistics(result: Result, ax: Axes | None = None) -> Figure:
+    """How far each statistic lies from its exact value, in σ."""
+    return figures.statistics(run_of(result), ax)
+
+
+def convergence(result: Result, statistic: str | None = None, ax: Axes | None = None) -> Figure:
+    """A statistic and its standard error as the trials add up."""
+    return figures.convergence(run_of(result), statistic, ax)
+
+
+def histogram(result: Result, column: str | None = None, ax: Axes | None = None) -> Figure:
+    """The share of trials with each value of a column, beside its exact probability."""
+    return figures.histogram(run_of(result), column, ax)
+
+
+def raster(result: Result, ax: Axes | None = None) -> Figure:
+    """The results of the first trials, by trial and step. White is no result."""
+    return figures.raster(run_of(result), ax)
+
+
+def sweep(sweep: Sweep, statistic: str | None = None, ax: Axes | None = None) -> Figure:
+    """Points with error bars on the exact curve, against the parameter with the most values."""
+    return figures.sweep(grid_of(sweep), statistic, ax)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import simulator
+from simulator.scenario.front import model_of
 
 ROOT = Path(__file__).parent.parent
 GALLERY = ROOT / "scenarios"
@@ -19,6 +20,10 @@ COMMAND = [sys.executable, "-m", "simulator"]
 
 def gallery(name, **parameters):
     return simulator.load(GALLERY / f"{name}.yaml", parameters)
+
+
+def plan_of(scenario):
+    return model_of(scenario).plan
 
 
 def one_qubit(path=("d",), state="ket('+')", statistics=None, top=None, **detectors):

@@ -14,7 +14,7 @@ import matplotlib
 import pytest
 
 import simulator
-from simulator.formats.schema import json_schema
+from simulator.scenario.schema import json_schema
 from tests.support import GALLERY, GALLERY_FILES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,1 +1,1 @@
-"""The `simulate` command. Modules import the product inside their functions, so that `--help` is quick."""
+"""The `simulate` command: its options in `commands`, and one thin module for what each command does."""

@@ -1,21 +1,11 @@
-from simulator.cli import options as o
+from simulator.cli.options import Options, print_json
+from simulator.experiment.readings import warn_of_reuse
+from simulator.views.summaries import check_data, show_check
+from simulator.views.terminal import Screen
 
 
-def check(
-    file: o.File,
-    seed: o.Seed = None,
-    settings: o.Settings = None,
-    budget: o.ExactBudget = None,
-    as_json: o.Json = False,
-) -> None:
-    """Validate a scenario, and show its topology, schedule and exact predictions."""
-    from simulator.runs.running import trial_range, warn_of_reuse
-    from simulator.views.summaries import check_data, show_check
-    from simulator.views.terminal import Screen
-
-    scenario = o.open_scenario(file, settings, budget)
-    warn_of_reuse(scenario, *trial_range(scenario, None, seed, None))
-    if as_json:
-        o.print_json(check_data(scenario))
-    else:
-        show_check(Screen(), scenario)
+def perform(**shared: object) -> None:
+    options = Options.of(shared)
+    model = options.model()
+    warn_of_reuse(model.plan, *options.request().trials_of(model.plan))
+    print_json(check_data(model)) if options.as_json else show_check(Screen(), model)

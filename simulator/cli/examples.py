@@ -1,13 +1,9 @@
 import sys
-from typing import Annotated
 
-import typer
+from simulator.formats import gallery
 
 
-def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None) -> None:
-    """List the bundled scenarios, or print one."""
-    from simulator.formats import gallery
-
+def perform(name: str | None) -> None:
     if name is not None:
         sys.stdout.buffer.write(gallery.example(name).read_bytes())
         return

@@ -6,18 +6,13 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
 
 import typer
 
-from simulator.cli import audit, check, examples, explain, live, run, sweep
+from simulator.cli.commands import COMMANDS
 from simulator.cli.interruption import INTERRUPTED, Stopped, interruptible
 from simulator.errors import ScenarioError, ScenarioWarning, WorkerError, printable, quote, suggest
 
-COMMANDS = {
-    it.__name__: it
-    for it in (run.run, check.check, explain.explain, sweep.sweep, audit.audit, live.live, examples.examples)
-}
 FAILED, BAD_INPUT, CLOSED_PIPE = 1, 2, 141
 _HELP = """Phasestamp: a deterministic simulator of chained quantum measurements.
 
@@ -41,7 +36,7 @@ def _ending_quietly(command: Callable[..., None]) -> Callable[..., None]:
     """Typer would answer a closed pipe with status 1, which here means a failure."""
 
     @wraps(command)
-    def guarded(**options: Any) -> None:
+    def guarded(**options: object) -> None:
         try:
             command(**options)
         except BrokenPipeError:
@@ -83,7 +78,7 @@ def _status(words: list[str]) -> int:
         _abandon_output(FAILED)
         return _complain(f"{error.filename or 'standard output'}: {error.strerror or error}.{advice}", FAILED)
     except (MemoryError, WorkerError) as error:
-        return _complain(f"The run failed: {error or 'out of memory'}.{advice}", FAILED)
+        return _complain(f"The run failed: {str(error) or 'out of memory'}.{advice}", FAILED)
     return 0
 
 
@@ -109,5 +104,5 @@ def _complain(message: str, status: int) -> int:
     return status
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     _complain(f"warning: {message}", 0)

@@ -1,49 +1,21 @@
 from contextlib import nullcontext
-from typing import Annotated
 
-import typer
+from simulator.cli.options import Options, print_json
+from simulator.results.destinations import REPORT_SUFFIXES, check_distinct, claimed
+from simulator.runs.outputs import claimed_outputs
+from simulator.runs.running import execute
+from simulator.views.report import write_report
+from simulator.views.summaries import show_result
+from simulator.views.terminal import Screen, progress_bar
 
-from simulator.cli import options as o
 
-
-def run(
-    file: o.File,
-    trials: o.Trials = None,
-    seed: o.Seed = None,
-    first: o.First = None,
-    settings: o.Settings = None,
-    as_json: o.Json = False,
-    out: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write a row for each trial: .csv or .parquet.")
-    ] = None,
-    events: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write a row for each event: .csv or .parquet.")
-    ] = None,
-    report: Annotated[str | None, typer.Option(metavar="FILE.html", help="Write a self-contained page.")] = None,
-    force: o.Force = False,
-    resume: Annotated[bool, typer.Option("--resume", help="Complete or extend a run stored as Parquet.")] = False,
-    engine: o.Engine = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    wait: o.Wait = None,
-    budget: o.ExactBudget = None,
-) -> None:
-    """Run a scenario. The word `run` may be left out."""
-    from simulator.results.destinations import REPORT_SUFFIXES, check_distinct, claimed
-    from simulator.views.report import write_report
-    from simulator.views.summaries import show_result
-    from simulator.views.terminal import Screen, progress_bar
-
-    scenario = o.open_scenario(file, settings, budget)
-    check_distinct(file, out, events, report)
-    chosen = o.given(trials=trials, seed=seed, first=first, engine=engine, workers=workers, scheduler=scheduler)
-    outputs = o.given(out=out, events=events, force=force, resume=resume)
-    with nullcontext() if report is None else claimed(report, REPORT_SUFFIXES, force) as page:
-        with progress_bar() as progress:
-            result = scenario.run(**chosen, **outputs, wait=wait, keep_records=False, progress=progress)
+def perform(out: str | None, events: str | None, report: str | None, resume: bool, **shared: object) -> None:
+    options = Options.of(shared)
+    model = options.model()
+    check_distinct(options.file, out, events, report)
+    with nullcontext() if report is None else claimed(report, REPORT_SUFFIXES, options.force) as page:
+        with claimed_outputs(out, events, options.force, resume) as outputs, progress_bar() as progress:
+            run = execute(model, options.request(progress), outputs, keep_records=False)
         if page:
-            write_report(result, page)
-    if as_json:
-        o.print_json(result.to_dict())
-    else:
-        show_result(Screen(), result)
+            write_report(run, page)
+    print_json(run.to_dict()) if options.as_json else show_result(Screen(), run)

@@ -9,7 +9,7 @@ import numpy as np
 
 from simulator import limits
 from simulator.clocks.dials import dial
-from simulator.experiment.apparatus import Meter
+from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
 from simulator.language.formulas import reads
 
@@ -51,7 +51,7 @@ class DarkClicks:
 def dark_draws(plan: Plan) -> float:
     """About how many dark clicks a trial looks at, back to a quiet dead time or else all since the trial before."""
     draws = 0.0
-    for sheet in (meter.sheet for meter in plan.dependence.dead if meter.sheet.dark_rate):
+    for sheet in (meter.sheet for meter in plan.dependence.dead.values() if meter.sheet.dark_rate):
         draws += min(math.exp(min(sheet.dark_rate * sheet.dead_time, 50)), plan.period / sheet.dead_time)
     return draws
 
@@ -113,14 +113,14 @@ class Counter:
 
 def overhang(plan: Plan, stop: int) -> int:
     """How many trials from `stop` onward can still hide a click of an earlier one."""
-    if all(len(plan.visits[meter.name]) == 1 for meter in plan.dependence.dead):
+    if all(len(plan.visits[name]) == 1 for name in plan.dependence.dead):
         return 0
     return min(plan.span // plan.period, (limits.TICKS - 1 - plan.span) // plan.period + 1 - stop)
 
 
 def restart(plan: Plan, seed: int, first: int) -> int:
     """The latest trial up to `first` at which every detector is surely ready, so that earlier ones cannot matter."""
-    dead = plan.dependence.dead
+    dead = plan.dependence.dead.values()
     stop, size = first + 1, 256
     while dead and stop > 1 and first - stop < LONGEST_SEARCH:
         trials = np.arange(max(stop - size, 1), stop)

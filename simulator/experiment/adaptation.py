@@ -1,28 +1,29 @@
 """The apparatus for one visit of a device that decides in Python."""
 
 import copy
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 from simulator.errors import ScenarioError, at, listing
-from simulator.experiment.apparatus import Apparatus, Meter
+from simulator.experiment.apparatus import Apparatus
+from simulator.experiment.kinds.catalogue import kind_of
+from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
-from simulator.experiment.workbench import Assembly
+from simulator.experiment.workbench import Workbench
 
 A = TypeVar("A", bound=Apparatus)
 
 
-def adapted(plan: Plan, apparatus: A, answer: Any) -> A:
+def adapted(plan: Plan, apparatus: A, answer: object) -> A:
     """With `answer` in place of the declared state or operators, checked as they were. None changes nothing."""
     if answer is None:
         return apparatus
     device = copy.copy(apparatus.device)
-    assembly = Assembly(
-        device, apparatus.particles, plan.dimensions, plan.scope.afresh(), len(plan.visits[device.name])
-    )
-    setattr(device, assembly.main_key(), answer)
+    kind = kind_of(device)
+    bench = Workbench(device, apparatus.particles, plan.dimensions, plan.scope.afresh(), len(plan.visits[device.name]))
+    setattr(device, bench.main_key(kind.main_keys), answer)
     with at(*apparatus.key, "adapt()"):
-        changed: Any = assembly.build()
-        if isinstance(apparatus, Meter) and apparatus.recorded:
+        changed = cast(A, kind.build(bench))
+        if isinstance(apparatus, Meter) and isinstance(changed, Meter) and apparatus.recorded:
             declared, found = apparatus.instruments[0].outcomes, changed.instruments[0].outcomes
             if changed.parts != apparatus.parts or not set(found) <= set(declared):
                 raise ScenarioError(

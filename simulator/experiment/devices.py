@@ -1,8 +1,17 @@
-"""Devices as users declare them. Each field takes what its key takes in a file, and also arrays and QuTiP objects."""
+"""What all devices have as users declare them. A field takes what its key takes in a file, and arrays too."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, ClassVar
+
+# The shapes that the schema of files gives to keys.
+SCALAR, ARRAY, CONDITION, NAMES, FLAG = "scalar", "array", "condition", "names", "flag"
+ARRAYS, ARRAYS_BY_NAME, ARRAYS_BY_VALUE = "arrays", "arrays by name", "arrays by value"
+
+
+def key(shape: str, description: str, required: bool = False) -> Any:
+    """A key of a device: a field of its class, and an entry of the schema."""
+    return field(default=None, metadata={"shape": shape, "description": description, "required": required})
 
 
 @dataclass(frozen=True)
@@ -24,11 +33,11 @@ class Visit:
 class Device:
     name: str
     _: KW_ONLY
-    particles: Sequence[str] | None = None
+    particles: Sequence[str] | None = key(NAMES, "The particles, in the order of the factors. Needed on several paths.")
 
     kind: ClassVar[str]
 
-    def adapt(self, visit: Visit) -> Any:
+    def adapt(self, visit: Visit) -> object:
         """Override this to decide at each visit. Return what replaces the device's state or operators, or None."""
         return None
 
@@ -36,74 +45,21 @@ class Device:
         """Override this to name the results that `adapt` needs. Each visit waits for them."""
         return ()
 
+    def declared(self) -> dict[str, object]:
+        """The keys that were given, as a file would hold them."""
+        # A subclass may have fields of its own, or give a key another default.
+        stock = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("simulator."))
+        keys = (it.name for it in fields(stock) if it.name != "name")
+        return {key: value for key in keys if (value := getattr(self, key)) is not None}
+
     @property
     def adapts(self) -> bool:
         return type(self).adapt is not Device.adapt
-
-    def declared(self) -> dict[str, Any]:
-        """The keys that were given, as a file would hold them."""
-        stock = next(stock for stock in SECTIONS.values() if isinstance(self, stock))
-        given = {field.name: getattr(self, field.name) for field in fields(stock) if field.name != "name"}
-        return {key: value for key, value in given.items() if value is not None}
-
-
-@dataclass(eq=False, kw_only=True)
-class Source(Device):
-    """Makes a system, and stamps it."""
-
-    state: Any = None
-    dimension: Any = None
-    at: Any = None
-
-    kind = "source"
 
 
 @dataclass(eq=False, kw_only=True)
 class Stage(Device):
     """A device that particles pass."""
 
-    duration: Any = None
-    when: Any = None
-
-
-@dataclass(eq=False, kw_only=True)
-class Gate(Stage):
-    """Applies a unitary, or evolves under a Hamiltonian for its duration. It does not stamp."""
-
-    unitary: Any = None
-    hamiltonian: Any = None
-
-    kind = "gate"
-
-
-@dataclass(eq=False, kw_only=True)
-class Channel(Stage):
-    """Noise: a measurement whose outcome is not recorded."""
-
-    kraus: Any = None
-
-    kind = "channel"
-
-
-@dataclass(eq=False, kw_only=True)
-class Detector(Stage):
-    """Applies μ, collapses the state and stamps it again, all at its completion."""
-
-    observable: Any = None
-    observables: Mapping[str, Any] | None = None
-    kraus: Mapping[Any, Any] | None = None
-    settings: Sequence[Any] | None = None
-    choose: Any = None
-    sharpness: Any = None
-    keep: Any = None
-    absorb: bool | None = None
-    efficiency: Any = None
-    dead_time: Any = None
-    dark_rate: Any = None
-    window: Any = None
-    jitter: Any = None
-
-    kind = "detector"
-
-
-SECTIONS: dict[str, type[Device]] = {"sources": Source, "gates": Gate, "channels": Channel, "detectors": Detector}
+    duration: object = key(SCALAR, "From the start of a step to its completion. Default 0.")
+    when: object = key(CONDITION, "A condition on results. If it is false, the particles pass untouched.")

@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from simulator import limits
 from simulator.errors import ScenarioError, at, listing, quote, suggest
-from simulator.experiment.devices import Device, Source
+from simulator.experiment.apparatus import key_of
+from simulator.experiment.devices import Device
+from simulator.experiment.kinds.source import Source
 from simulator.language.constants import Scope
 from simulator.quantum.systems import Particles
 
@@ -39,7 +40,9 @@ class Route:
                     yield item
 
 
-def read_paths(paths: Mapping[str, Any], devices: Mapping[str, Device], scope: Scope) -> dict[str, Route]:
+def read_paths(paths: Mapping[str, object], devices: Mapping[str, Device], scope: Scope) -> dict[str, Route]:
+    if not paths:
+        raise ScenarioError("a scenario needs at least one path, such as `a: [source, 10 ns, detector]`.", ("paths",))
     routes = {}
     for particle, path in paths.items():
         with at("paths", particle):
@@ -54,7 +57,7 @@ def read_paths(paths: Mapping[str, Any], devices: Mapping[str, Device], scope: S
     return routes
 
 
-def _route(path: Any, count: int, devices: Mapping[str, Device], scope: Scope, depth: int) -> Route:
+def _route(path: object, count: int, devices: Mapping[str, Device], scope: Scope, depth: int) -> Route:
     limits.check_nesting(depth)
     if not isinstance(path, Sequence) or isinstance(path, str):
         raise ScenarioError(f"expected a list such as [source, 10 ns, detector], found {quote(path)}.")
@@ -74,7 +77,7 @@ def _route(path: Any, count: int, devices: Mapping[str, Device], scope: Scope, d
     return Route(count, tuple(items), dict(visits))
 
 
-def _item(given: Any, devices: Mapping[str, Device], scope: Scope, depth: int) -> str | int | Route:
+def _item(given: object, devices: Mapping[str, Device], scope: Scope, depth: int) -> str | int | Route:
     if isinstance(given, Mapping):
         for key in given:
             if key not in ("repeat", "path"):
@@ -100,7 +103,7 @@ def seat_particles(routes: Mapping[str, Route], devices: Mapping[str, Device]) -
             visitors[name][particle] = visits
     seats = {}
     for name, device in devices.items():
-        with at(f"{device.kind}s", name):
+        with at(*key_of(device)):
             seats[name] = _particles(device, visitors[name], routes)
     with at("paths"):
         limits.check_steps(sum(max(counts.values()) for counts in visitors.values()))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from simulator.clocks.clock import CheckedClock, Clock, Sine, WeightedClock
-from simulator.experiment.apparatus import Emitter, Evolver, Meter
+from simulator.errors import warn
 from simulator.experiment.plan import Plan
 from simulator.experiment.schedule import Step
 
@@ -15,6 +15,13 @@ class Use(NamedTuple):
     tick: int
     dial: int
     decides: str
+
+
+def warn_of_reuse(plan: Plan, seed: int, first: int, trials: int) -> None:
+    if coarse := coarse_sine(plan, seed, first + trials):
+        warn(f"{coarse}. Use a smaller seed, a shorter period or fewer trials, or use `philox`.")
+    if not plan.clock.dials and (reuse := reused_reading(plan, trials)):
+        warn(f"this clock has one dial, and {reuse}. Change a flight time, a duration or the period, or use `philox`.")
 
 
 def coarse_sine(plan: Plan, seed: int, stop: int) -> str | None:
@@ -60,13 +67,9 @@ def _uses(plan: Plan) -> Iterator[Use]:
         roots = dict.fromkeys(systems[particle] for particle in apparatus.particles)
         unread = [stamp for root in roots for stamp in stamps.pop(root, ())]
         systems.union(*roots)
-        stamps[systems[apparatus.particles[0]]] = unread if isinstance(apparatus, Evolver) else [step]
-        if isinstance(apparatus, Emitter) and len(apparatus.states) > 1:
-            yield Use(step.end, step.dial("mixture"), f"the member of {step.label}")
-        if isinstance(apparatus, Meter):
+        stamps[systems[apparatus.particles[0]]] = [step] if apparatus.stamps else unread
+        if apparatus.measures:
             deciding = [step] if plan.selection == "clock" else unread
             yield from (Use(stamp.end, stamp.dial(), step.label) for stamp in deciding)
-            if len(apparatus.instruments) > 1 and step.choose is None:
-                yield Use(step.start, step.dial("setting"), f"the setting of {step.label}")
-            if 0 < apparatus.sheet.efficiency < 1:
-                yield Use(step.end, step.dial("efficiency"), f"whether {step.label} clicks")
+        for label, decides, at_start in apparatus.draws():
+            yield Use(step.start if at_start else step.end, step.dial(label), decides.format(step.label))

@@ -8,8 +8,10 @@ import networkx as nx
 
 from simulator.clocks.dials import dial
 from simulator.errors import ScenarioError, at, listing
-from simulator.experiment.apparatus import Apparatus, Emitter, Meter
+from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.devices import Stage
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.paths import Route
 from simulator.language.binding import Binder, tree_of
 from simulator.language.formulas import Formula, reads
@@ -75,21 +77,11 @@ def _bind_conditions(steps: list[Step], binder: Binder) -> Iterable[tuple[Step, 
             tree = tree_of(text)
             for step in steps:
                 formula = (binder.condition if key == "when" else binder.formula)(tree, step.visit)
-                if key == "choose" and isinstance(formula, float):
-                    check_setting(apparatus, formula)
+                if key == "choose" and isinstance(formula, float) and isinstance(apparatus, Meter):
+                    apparatus.setting(formula)
                 if key != "reads":
                     setattr(step, key, formula)
                 yield step, {read.device: read.visit for read in sorted(reads(formula))}
-
-
-def check_setting(meter: Meter, chosen: float) -> int:
-    count = len(meter.instruments)
-    if not -0.5 < chosen < count - 0.5 or abs(chosen - round(chosen)) > 1e-9:
-        problem = f"this gives {chosen:g}, but the settings are numbered 0 to {count - 1}."
-        raise ScenarioError(
-            f"{problem} For a result of ±1, write a condition such as `alice == 1`.", (*meter.key, "choose")
-        )
-    return round(chosen)
 
 
 def schedule(graph: nx.DiGraph) -> list[Step]:

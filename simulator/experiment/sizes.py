@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from simulator import limits
 from simulator.errors import at
-from simulator.experiment.apparatus import Meter
+from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.schedule import Step
 from simulator.language.formulas import reads
 

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from simulator.errors import at, quote, warn
+from simulator.experiment.apparatus import key_of
 from simulator.experiment.devices import Device
 
 # Every visit is looked at until there have been so many, and after that one in so many.
@@ -28,7 +29,7 @@ class Watchdog:
         now = self._fingerprints()
         if changed := [name for name in now | self._held if now.get(name) != self._held.get(name)]:
             self._held = None
-            with at(f"{self._device.kind}s", self._device.name, "adapt()"):
+            with at(*key_of(self._device), "adapt()"):
                 warn(
                     f"this changes {quote(f'self.{changed[0]}')}, which all trials share. Trials may overlap in time "
                     "or run in other processes, so a visit can find another trial's value there, and results that "

@@ -1,26 +1,42 @@
-"""Python values as the plain data of a scenario file."""
+"""A description as the plain data of a scenario file."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from ruamel.yaml import YAML
 
 from simulator import limits
-from simulator.language.arrays import is_array, precision_of, to_array
+from simulator.clocks.clock import NAMED_CLOCKS
+from simulator.experiment.apparatus import Apparatus
+from simulator.experiment.kinds.catalogue import KINDS
+from simulator.experiment.plan import Plan
+from simulator.language.arrays import factor_dimensions, is_array, precision_of, to_array
 
 
-def copied(given: Any, depth: int = 0) -> Any:
-    """A copy of nested lists and mappings, so that later changes to them do not reach the scenario."""
-    if isinstance(given, Mapping | list | tuple):
-        limits.check_nesting(depth + 1)
-    if isinstance(given, Mapping):
-        return {key: copied(value, depth + 1) for key, value in given.items()}
-    if isinstance(given, list | tuple):
-        return [copied(item, depth + 1) for item in given]
-    if isinstance(given, np.ndarray) and given.flags.writeable:
-        return given.copy()
-    return given.item() if isinstance(given, np.generic) and not precision_of(given.dtype) else given
+def document_of(plan: Plan) -> dict[str, Any]:
+    """Of the user's own classes it has only the declared keys."""
+    given = plan.description
+    document: dict[str, object] = {"format": limits.FORMAT} | {
+        key: getattr(given, key) for key in ("name", "description", "trials", "seed", "period", "clock", "selection")
+    }
+    document["clock"] = next((name for name, kind in NAMED_CLOCKS.items() if type(plan.clock) is kind), None)
+    document["parameters"] = None if given.translate else given.parameters
+    for section, kind in KINDS.items():
+        names = (device.name for device in given.devices if isinstance(device, kind.declared))
+        document[section] = {name: _declared(plan.apparatus[name]) for name in names}
+    document |= {"paths": given.paths, "bits": given.bits, "statistics": given.statistics}
+    return plain({key: value for key, value in document.items() if value not in (None, "", {})})
+
+
+def _declared(apparatus: Apparatus) -> dict[str, object]:
+    keys = apparatus.device.declared()
+    if dimensions := factor_dimensions(keys.get("state"), len(apparatus.particles)):
+        keys.setdefault("dimension", dimensions)
+    if isinstance(dimension := keys.get("dimension"), Iterable) and not isinstance(dimension, str):
+        keys["dimension"] = list(dimension)
+    return keys | ({"particles": list(apparatus.particles)} if "particles" in keys else {})
 
 
 def plain(given: Any) -> Any:
@@ -51,8 +67,6 @@ def _marked(entry: object, precision: float) -> str:
 
 
 def yaml_text(document: Mapping[str, Any]) -> str:
-    from ruamel.yaml import YAML
-
     yaml = YAML(typ="safe", pure=True)
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.width = 120

@@ -1,10 +1,14 @@
 """The structure of a scenario file. What its expressions mean is checked when the plan is made."""
 
+from dataclasses import fields
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema, create_model
 
 from simulator.errors import ScenarioError, quote, suggest
+from simulator.experiment import devices
+from simulator.experiment.kinds.catalogue import KINDS
+from simulator.experiment.workbench import Kind
 
 _SCALAR: dict[str, Any] = {"type": ["string", "number"]}
 _REPEAT = {
@@ -13,87 +17,66 @@ _REPEAT = {
     "required": ["repeat", "path"],
     "additionalProperties": False,
 }
-Scalar = Annotated[Any, WithJsonSchema(_SCALAR)]
-Array = Annotated[Any, WithJsonSchema({"type": ["string", "number", "array"]})]
-Condition = Annotated[Any, WithJsonSchema({"type": ["string", "number", "boolean"]})]
-PathItem = Annotated[Any, WithJsonSchema({"anyOf": [_SCALAR, _REPEAT]})]
+Scalar = Annotated[object, WithJsonSchema(_SCALAR)]
+Array = Annotated[object, WithJsonSchema({"type": ["string", "number", "array"]})]
+Condition = Annotated[object, WithJsonSchema({"type": ["string", "number", "boolean"]})]
+PathItem = Annotated[object, WithJsonSchema({"anyOf": [_SCALAR, _REPEAT]})]
+_SHAPES = {
+    devices.SCALAR: Scalar,
+    devices.ARRAY: Array,
+    devices.CONDITION: Condition,
+    devices.NAMES: list[str] | None,
+    devices.FLAG: bool | None,
+    devices.ARRAYS: list[Array] | None,
+    devices.ARRAYS_BY_NAME: dict[str, Array] | None,
+    devices.ARRAYS_BY_VALUE: dict[object, Array] | None,
+}
 
 
-def _key(description: str) -> Any:
-    return Field(None, description=description)
+def _key(description: str, required: bool = False) -> Any:
+    return Field(description=description) if required else Field(None, description=description)
 
 
 class _Model(BaseModel):
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
 
 
-class _Device(_Model):
-    particles: list[str] | None = _key("The particles, in the order of the factors. Needed on several paths.")
-
-
-class SourceKeys(_Device):
-    state: Array = Field(description="A state, normalised on loading, or a density matrix.")
-    dimension: Array = _key("One number, or one for each particle. Default 2.")
-    at: Scalar = _key("The time of birth within the trial. Default 0.")
-
-
-class _Stage(_Device):
-    duration: Scalar = _key("From the start of a step to its completion. Default 0.")
-    when: Condition = _key("A condition on results. If it is false, the particles pass untouched.")
-
-
-class GateKeys(_Stage):
-    unitary: Array = _key("The gate's operator.")
-    hamiltonian: Array = _key("In rad/s. The gate is exp(-i H duration).")
-
-
-class ChannelKeys(_Stage):
-    kraus: Array = Field(description="A list of operators, or depolarize(p), dephase(p), damp(p) or reset().")
-
-
-class DetectorKeys(_Stage):
-    observable: Array = _key("A Hermitian operator.")
-    observables: dict[str, Array] | None = _key("Commuting observables by name, measured as one.")
-    kraus: dict[Any, Array] | None = _key("An operator for each value.")
-    settings: list[Array] | None = _key("Observables, of which each visit measures one.")
-    choose: Condition = _key("Which setting, from results. By default the clock chooses.")
-    sharpness: Scalar = _key("From 0 to 1, for observables with two outcomes.")
-    keep: Array = _key("The outcomes that pass. After any other, the particles are blocked.")
-    absorb: bool | None = _key("Whether the particles end here.")
-    efficiency: Scalar = _key("The chance that a result is recorded. Default 1.")
-    dead_time: Scalar = _key("How long after a recorded click no other is recorded.")
-    dark_rate: Scalar = _key("The rate of dark clicks, such as 100 Hz.")
-    window: Scalar = _key("How long before its completion a step accepts a dark click. Default 1 ns.")
-    jitter: Scalar = _key("The standard deviation of the time tag.")
-
-
-class ScenarioKeys(_Model):
-    """A Phasestamp scenario."""
-
+class _TopLevel(_Model):
     format: Scalar = _key("The version of the file format. Default 1.")
     name: str | None = _key("A title.")
     description: str | None = _key("Free text.")
     trials: Scalar = _key("How many trials run. Default 10000.")
     seed: Scalar = _key("From 0 to 2^64 - 1. Default 0.")
     period: Scalar = _key("The time from one trial's start to the next. Default 1 us.")
-    clock: Annotated[Any, WithJsonSchema({"enum": ["philox", "sine"]})] = _key("The pseudo-random clock.")
-    selection: Annotated[Any, WithJsonSchema({"enum": ["phase", "clock"]})] = _key("What decides an outcome.")
+    clock: Annotated[object, WithJsonSchema({"enum": ["philox", "sine"]})] = _key("The pseudo-random clock.")
+    selection: Annotated[object, WithJsonSchema({"enum": ["phase", "clock"]})] = _key("What decides an outcome.")
     parameters: dict[str, Array] | None = _key("Numbers, times or operators. Each may use those above it.")
-    sources: dict[str, SourceKeys] = Field(description="Devices that make particles.")
-    gates: dict[str, GateKeys] | None = _key("Devices that apply unitaries.")
-    channels: dict[str, ChannelKeys] | None = _key("Devices that add noise.")
-    detectors: dict[str, DetectorKeys] | None = _key("Devices that measure.")
-    paths: dict[str, list[PathItem]] = Field(description="For each particle: its source, then flights and devices.")
+    paths: dict[str, list[PathItem]] = _key("For each particle: its source, then flights and devices.", required=True)
     bits: dict[str, Array] | None = _key("Conditions on results, which are recorded in place of the results.")
     statistics: dict[str, Scalar] | None = _key("Arithmetic over mean, probability and correlation.")
 
 
-_SECTIONS: dict[Any, type[_Model]] = {
-    "sources": SourceKeys,
-    "gates": GateKeys,
-    "channels": ChannelKeys,
-    "detectors": DetectorKeys,
-}
+def _keys_of(kind: Kind) -> type[_Model]:
+    keys: dict[str, Any] = {
+        field.name: (_SHAPES[said["shape"]], _key(said["description"], said["required"]))
+        for field in fields(kind.declared)
+        if (said := field.metadata)
+    }
+    return create_model(f"{kind.declared.__name__}Keys", __base__=_Model, **keys)
+
+
+def _section(name: str, keys: Any) -> Any:
+    is_required = name == "sources"
+    return dict[str, keys] if is_required else dict[str, keys] | None, _key(KINDS[name].description, is_required)
+
+
+_SECTIONS: dict[object, type[_Model]] = {name: _keys_of(kind) for name, kind in KINDS.items()}
+ScenarioKeys = create_model(
+    "ScenarioKeys",
+    __base__=_TopLevel,
+    __doc__="A Phasestamp scenario.",
+    **{name: _section(name, _SECTIONS[name]) for name in KINDS},
+)
 _EXPECTED = {
     "dict": "a mapping of `key: value`",
     "model": "a mapping of `key: value`",
@@ -103,7 +86,7 @@ _EXPECTED = {
 }
 
 
-def validated(data: Any) -> ScenarioKeys:
+def validated(data: object) -> BaseModel:
     try:
         return ScenarioKeys.model_validate(data)
     except ValidationError as error:

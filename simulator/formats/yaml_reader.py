@@ -5,6 +5,8 @@ aliases apply before anything large exists.
 """
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,13 +29,13 @@ class Document:
     def __init__(self, text: str, name: str) -> None:
         self.name = name
         self.text = _straightened(text)
-        self._lines: dict[Key, int] = {}
+        self.lines: dict[Key, int] = {}
         self.data = _Builder(self).build()
 
     def line_of(self, key: Key) -> int:
-        while key and key not in self._lines:
+        while key and key not in self.lines:
             key = key[:-1]
-        return self._lines.get(key, 1)
+        return self.lines.get(key, 1)
 
     def place(self, key: Key) -> str:
         return f"{self.name}:{self.line_of(key)}"
@@ -46,6 +48,14 @@ class Document:
         if "[[" in line or not (found := _DECIMAL_COMMA.search(line)):
             return ""
         return f" If {quote(found[0])} has a decimal comma, write {quote(found[0].replace(',', '.'))}."
+
+    @contextmanager
+    def advice_on_commas(self) -> Iterator[None]:
+        try:
+            yield
+        except ScenarioError as error:
+            advice = "" if "comma" in error.problem else self.comma_advice(self.line_of(error.key))
+            raise ScenarioError(error.problem + advice, error.key, error.place) from None
 
 
 def _straightened(text: str) -> str:
@@ -175,7 +185,7 @@ class _Builder:
         top.height = max(top.height, height + 1)
         if isinstance(top.content, list):
             if line != top.line:
-                self.document._lines[self._key()] = line
+                self.document.lines[self._key()] = line
             top.content.append(value)
         elif top.pending is _NO_KEY:
             self._begin_entry(top, value, line)
@@ -188,7 +198,7 @@ class _Builder:
         top.pending = key
         if key in top.content:
             raise ScenarioError(f"this key is repeated: it is also on line {self.document.line_of(self._key())}.")
-        self.document._lines[self._key()] = line
+        self.document.lines[self._key()] = line
 
     def _end_entry(self, top: _Open, value: Any) -> None:
         if top.pending == "<<":

@@ -1,8 +1,8 @@
 """From expressions over results to formulas: `when`, `choose`, and the insides of statistics."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from typing import Any, Generic, TypeVar
+from collections.abc import Mapping
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -12,26 +12,21 @@ from simulator.language import library
 from simulator.language.algebra import Algebra, Remainder
 from simulator.language.constants import Scope
 from simulator.language.formulas import Formula, Read
+from simulator.language.nodes import Call, Chain, Field, Index, Name, Node, Unary, descendants
 from simulator.language.operations import EQUALITY, equal
 from simulator.language.registers import Register
-from simulator.language.syntax import COMPARISONS, Node, parse
+from simulator.language.syntax import COMPARISONS, parse
 
 T = TypeVar("T")
 _INVERSES = {"-": "+", "/": "*"}
 
 
-def tree_of(given: Any) -> Node:
+def tree_of(given: object) -> Node:
     if isinstance(given, bool):
         return parse(str(int(given)))
     if not isinstance(given, str | int | float):
         raise ScenarioError(f"expected an expression, found {'nothing' if given is None else quote(given)}.")
     return parse(str(given))
-
-
-def _descendants(node: Node) -> Iterator[Node]:
-    yield node
-    for child in node.children:
-        yield from _descendants(child)
 
 
 class Arithmetic(ABC, Generic[T]):
@@ -48,18 +43,17 @@ class Arithmetic(ABC, Generic[T]):
     def apply(self, operation: str, *operands: T | float) -> T: ...
 
     def bind(self, node: Node) -> T | float:
-        apply = self.apply
         if (leaf := self.leaf(node)) is not None:
             return leaf
-        if node.kind == "unary":
-            operand = self.bind(node.children[0])
-            return operand if node.value == "+" else apply("negative" if node.value == "-" else "not", operand)
-        if node.kind == "chain":
-            return self.chain(node.value, [self.bind(child) for child in node.children])
-        if node.kind == "call" and node.value in library.NUMERIC_FUNCTIONS and len(node.children) == 1:
-            operand = self.bind(node.children[0])
-            if not isinstance(operand, float):
-                return apply(node.value, operand)
+        match node:
+            case Unary(sign, inner):
+                operand = self.bind(inner)
+                return operand if sign == "+" else self.apply("negative" if sign == "-" else "not", operand)
+            case Chain(signs, operands):
+                return self.chain(signs, [self.bind(operand) for operand in operands])
+            case Call(function, (argument,)) if function in library.NUMERIC_FUNCTIONS:
+                if not isinstance(operand := self.bind(argument), float):
+                    return self.apply(function, operand)
         value = self.scope.evaluate(node)
         return Remainder.of(value.real(), value.size)
 
@@ -106,19 +100,21 @@ class Binder(Arithmetic[Formula]):
         return self.algebra.truth(formula)
 
     def leaf(self, node: Node) -> Formula | None:
-        if node.kind == "call" and node.value in ("clicked", "sum", "either"):
-            if not node.children or (node.value != "either" and len(node.children) > 1):
-                raise ScenarioError(f"{node.value} takes one result, as in {node.value}(probe).")
-            if node.value == "clicked":
-                return self.apply("clicked", self._read(node.children[0], any_part=True))
-            if node.value == "sum":
-                return self._sum(node.children[0])
-            return self.apply("either", *(self.bind(child) for child in node.children))
-        if node.kind == "call" and node.value not in library.FUNCTIONS:
-            advice = suggest(node.value, ("clicked", "sum", "either", *library.NUMERIC_FUNCTIONS))
-            raise ScenarioError(f"there is no function {quote(node.value)} of results. {advice}")
-        is_parameter = node.kind == "name" and node.value not in self.registers and self.scope.knows(node.value)
-        return self._read(node) if node.kind in ("name", "index", "field") and not is_parameter else None
+        match node:
+            case Call("clicked", (result,)):
+                return self.apply("clicked", self._read(result, any_part=True))
+            case Call("sum", (body,)):
+                return self._sum(body)
+            case Call("either", options) if options:
+                return self.apply("either", *map(self.bind, options))
+            case Call("clicked" | "sum" | "either" as function, _):
+                raise ScenarioError(f"{function} takes one result, as in {function}(probe).")
+            case Call(function, _) if function not in library.FUNCTIONS:
+                advice = suggest(function, ("clicked", "sum", "either", *library.NUMERIC_FUNCTIONS))
+                raise ScenarioError(f"there is no function {quote(function)} of results. {advice}")
+            case Name(name) if name not in self.registers and self.scope.knows(name):
+                return None
+        return self._read(node) if isinstance(node, Name | Index | Field) else None
 
     def chain(self, signs: tuple[str, ...], operands: list[Formula]) -> Formula:
         for sign, *sides in zip(signs, operands, operands[1:], strict=False) if signs[0] in COMPARISONS else ():
@@ -149,9 +145,9 @@ class Binder(Arithmetic[Formula]):
 
     def _sum(self, body: Node) -> Formula:
         if body not in self._sums:
-            nodes = list(_descendants(body))
-            indexed = {id(node.children[0]) for node in nodes if node.kind == "index"}
-            bare = [node.value for node in nodes if node.kind == "name" and id(node) not in indexed]
+            nodes = list(descendants(body))
+            indexed = {id(node.of) for node in nodes if isinstance(node, Index)}
+            bare = [node.name for node in nodes if isinstance(node, Name) and id(node) not in indexed]
             counts = {self.registers[name].visits for name in bare if name in self.registers}
             counts = counts - {1} or counts
             if len(counts) != 1:
@@ -165,11 +161,11 @@ class Binder(Arithmetic[Formula]):
         return self._sums[body]
 
     def _read(self, node: Node, any_part: bool = False) -> Read:
-        field, node = (node.value, node.children[0]) if node.kind == "field" else ("", node)
-        index, node = (node.children[1], node.children[0]) if node.kind == "index" else (None, node)
-        if node.kind != "name":
+        field, node = (node.name, node.of) if isinstance(node, Field) else ("", node)
+        index, node = (node.index, node.of) if isinstance(node, Index) else (None, node)
+        if not isinstance(node, Name):
             raise ScenarioError("a result is written as `alice`, `probe[0]`, `station.a` or `probe[0].setting`.")
-        register = self._register(node.value)
+        register = self._register(node.name)
         if field not in register.fields and (field or not any_part):
             choices = [f"{register.name}.{name}".removesuffix(".") for name in register.fields]
             wanted = f"{register.name}.{field}".removesuffix(".")

@@ -5,7 +5,6 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from simulator.clocks.ticks import format_ticks, to_ticks
 from simulator.errors import ScenarioError, at, quote, suggest, warn
 from simulator.language import arrays, library
 from simulator.language.allowance import Allowance
-from simulator.language.syntax import KEYWORDS, SCALED_UNITS, Node, parse
+from simulator.language.nodes import Call, Chain, Items, Name, Node, Number, Text, Unary
+from simulator.language.syntax import KEYWORDS, SCALED_UNITS, parse
 from simulator.language.values import Value, combine, matrix_products, with_precision
 
 # Rounding a time by more than this share of it gets a warning.
@@ -25,7 +25,7 @@ SMALL_ARRAY = 256
 class Scope:
     """The parameters, each of which may use earlier ones and may hide a built-in name."""
 
-    def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, parameters: Mapping[str, object] | None = None) -> None:
         self.parameters: dict[str, Value] = {}
         self.allowance = Allowance()
         self._declared = list(parameters or {})
@@ -54,7 +54,7 @@ class Scope:
         self.allowance.hold(-sum(value.entries for value in gathered))
         return gathered
 
-    def value(self, given: Any, depth: int = 0) -> Value:
+    def value(self, given: object, depth: int = 0) -> Value:
         """The value of an expression, a number, an array, or a list of these."""
         if isinstance(given, str):
             if given in self._known_texts:
@@ -79,35 +79,38 @@ class Scope:
         raise ScenarioError(f"expected a number, an expression or a list, found {found}.")
 
     def evaluate(self, node: Node) -> Value:
-        if node.kind == "number":
-            return _number(*node.value)
-        if node.kind == "text":
-            return Value(node.value)
-        if node.kind == "name":
-            return self._lookup(node.value)
-        if node.kind in ("index", "field"):
-            raise ScenarioError(
-                "`[ ]` and `.` after a name read results, which only `when`, `choose` and statistics do."
-            )
-        operands = map(self.evaluate, node.children)
-        if node.kind == "list":
-            return self._counted(_stack(self._side_by_side(operands)))
-        if node.kind == "call":
-            arguments = self._side_by_side(operands)
-            if node.value in library.PRODUCTS and arguments and arguments[0].rank == 2:
-                self.allowance.multiply(len(arguments[0].content), library.PRODUCTS[node.value])
-            return self._counted(library.call(node.value, arguments))
-        result = next(operands)
-        if node.kind == "unary":
-            if node.value == "not":
+        match node:
+            case Number(number, unit):
+                return _number(number, unit)
+            case Text(text):
+                return Value(text)
+            case Name(name):
+                return self._lookup(name)
+            case Items(items):
+                return self._counted(_stack(self._side_by_side(map(self.evaluate, items))))
+            case Call(function, arguments):
+                return self._call(function, self._side_by_side(map(self.evaluate, arguments)))
+            case Unary("not", _):
                 raise ScenarioError("`not` belongs in `when`, `choose` and statistics.")
-            return self._counted(combine("*", Value(-1 if node.value == "-" else 1), result))
-        for sign in node.value:
+            case Unary(sign, operand):
+                return self._counted(combine("*", Value(-1 if sign == "-" else 1), self.evaluate(operand)))
+            case Chain():
+                return self._chain(node)
+        raise ScenarioError("`[ ]` and `.` after a name read results, which only `when`, `choose` and statistics do.")
+
+    def _call(self, function: str, arguments: list[Value]) -> Value:
+        if function in library.PRODUCTS and arguments and arguments[0].rank == 2:
+            self.allowance.multiply(len(arguments[0].array), library.PRODUCTS[function])
+        return self._counted(library.call(function, arguments))
+
+    def _chain(self, node: Chain) -> Value:
+        result = self.evaluate(node.operands[0])
+        for sign, following in zip(node.signs, node.operands[1:], strict=True):
             self.allowance.hold(result.entries)
-            operand = next(operands)
+            operand = self.evaluate(following)
             self.allowance.hold(-result.entries)
             if result.rank == 2 and (products := matrix_products(sign, operand)):
-                self.allowance.multiply(len(result.content), products)
+                self.allowance.multiply(len(result.array), products)
             result = self._counted(combine(sign, result, operand))
         return result
 
@@ -133,7 +136,7 @@ class Scope:
             advice = suggest(name, [*self.parameters, *library.CONSTANTS])
         raise ScenarioError(f"unknown name {quote(name)}. {advice}")
 
-    def whole(self, given: Any, least: int, below: int = 2**63) -> int:
+    def whole(self, given: object, least: int, below: int = 2**63) -> int:
         number = self.value(given).whole()
         if number < least:
             raise ScenarioError(f"expected a whole number of at least {least}, found {quote(number)}.")
@@ -142,7 +145,7 @@ class Scope:
             raise ScenarioError(f"{quote(number)} is over the limit: it must be below {limit}.")
         return number
 
-    def ticks(self, given: Any) -> int:
+    def ticks(self, given: object) -> int:
         seconds = self.seconds(given)
         ticks = to_ticks(seconds)
         if ticks >= limits.TICKS:
@@ -154,7 +157,7 @@ class Scope:
             )
         return ticks
 
-    def seconds(self, given: Any) -> float:
+    def seconds(self, given: object) -> float:
         value = self.value(given)
         seconds = 0.0 if abs(value.real()) < 1e-15 * value.size else value.real()
         if seconds and abs(value.time - 1) > 1e-9:
@@ -167,7 +170,7 @@ class Scope:
             raise ScenarioError(f"a time cannot be negative, but {quote(given)} is.")
         return seconds
 
-    def rate(self, given: Any) -> float:
+    def rate(self, given: object) -> float:
         value = self.value(given)
         if value.time not in (0, -1) or value.real() < 0:
             raise ScenarioError(f"expected a rate such as `100 Hz`, found {value.describe()}.")
@@ -192,9 +195,9 @@ def _stack(items: Sequence[Value]) -> Value:
     for item in items:
         if item.rank < 0:
             raise ScenarioError(f"a list holds numbers, rows or operators, not {item.describe()}.")
-        if not (item.rank == items[0].rank == 0 or np.shape(item.content) == np.shape(items[0].content)):
+        if not (item.rank == items[0].rank == 0 or item.shape == items[0].shape):
             raise ScenarioError(f"the items of this list differ in size: {items[0].describe()} and {item.describe()}.")
-    arrays.check_shape((len(items), *np.shape(items[0].content)))
+    arrays.check_shape((len(items), *items[0].shape))
     time = next((item.time for item in items if item.time), 0)
     return Value(
         np.array([item.content for item in items], dtype=complex), time, precision=max(item.precision for item in items)

@@ -46,8 +46,8 @@ def call(name: str, arguments: Sequence[Value]) -> Value:
 
 
 def _check_angle(x: Value) -> None:
-    if not (x.angular or x.time or x.timed) and abs(x.content.real) > 2 * math.pi + 1e-3:
-        size = f"{x.content.real:g}"
+    if not (x.angular or x.time or x.timed) and abs(x.number.real) > 2 * math.pi + 1e-3:
+        size = f"{x.number.real:g}"
         warn(f"the angle {size} has no unit and is taken in radians. Write `{size} deg` or `{size} rad`.")
 
 
@@ -59,11 +59,11 @@ def _numeric(name: str, x: Value) -> Value:
         _check_angle(x)
     try:
         if name == "abs":
-            return replace(x, content=abs(x.content))
+            return replace(x, content=abs(x.number))
         try:
-            result = getattr(math, name)(x.content)
+            result = getattr(math, name)(x.number)
         except (TypeError, ValueError):
-            result = getattr(cmath, name)(x.content)
+            result = getattr(cmath, name)(x.number)
     except OverflowError:
         raise ScenarioError(OVERFLOW) from None
     except ValueError:

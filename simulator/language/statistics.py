@@ -9,7 +9,7 @@ from simulator.language import library
 from simulator.language.binding import Arithmetic, Binder, tree_of
 from simulator.language.extents import Extent
 from simulator.language.formulas import Formula
-from simulator.language.syntax import Node
+from simulator.language.nodes import Call, Field, Index, Name, Node, Unary
 
 _ARGUMENTS = {"mean": ("x",), "probability": ("condition",), "correlation": ("x", "y")}
 
@@ -100,36 +100,34 @@ class _StatisticBinder(Arithmetic[Expression]):
         return Combination(operation, operands)
 
     def leaf(self, node: Node) -> Term | Statistic | None:
-        if node.kind == "call" and node.value in _ARGUMENTS:
-            term = self._term(node.value, node.children)
-            self._terms[term] = None
-            return term
-        if node.kind == "name" and node.value in self.earlier:
-            if (earlier := self.earlier[node.value]) not in self._uses:
-                self._uses[earlier] = None
-                self._terms.update(dict.fromkeys(earlier.terms))
-            return earlier
-        is_unknown = node.kind == "name" and not self.scope.knows(node.value)
-        reads_result = node.kind in ("index", "field") or (node.kind == "call" and node.value in ("sum", "clicked"))
-        if reads_result or (is_unknown and node.value in self.results.registers):
-            raise ScenarioError("a result belongs inside mean(…), probability(…) or correlation(…, …).")
-        if is_unknown:
-            known = [*self.earlier, *self.scope.parameters, *self.results.registers]
-            raise ScenarioError(f"unknown name {quote(node.value)}. {suggest(node.value, known)}")
-        if node.kind == "call" and node.value not in library.NUMERIC_FUNCTIONS:
-            advice = suggest(node.value, [*_ARGUMENTS, *library.NUMERIC_FUNCTIONS])
-            raise ScenarioError(f"there is no statistic {quote(node.value)}. {advice}")
+        match node:
+            case Call(function, arguments) if function in _ARGUMENTS:
+                term = self._term(function, arguments)
+                self._terms[term] = None
+                return term
+            case Name(name) if name in self.earlier:
+                if (earlier := self.earlier[name]) not in self._uses:
+                    self._uses[earlier] = None
+                    self._terms.update(dict.fromkeys(earlier.terms))
+                return earlier
+            case Name(name) if self.scope.knows(name):
+                return None
+            case Name(name) if name not in self.results.registers:
+                known = [*self.earlier, *self.scope.parameters, *self.results.registers]
+                raise ScenarioError(f"unknown name {quote(name)}. {suggest(name, known)}")
+            case Name() | Index() | Field() | Call("sum" | "clicked", _):
+                raise ScenarioError("a result belongs inside mean(…), probability(…) or correlation(…, …).")
+            case Call(function, _) if function not in library.NUMERIC_FUNCTIONS:
+                advice = suggest(function, [*_ARGUMENTS, *library.NUMERIC_FUNCTIONS])
+                raise ScenarioError(f"there is no statistic {quote(function)}. {advice}")
+            case Unary("not", _):
+                raise ScenarioError("`not` belongs inside probability(…).")
         return None
 
     def chain(self, signs: tuple[str, ...], operands: list[Expression | float]) -> Expression:
         if signs[0] not in ("+", "-", "*", "/", "**", "@"):
             raise ScenarioError(f"`{signs[0]}` belongs inside probability(…). Between statistics, use + - * / **.")
         return super().chain(signs, operands)
-
-    def bind(self, node: Node) -> Expression:
-        if node.kind == "unary" and node.value == "not":
-            raise ScenarioError("`not` belongs inside probability(…).")
-        return super().bind(node)
 
     def _term(self, kind: str, arguments: Sequence[Node]) -> Term:
         needed, results = len(_ARGUMENTS[kind]), self.results

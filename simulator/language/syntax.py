@@ -1,12 +1,11 @@
 """From the text of an expression to its tree."""
 
 import re
-from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 from simulator import limits
 from simulator.errors import ScenarioError, quote
+from simulator.language.nodes import Call, Chain, Field, Index, Items, Name, Node, Number, Text, Unary
 
 # Each unit's power of ten in SI, and its power of time.
 SCALED_UNITS = {
@@ -49,28 +48,13 @@ _HINTS = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Node:
-    """One of:
-
-    number  value is (number, unit or None)    name, text  value is the string
-    list    children are the items             call        value is the function's name
-    unary   value is the sign                  chain       value is the signs between the children
-    index   children are (object, index)       field       value is the field's name
-    """
-
-    kind: str
-    value: Any = None
-    children: tuple["Node", ...] = ()
-
-
 def parse(text: str) -> Node:
     limits.check_expression(len(text))
     return _Parser(text).whole()
 
 
 class _Parser:
-    """Precedence climbing. Operators of one level form a flat chain, so that a long sum is not a deep tree."""
+    """Precedence climbing."""
 
     def __init__(self, text: str) -> None:
         self.text = text
@@ -113,7 +97,7 @@ class _Parser:
     def expression(self, above: int) -> Node:
         if self.next in ("-", "+", "not"):
             sign = self.take()
-            left = Node("unary", sign, (self.nested(_NOT if sign == "not" else _SIGN),))
+            left: Node = Unary(sign, self.nested(_NOT if sign == "not" else _SIGN))
         else:
             left = self.suffixed(self.atom())
         while (level := _LEVELS.get(self.next, 0)) > above:
@@ -122,7 +106,7 @@ class _Parser:
                 signs.append(self.take())
                 # A power groups to the right, and its exponent may carry a sign.
                 operands.append(self.nested(_SIGN) if signs[-1] == "**" else self.expression(level))
-            left = Node("chain", tuple(signs), tuple(operands))
+            left = Chain(tuple(signs), tuple(operands))
         return left
 
     def atom(self) -> Node:
@@ -130,12 +114,12 @@ class _Parser:
         if kind == "number":
             return self.number()
         if kind == "text":
-            return Node("text", self.take()[1:-1])
+            return Text(self.take()[1:-1])
         if kind == "name" and word not in KEYWORDS:
             self.take()
-            return Node("call", word, self.items(")")) if self.accept("(") else Node("name", word)
+            return Call(word, self.items(")")) if self.accept("(") else Name(word)
         if self.accept("["):
-            return Node("list", None, self.items("]"))
+            return Items(self.items("]"))
         if self.accept("("):
             inner = self.nested()
             self.expect(")")
@@ -148,7 +132,7 @@ class _Parser:
             raise ScenarioError(f"{quote(digits)} overflows: the limit for numbers is about 1.8e308.")
         number = Decimal(int(digits, 16)) if "x" in digits else Decimal(digits)
         unit = self.take() if self.next in (*UNITS, "i", "j") else None
-        return Node("number", (number, unit))
+        return Number(number, unit)
 
     def suffixed(self, tree: Node) -> Node:
         depth = self.depth
@@ -156,13 +140,13 @@ class _Parser:
             depth += 1
             limits.check_nesting(depth)
             if self.accept("["):
-                tree = Node("index", None, (tree, self.nested()))
+                tree = Index(tree, self.nested())
                 self.expect("]")
             else:
                 self.take()
                 if self.tokens[self.position][0] != "name":
                     raise self.unexpected("a name after the dot")
-                tree = Node("field", self.take(), (tree,))
+                tree = Field(tree, self.take())
         return tree
 
     def items(self, closing: str) -> tuple[Node, ...]:

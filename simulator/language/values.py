@@ -32,7 +32,7 @@ class Value:
     `precision` is the relative spacing of the coarsest floats that went into it, or 0 for double precision.
     """
 
-    content: Any
+    content: complex | np.ndarray | str | Noise
     time: float = 0
     angular: bool = False
     timed: bool = False
@@ -45,7 +45,7 @@ class Value:
         elif isinstance(self.content, np.ndarray):
             finite = bool(np.isfinite(self.content).all())
         else:
-            finite = not self.is_number or cmath.isfinite(self.content)
+            finite = not self.is_number or cmath.isfinite(self.number)
         if not finite:
             raise ScenarioError(OVERFLOW)
 
@@ -59,18 +59,35 @@ class Value:
         return self.content.ndim if isinstance(self.content, np.ndarray) else 0 if self.is_number else -1
 
     @property
+    def number(self) -> complex:
+        assert isinstance(self.content, int | float | complex)
+        return self.content
+
+    @property
+    def array(self) -> np.ndarray:
+        assert isinstance(self.content, np.ndarray)
+        return self.content
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.content.shape if isinstance(self.content, np.ndarray) else ()
+
+    @property
     def entries(self) -> int:
         return self.content.size if isinstance(self.content, np.ndarray) else 0
 
+    def equals(self, other: "Value") -> bool:
+        return self.shape == other.shape and bool(np.all(self.content == other.content))
+
     def describe(self) -> str:
         if self.is_number:
-            kind = {0: "the number", 1: "the time", -1: "the rate"}.get(self.time, "the quantity")  # type: ignore[call-overload]
-            return f"{kind} {self.content:.6g}{f' {self.unit}' if self.time else ''}"
+            kind = {0.0: "the number", 1.0: "the time", -1.0: "the rate"}.get(self.time, "the quantity")
+            return f"{kind} {self.number:.6g}{f' {self.unit}' if self.time else ''}"
         if isinstance(self.content, str):
             return f"the text {quote(self.content)}"
         if isinstance(self.content, Noise):
             return f"the channel {self.content.name}"
-        shape = self.content.shape
+        shape = self.shape
         kinds = {1: f"a state of {shape[0]} amplitudes", 2: f"a {shape[0]}×{shape[-1]} operator"}
         return kinds.get(self.rank, "a list of operators")
 
@@ -81,9 +98,9 @@ class Value:
         return "rad" if self.angular else ""
 
     def real(self) -> float:
-        if not self.is_number or abs(self.content.imag) > 1e-12 * max(abs(self.content.real), self.size):
+        if not self.is_number or abs(self.number.imag) > 1e-12 * max(abs(self.number.real), self.size):
             raise ScenarioError(f"expected a real number, found {self.describe()}.")
-        return self.content.real
+        return self.number.real
 
     def whole(self) -> int:
         number = self.real()
@@ -101,23 +118,23 @@ class Value:
     def state(self) -> np.ndarray:
         if self.rank != 1:
             raise ScenarioError(f"expected a state such as ket('0') or [1, 0], found {self.describe()}.")
-        return self.content
+        return self.array
 
     def operator(self) -> np.ndarray:
-        if self.rank != 2 or len(set(self.content.shape)) != 1:
+        if self.rank != 2 or len(set(self.shape)) != 1:
             raise ScenarioError(f"expected a square operator such as Z or [[1, 0], [0, -1]], found {self.describe()}.")
-        return self.content
+        return self.array
 
 
 def with_precision(value: Value, precision: float) -> Value:
-    size = abs(value.content) * precision / EQUALITY if value.is_number else 0.0
+    size = abs(value.number) * precision / EQUALITY if value.is_number else 0.0
     return replace(value, size=max(value.size, size), precision=precision)
 
 
 def matrix_products(sign: str, right: Value) -> float:
     """How many it takes to combine an operator with this."""
     if sign == "**" and right.is_number:
-        return 2 * math.log2(1 + abs(right.content))
+        return 2 * math.log2(1 + abs(right.number))
     return float(sign in ("*", "@") and right.rank == 2)
 
 
@@ -137,16 +154,19 @@ def combine(sign: str, left: Value, right: Value) -> Value:
 
 
 def _size(sign: str, left: Value, right: Value) -> float:
-    a, b = float(abs(left.content)), float(abs(right.content))
+    a, b = float(abs(left.number)), float(abs(right.number))
     if sign in "+-":
         return max(a, b, left.size, right.size)
     if sign == "**":
-        return left.size / a * abs(a**right.content) if left.size and a else 0.0
+        return left.size / a * abs(a**right.number) if left.size and a else 0.0
     return left.size / b if sign == "/" else max(left.size * b, a * right.size)
 
 
-def _content(sign: str, left: Value, right: Value) -> Any:
-    a, b, ranks = left.content, right.content, (left.rank, right.rank)
+def _content(sign: str, left: Value, right: Value) -> complex | np.ndarray:
+    # The ranks say what these are, which a type checker cannot follow.
+    a: Any = left.content
+    b: Any = right.content
+    ranks = left.rank, right.rank
     if ranks == (0, 0) and sign in _ARITHMETIC:
         # Whole numbers stay exact, for seeds such as 2**64 - 1, but only while they are small.
         if sign == "**" and isinstance(a, int) and abs(b) * math.log2(abs(a) or 1) > 128:
@@ -187,6 +207,6 @@ def _time(sign: str, left: Value, right: Value) -> float:
         return left.time - right.time if sign == "/" else left.time + right.time
     for one, other in ((left, right), (right, left)):
         # A plain number may stand for a rate, in rad/s, but never for a time.
-        if one.time > 0 and one.time != other.time and np.any(other.content):
+        if one.time > 0 and one.time != other.time and (other.array.any() if other.rank else other.number):
             raise ScenarioError(f"cannot add {one.describe()} and {other.describe()}. A time needs a unit, as in 5 ns.")
     return left.time or right.time

@@ -1,8 +1,7 @@
 """The model of the paper's section 3: two spins, and the correlation of their results."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simulator.quantum import standard
 from simulator.quantum.phase import stamp
@@ -25,7 +24,7 @@ def spin_pair(theta1: float, theta2: float) -> tuple[np.ndarray, np.ndarray]:
     return u @ np.kron(sx, standard.IDENTITY) @ adjoint(u), u @ np.kron(standard.IDENTITY, sx) @ adjoint(u)
 
 
-def running_correlation(a: Any, b: Any) -> np.ndarray:
+def running_correlation(a: ArrayLike, b: ArrayLike) -> np.ndarray:
     """cᵢ = Σaⱼbⱼ / (√Σaⱼ² · √Σbⱼ²) over j ≤ i, leaving out pairs with a missing result. NaN until it is defined."""
     pairs = np.array([a, b], dtype=float)
     x, y = np.where(np.isnan(pairs).any(axis=0), 0.0, pairs)

@@ -189,6 +189,7 @@ class Measurement:
 
     def __init__(self, statistics: Statistics, tally: Tally, block: int) -> None:
         samples = [_Sample(group, sums, block) for group, sums in zip(statistics.groups, tally.sums, strict=True)]
+        self.trials = tally.trials
         self._samples = {statistic: samples[place] for statistic, place in statistics.group_of.items()}
         self.values = {it: self._samples[it].measured(it) for it in statistics.named.values()}
 

@@ -7,10 +7,13 @@ import numpy as np
 
 from simulator.experiment.plan import Plan
 
+# For each column, a row for each value: `value`, `count` and `exact`.
+OutcomeRows = dict[str, list[dict[str, Any]]]
+
 
 def outcome_rows(
-    plan: Plan, counts: Mapping[str, np.ndarray] | None, exact: Mapping[tuple[str, int], Any]
-) -> dict[str, list[dict[str, Any]]]:
+    plan: Plan, counts: Mapping[str, np.ndarray] | None, exact: Mapping[tuple[str, int], object]
+) -> OutcomeRows:
     """`exact` has an array for each visit whose probabilities are known. Without `counts`, each count is None."""
     places = {
         name: [values.searchsorted(row) for values, row in zip(register.values, register.table, strict=True)]

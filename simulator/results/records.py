@@ -4,7 +4,6 @@ import mmap
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,7 @@ class Records:
     @classmethod
     def blank(cls, registers: Registers, first: int, count: int, is_shared: bool = False) -> "Records":
         """Processes that are forked later can write into shared records."""
-        zeros: Any = _shared_zeros if is_shared else np.zeros
+        zeros: Callable[[tuple[int, int], np.dtype], np.ndarray] = _shared_zeros if is_shared else np.zeros
         return cls(
             first, count, {name: zeros((it.visits, count), it.code_type) for name, it in registers.items()}, is_shared
         )
@@ -63,7 +62,7 @@ def shown(plan: Plan, results: Records) -> Records:
         return results
     bits = Records.blank(plan.outputs, results.first, results.count)
     for bit, formula in plan.bits.items():
-        value: Any = evaluate(formula, results.reader(plan.registers))
+        value = evaluate(formula, results.reader(plan.registers))
         bits.codes[bit.device][bit.visit] = np.nan_to_num(value + 1)
     return bits
 

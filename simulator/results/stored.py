@@ -7,8 +7,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from simulator import limits
 from simulator.errors import ScenarioError, refusal, unwarned
 from simulator.experiment.plan import Plan
@@ -57,7 +55,7 @@ def _differing_keys(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str
     if "parameters" in differing:
         with unwarned():
             old, new = (Scope(document.get("parameters")).parameters for document in (then, now))
-        if old.keys() == new.keys() and all(np.array_equal(old[name].content, new[name].content) for name in old):
+        if old.keys() == new.keys() and all(old[name].equals(new[name]) for name in old):
             differing.remove("parameters")
     orders = (
         {name: list(keys.get("observables", ())) for name, keys in it.get("detectors", {}).items()}

@@ -115,6 +115,15 @@ def _codes(register: Register, fields: list[np.ndarray]) -> np.ndarray:
     return found
 
 
+class Encoding(NamedTuple):
+    """Parquet with this metadata, or CSV if there is none."""
+
+    metadata: dict[str, str] | None
+
+    def of(self, table: "pa.Table") -> bytes:
+        return csv_bytes(table) if self.metadata is None else parquet_bytes(table, self.metadata)
+
+
 def csv_bytes(table: "pa.Table") -> bytes:
     """The rows, without a header."""
     import pyarrow as pa

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simulator.experiment.plan import Plan
 from simulator.language.formulas import Evaluation, is_small, reads, shared_parts
 from simulator.language.registers import Register
 from simulator.language.statistics import Group, Statistics
@@ -43,6 +44,10 @@ class Tallier:
         self._shared = shared_parts(formula for group in by_trial for term in group for formula in term.formulas)
         held = max(map(len, by_trial), default=0) * 4 + len(self._shared)
         self._at_once = max(16, min(MOST_TRIALS_AT_ONCE, MOST_VALUES_AT_ONCE // max(1, held)))
+
+    @classmethod
+    def of_plan(cls, plan: Plan) -> "Tallier":
+        return cls(plan.outputs, plan.statistics, plan.dependence.block)
 
     def _few_sources(self, group: Group) -> Sources | None:
         formulas = [formula for term in group for formula in term.formulas]

@@ -1,4 +1,4 @@
-"""Where tasks run: in forked processes, in fresh ones, or on a Dask cluster."""
+"""Where tasks run: in forked processes, or in fresh ones."""
 
 import multiprocessing
 import os
@@ -9,22 +9,23 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, wait
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, lru_cache
-from typing import Any
 
-from simulator.errors import ScenarioError, WorkerError, quote, require_extra, warn
+import cloudpickle
+
 from simulator.runs.jobs import Job, Piece
-
-CONNECTION_SECONDS = 10
-WAIT_SECONDS = 60.0
 
 # Starts a task: the position of its job, its first trial and its count.
 Submit = Callable[[int, int, int], Future[Piece]]
 
 _inherited_jobs: Sequence[Job] = ()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def can_fork() -> bool:
@@ -68,25 +69,12 @@ def fresh_processes(jobs: Sequence[Job], workers: int) -> Iterator[Submit]:
     one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     executor = ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(), ()), env=one_thread)
     try:
-        yield _sending(executor, jobs)
+        yield sending(executor, jobs)
     finally:
         executor.shutdown(kill_workers=True)
 
 
-@contextmanager
-def cluster(jobs: Sequence[Job], client: Any) -> Iterator[Submit]:
-    executor = client.get_executor(pure=False)
-    try:
-        yield _sending(executor, jobs)
-    finally:
-        # This cancels the tasks that are still out.
-        with suppress(Exception):
-            executor.shutdown(wait=False)
-
-
-def _sending(executor: Any, jobs: Sequence[Job]) -> Submit:
-    import cloudpickle
-
+def sending(executor: Executor, jobs: Sequence[Job]) -> Submit:
     pickled = cache(lambda job: cloudpickle.dumps(replace(jobs[job], store=None)))
     return lambda job, first, count: executor.submit(_sent_task, pickled(job), first, count)
 
@@ -116,49 +104,3 @@ def _serve(parent: int, jobs: Sequence[Job]) -> None:
 
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-
-
-@dataclass(frozen=True)
-class Cluster:
-    """A Dask client, and for how many seconds to wait while it has no worker."""
-
-    client: Any
-    patience: float
-
-    def result(self, future: Future[Piece]) -> Piece:
-        deserted = None
-        while not wait([future], timeout=1).done:
-            if self._has_workers():
-                deserted = None
-            elif deserted is None:
-                deserted = time.monotonic()
-                warn(
-                    f"the cluster has no worker, and the run is waiting for one for {self.patience:g} s. "
-                    "Start one with `dask worker ADDRESS`. To wait longer, use --wait."
-                )
-            elif time.monotonic() - deserted > self.patience:
-                raise WorkerError(f"no worker came to the cluster in {self.patience:g} s")
-        return future.result()
-
-    def _has_workers(self) -> bool:
-        try:
-            return bool(self.client.nthreads(callback_timeout=CONNECTION_SECONDS) if self.client.scheduler else False)
-        except (OSError, RuntimeError):
-            return False
-
-
-@contextmanager
-def connected(scheduler: Any, patience: float) -> Iterator[Cluster | None]:
-    """From a Dask client or from a scheduler's address. None stays None."""
-    with ExitStack() as stack:
-        if isinstance(scheduler, str):
-            distributed = require_extra("distributed", "cluster", "Running on a cluster")
-            try:
-                client = distributed.Client(scheduler, timeout=CONNECTION_SECONDS, set_as_default=False)
-            except (OSError, ValueError) as error:
-                problem = f"no Dask scheduler answers at {quote(scheduler)}: {error}. Start one with `dask scheduler`."
-                raise ScenarioError(problem, ("scheduler",), "") from None
-            scheduler = stack.enter_context(client)
-        elif scheduler is not None and not hasattr(scheduler, "get_executor"):
-            raise ScenarioError(f"expected an address or a Dask Client, found {quote(scheduler)}.", ("scheduler",), "")
-        yield None if scheduler is None else Cluster(scheduler, patience)

@@ -1,19 +1,22 @@
 """The log of events, written as it grows."""
 
-from typing import Any
-
-import pyarrow as pa
+from typing import TYPE_CHECKING
 
 from simulator.engines.events.trial import Event
 from simulator.experiment.plan import Plan
 from simulator.results.sinks import CsvFile, Sink, as_spreadsheet_text
-from simulator.results.tables import csv_bytes, parquet_bytes
+from simulator.results.tables import Encoding
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 ROWS_IN_A_PART = 2**16
 
 
-def log_schema(plan: Plan) -> pa.Schema:
+def log_schema(plan: Plan) -> "pa.Schema":
     """`value` is the first part of a composite result, and each part has its own column too."""
+    import pyarrow as pa
+
     parts = sorted({part for meter in plan.detectors.values() for part in meter.parts if part})
     return pa.schema(
         {"trial": pa.int64(), "time": pa.int64(), "device": pa.string(), "visit": pa.int32(), "kind": pa.string()}
@@ -24,17 +27,17 @@ def log_schema(plan: Plan) -> pa.Schema:
 
 
 class EventLog:
-    def __init__(self, plan: Plan, sink: Sink, metadata: dict[str, str]) -> None:
+    def __init__(self, plan: Plan, sink: Sink, encoding: Encoding) -> None:
         self.plan = plan
         self.sink = sink
-        self.metadata = metadata
+        self.encoding = encoding
         self.schema = log_schema(plan)
         self.is_csv = isinstance(sink, CsvFile)
-        self.rows: list[dict[str, Any]] = []
+        self.rows: list[dict[str, object]] = []
         self.written = 0
 
     def add(self, event: Event) -> None:
-        row = {
+        row: dict[str, object] = {
             "trial": event.trial,
             "time": event.time,
             "device": as_spreadsheet_text(event.device) if self.is_csv else event.device,
@@ -56,8 +59,10 @@ class EventLog:
             self.flush()
 
     def flush(self) -> None:
+        import pyarrow as pa
+
         if self.rows:
             table = pa.Table.from_pylist(self.rows, self.schema)
-            self.sink.write(self.written, csv_bytes(table) if self.is_csv else parquet_bytes(table, self.metadata))
+            self.sink.write(self.written, self.encoding.of(table))
             self.written += len(self.rows)
             self.rows = []

@@ -4,10 +4,12 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from itertools import islice
+from typing import NamedTuple
 
 from simulator.errors import WorkerError, warn
 from simulator.results.records import split
-from simulator.runs import choice, executors
+from simulator.runs import executors
+from simulator.runs.cluster import Cluster
 from simulator.runs.jobs import Job, Piece
 
 # Seconds of work from which forked processes pay, and fresh ones, which take a second or two to start.
@@ -15,12 +17,15 @@ FORKS_PAY, FRESH_PROCESSES_PAY = 0.4, 6.0
 TASK_SECONDS = 1.0
 LONG_LOOK_BACK = 10.0
 
-# A job, its first trial and its count.
-Work = tuple[Job, int, int]
+
+class Work(NamedTuple):
+    job: Job
+    first: int
+    trials: int
 
 
 def _seconds(work: Sequence[Work]) -> float:
-    return sum(choice.seconds(job.plan, job.engine, count) for job, _, count in work)
+    return sum(job.seconds(count) for job, _, count in work)
 
 
 def local_workers(work: Sequence[Work], asked: int | None) -> int:
@@ -31,27 +36,25 @@ def local_workers(work: Sequence[Work], asked: int | None) -> int:
         pays = _seconds(work) > (FORKS_PAY if executors.can_fork() else FRESH_PROCESSES_PAY)
         plan = work[0][0].plan
         # Each worker holds its own states.
-        asked = min(choice.cores(), max(1, 2**22 // plan.largest_system)) if pays and not plan.adapts else 1
+        asked = min(executors.cores(), max(1, 2**22 // plan.largest_system)) if pays and not plan.adapts else 1
     return min(asked, sum(-(-count // job.chunk) for job, _, count in work))
 
 
-def spread(work: Sequence[Work], workers: int | None, cluster: executors.Cluster | None = None) -> Iterator[Piece]:
-    client = cluster.client if cluster else None
+def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = None) -> Iterator[Piece]:
     jobs = [job for job, _, _ in work]
-    if client is None and any(job.engine == "compiled" for job in jobs):
-        # Before the workers start, so that they need not each compile them.
-        choice.load_kernels()
     for job, first, _ in work:
+        if cluster is None:
+            job.engine.prepare()
         warn_of_look_back(job, first)
-    workers = local_workers(work, workers) if client is None else max(1, sum(client.nthreads().values()))
-    if (client is None and workers == 1) or any(_must_run_in_order(*each) for each in work):
+    workers = cluster.workers if cluster else local_workers(work, workers)
+    if (cluster is None and workers == 1) or any(_must_run_in_order(*each) for each in work):
         for job, first, count in work:
             yield from job.pieces(first, count)
         return
 
     seconds = min(TASK_SECONDS, _seconds(work) / (32 * workers))
     processes = executors.forked_processes if executors.can_fork() else executors.fresh_processes
-    with processes(jobs, workers) if client is None else executors.cluster(jobs, client) as submit:
+    with cluster.processes(jobs) if cluster else processes(jobs, workers) as submit:
         futures = (
             submit(position, *task)
             for position, (job, first, count) in enumerate(work)
@@ -69,13 +72,13 @@ def _task_size(job: Job, seconds: float) -> int:
     """One chunk, or where only sums come back, about so many seconds of chunks."""
     if job.keeps_records or job.encoding:
         return job.chunk
-    return job.chunk * max(1, int(seconds / choice.seconds(job.plan, job.engine, job.chunk)))
+    return job.chunk * max(1, int(seconds / job.seconds(job.chunk)))
 
 
 def look_back(job: Job, first: int) -> tuple[int, float]:
     """How many earlier trials dead time makes a run from `first` replay, and about how many seconds that takes."""
     earlier = first - job.restart(first)
-    return earlier, choice.seconds(job.plan, job.engine, earlier) if earlier else 0.0
+    return earlier, job.seconds(earlier) if earlier else 0.0
 
 
 def warn_of_look_back(job: Job, first: int) -> None:

@@ -1,9 +1,8 @@
 """Tests the claim that the mechanism cannot be detected, for one scenario at its own ticks."""
 
-import copy
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import combinations
 from typing import Any, TypeVar
 
@@ -13,14 +12,16 @@ import numpy as np
 from simulator.clocks.clock import Philox
 from simulator.engines.exact.budget import OutOfReach
 from simulator.errors import ScenarioError, listing, located, unwarned
-from simulator.experiment.apparatus import Meter
+from simulator.experiment.kinds.electronics import LINKING_KEYS
+from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.readings import coarse_sine, reused_reading
 from simulator.experiment.schedule import Step
 from simulator.results.records import Records
 from simulator.runs.choice import choose_engine
-from simulator.runs.running import trial_range, whole_argument
+from simulator.runs.model import Model
+from simulator.runs.requests import Request, whole_argument
 from simulator.runs.sampling import sample
-from simulator.scenario.scenario import Scenario
+from simulator.studies import audit_tests as tests
 
 T = TypeVar("T")
 
@@ -68,25 +69,24 @@ class Audit:
         return {"passed": self.passed, "false_alarm_rate": FALSE_ALARM_RATE, **asdict(self)}
 
 
-def audit(
-    scenario: Scenario, *, trials: int | None = None, seed: int | None = None, engine: str | None = None
-) -> Audit:
-    """A sound clock fails at most one audit in 1,000. `trials` defaults to 100,000, or fewer for a long chain."""
-    results = sum(isinstance(step.apparatus, Meter) for step in scenario._plan.steps)
+def audit_model(model: Model, request: Request) -> Audit:
+    results = sum(isinstance(step.apparatus, Meter) for step in model.plan.steps)
     if not results:
         raise ScenarioError("the scenario has no detector or channel, so there is nothing to audit.")
     width = results + 8 * min(results, MOST_STEPS)
     most = max(FEWEST_TRIALS, 8 * MOST_VALUES // width)
     default = max(FEWEST_TRIALS, min(DEFAULT_TRIALS, most // 4))
-    trials, seed, _ = trial_range(scenario, whole_argument("trials", trials, default, FEWEST_TRIALS), seed, 0)
+    seed, _, trials = replace(
+        request, trials=whole_argument("trials", request.trials, default, FEWEST_TRIALS)
+    ).trials_of(model.plan)
     if trials > most:
         raise ScenarioError(f"an audit holds its trials in memory, and the limit for this scenario is {most:,}.")
-    with located(scenario._locator):
-        auditor = _Auditor(scenario, trials, seed, engine)
+    with located(model.plan.description.locator):
+        auditor = _Auditor(model, trials, seed, request.engine)
         found = [(family, name, p) for family, name, p in auditor.tests() if p is not None]
     threshold = SHARED_RATE / len(found)
-    usual = _CHANCE if isinstance(scenario._plan.clock, Philox) else _OTHER_TICKS
-    tests = [
+    usual = _CHANCE if isinstance(model.plan.clock, Philox) else _OTHER_TICKS
+    findings = [
         Finding(
             name,
             family,
@@ -96,7 +96,7 @@ def audit(
         )
         for family, name, p in found
     ]
-    return Audit(trials, seed, threshold, tests, auditor.notes)
+    return Audit(trials, seed, threshold, findings, auditor.notes)
 
 
 def _spaced(items: Sequence[T], most: int) -> list[T]:
@@ -111,28 +111,25 @@ def _spaced(items: Sequence[T], most: int) -> list[T]:
     ]
 
 
-def _changed(scenario: Scenario, changes: dict[str, dict[str, Any]]) -> Scenario:
-    devices = [copy.copy(device) for device in scenario._devices]
-    for device in devices:
-        vars(device).update(changes.get(device.name, {}))
+def _changed(model: Model, changes: dict[str, dict[str, Any]]) -> Model:
     with unwarned():
-        return scenario._rebuilt(devices, scenario._parameters)
+        return model.described_as(model.plan.description.with_keys(changes))
 
 
 Test = tuple[str, str, float | None]
 
 
 class _Auditor:
-    def __init__(self, scenario: Scenario, trials: int, seed: int, engine: str | None) -> None:
+    def __init__(self, model: Model, trials: int, seed: int, engine: object) -> None:
         self.notes: list[str] = []
-        plan = scenario._plan
+        plan = model.plan
         if plan.dependence.block > 1:
-            flawed = [name for name, meter in plan.detectors.items() if meter.sheet.dead_time or meter.sheet.dark_rate]
-            scenario = _changed(scenario, {name: {"dead_time": None, "dark_rate": None} for name in flawed})
+            flawed = [name for name, meter in plan.detectors.items() if meter.sheet.has_memory]
+            model = _changed(model, {name: dict.fromkeys(LINKING_KEYS) for name in flawed})
             self.notes.append(
                 f"Dead time and dark clicks link trials by design, so they are off here: {listing(flawed)}."
             )
-        self.scenario, self.plan, self.trials, self.seed = scenario, scenario._plan, trials, seed
+        self.model, self.plan, self.trials, self.seed = model, model.plan, trials, seed
         measuring = [step for step in self.plan.steps if isinstance(step.apparatus, Meter)]
         self.steps = _spaced(list(dict.fromkeys(measuring)), MOST_STEPS)
         if len(self.steps) < len(measuring):
@@ -144,8 +141,6 @@ class _Auditor:
         self.records, self.xi = sample(self.plan, seed, 0, trials, self.engine, self.steps)
 
     def tests(self) -> Iterator[Test]:
-        from simulator.studies import audit_tests as tests
-
         reuse = coarse_sine(self.plan, self.seed, 2 * self.trials) or reused_reading(self.plan, self.trials)
         yield "readings", f"readings used twice{f': {reuse}' if reuse else ''}", 0.0 if reuse else 1.0
         for step, xi in self.xi.items():
@@ -182,7 +177,7 @@ class _Auditor:
         runs = _spaced(runs, 8)
         registers = self.plan.registers
         groups = [[read for step in run for read in registers[step.apparatus.name].reads(step.visit)] for run in runs]
-        for run, reads, chances in zip(runs, groups, self.scenario._predictions.histories(groups), strict=True):
+        for run, reads, chances in zip(runs, groups, self.model.predictions.histories(groups), strict=True):
             label = listing(step.label for step in run) if len(run) < 4 else f"{run[0].label} to {run[-1].label}"
             if isinstance(chances, OutOfReach):
                 self.notes.append(f"The histories of {label} have no exact probabilities to compare with: {chances}.")
@@ -212,17 +207,17 @@ class _Auditor:
             if self.plan.adapts:
                 continue
             # Other trials, so that the two samples are independent. The step keeps its place and what it waits for.
-            when = meter.device.when
+            when = getattr(meter.device, "when", None)
             off = _changed(
-                self.scenario,
+                self.model,
                 {
                     meter.name: {
                         "when": "0" if when is None else f"0 and ({float(when) if isinstance(when, bool) else when})"
                     }
                 },
             )
-            off._plan.check_trials(self.trials, self.trials)
-            without, _ = sample(off._plan, self.seed, self.trials, self.trials, self.engine, [])
+            off.plan.check_trials(self.trials, self.trials)
+            without, _ = sample(off.plan, self.seed, self.trials, self.trials, self.engine, [])
             for step in remote:
                 codes = np.concatenate([self._codes(step), self._codes(step, without)])
                 yield f"from switching {meter.name} off to {step.label}", np.repeat([0, 1], self.trials), codes

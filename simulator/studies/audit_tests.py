@@ -4,18 +4,21 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import stats
 
 # With fewer expected in a cell, the far tail of χ² is no longer a safe guide.
 LEAST_EXPECTED = 40
 
 
 def _fit(cells: np.ndarray, size: int) -> float:
+    from scipy import stats
+
     return float(stats.chisquare(np.bincount(cells, minlength=size)).pvalue)
 
 
 def uniformity(xi: np.ndarray) -> float | None:
     """Kolmogorov–Smirnov for a smooth bias and χ² for a fine one, with the smaller p-value doubled."""
+    from scipy import stats
+
     xi = xi[~np.isnan(xi)]
     bins = min(1024, len(xi) // LEAST_EXPECTED)
     if bins < 2:
@@ -40,6 +43,8 @@ def following(earlier: np.ndarray, later: np.ndarray) -> float | None:
 
     The earlier need not be uniform in the trials that have both, since its outcome may decide if the later step acts.
     """
+    from scipy import stats
+
     present = ~np.isnan(earlier + later)
     finest = int(math.sqrt(min(4096, present.sum() / LEAST_EXPECTED / 2)))
     p_values = []
@@ -59,6 +64,8 @@ def lagged(xi: np.ndarray, lag: int, together: int = 2) -> float | None:
 
 def frequencies(counts: Mapping[tuple[float, ...], int], chances: Mapping[tuple[float, ...], float]) -> float:
     """χ² of the common histories and a binomial test of the rare ones, with the smaller p-value doubled."""
+    from scipy import stats
+
     trials = sum(counts.values())
     if not set(counts) <= set(chances):
         return 0.0
@@ -77,6 +84,8 @@ def frequencies(counts: Mapping[tuple[float, ...], int], chances: Mapping[tuple[
 
 def homogeneity(groups: np.ndarray, codes: np.ndarray) -> float | None:
     """Whether the codes have the same distribution in each group. Rare codes and small groups are left out."""
+    from scipy import stats
+
     table = stats.contingency.crosstab(groups, codes).count if len(codes) else np.zeros((0, 0))
     table = table[table.sum(axis=1) >= 2 * LEAST_EXPECTED]
     if len(table) < 2:

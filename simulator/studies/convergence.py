@@ -6,51 +6,44 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from simulator.errors import unwarned
-from simulator.results.delta import Measured, Measurement
+from simulator.results.delta import Measurement
 from simulator.results.records import Records
-from simulator.runs import choice
-from simulator.runs.jobs import tallier_of
-from simulator.runs.run import Result
+from simulator.results.tally import Tallier
+from simulator.runs.choice import ENGINES
+from simulator.runs.requests import Request
+from simulator.runs.run import Run
+from simulator.runs.running import execute
 
 REPLAY_SECONDS, MOST_REPLAYED_RESULTS = 2.0, 2**25
 CHECKPOINTS = 80
 
-Running = tuple[list[int], list[dict[str, Measured]]]
-_replays: WeakKeyDictionary[Result, Records] = WeakKeyDictionary()
-_estimates: WeakKeyDictionary[Result, Running] = WeakKeyDictionary()
+_replays: WeakKeyDictionary[Run, Records] = WeakKeyDictionary()
+_checkpoints: WeakKeyDictionary[Run, list[Measurement]] = WeakKeyDictionary()
 
 
-def early_records(result: Result) -> Records:
-    if result._kept:
-        return result._kept
-    if result not in _replays:
-        plan = result._plan
-        if result._path:
-            _replays[result] = next(result._stored_chunks())
-        else:
-            count = min(result.trials, max(1, MOST_REPLAYED_RESULTS // (1 + len(plan.columns))))
-            while count > 1 and choice.seconds(plan, result.engine, count) > REPLAY_SECONDS:
-                count //= 2
-            with unwarned():
-                _replays[result] = result.rerun(trials=count, engine=result.engine, workers=1)._records()
-    return _replays[result]
+def early_records(run: Run) -> Records:
+    if run not in _replays:
+        _replays[run] = next(run.chunks()) if run.kept or run.storage else _replay(run)
+    return _replays[run]
 
 
-def by_name(measurement: Measurement) -> dict[str, Measured]:
-    return {statistic.name: measured for statistic, measured in measurement.values.items()}
+def _replay(run: Run) -> Records:
+    count = min(run.trials, max(1, MOST_REPLAYED_RESULTS // (1 + len(run.plan.columns))))
+    while count > 1 and ENGINES[run.engine].seconds(run.plan, count) > REPLAY_SECONDS:
+        count //= 2
+    with unwarned():
+        return execute(run.model, Request(count, run.seed, run.first, run.engine, workers=1)).records
 
 
-def running_estimates(result: Result) -> Running:
-    """Numbers of trials, evenly spaced in their logarithm, and the statistics at each. The last is the whole run."""
-    if result not in _estimates:
-        plan, records = result._plan, early_records(result)
-        checkpoints = max(2, min(CHECKPOINTS, 10**6 // len(plan.steps) // 4))
-        spaced = np.geomspace(min(10, records.count), records.count, checkpoints).astype(int).tolist()
-        counts = sorted({count for count in spaced if count < result.trials})
-        tallier = tallier_of(plan)
-        tally, estimates = tallier.empty(), []
-        for done, count in pairwise([0, *counts]):
+def checkpoints(run: Run) -> list[Measurement]:
+    """The statistics at numbers of trials that are evenly spaced in their logarithm. The last is the whole run."""
+    if run not in _checkpoints:
+        plan, records, tallier = run.plan, early_records(run), Tallier.of_plan(run.plan)
+        number = max(2, min(CHECKPOINTS, 10**6 // len(plan.steps) // 4))
+        spaced = np.geomspace(min(10, records.count), records.count, number).astype(int).tolist()
+        tally, found = tallier.empty(), []
+        for done, count in pairwise([0, *sorted({count for count in spaced if count < run.trials})]):
             tally = tallier.add(tally, tallier.of(records.window(records.first + done, count - done)))
-            estimates.append(by_name(Measurement(plan.statistics, tally, tallier.block)))
-        _estimates[result] = [*counts, result.trials], [*estimates, by_name(result._measurement)]
-    return _estimates[result]
+            found.append(Measurement(plan.statistics, tally, tallier.block))
+        _checkpoints[run] = [*found, run.measurement]
+    return _checkpoints[run]

@@ -1,23 +1,26 @@
 """Replays one trial on the events engine, and says why each outcome came."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
+from simulator.engines.events.engine import Events
 from simulator.engines.events.trial import Event
 from simulator.errors import located
-from simulator.experiment.apparatus import Meter
+from simulator.experiment.description import Named
+from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
+from simulator.experiment.readings import warn_of_reuse
 from simulator.quantum.phase import xi_of
 from simulator.quantum.selection import intervals
 from simulator.quantum.systems import System
 from simulator.runs.jobs import Job
-from simulator.runs.running import trial_range, warn_of_reuse, whole_argument
+from simulator.runs.model import Model
+from simulator.runs.requests import Request, whole_argument
 from simulator.runs.spreading import warn_of_look_back
-from simulator.scenario.scenario import Scenario
 
 MOST_AMPLITUDES = 8
 MOST_CAUSES = 6
@@ -65,19 +68,16 @@ class Explanation:
         return data
 
 
-def explain(
-    scenario: Scenario, trial: int, *, seed: int | None = None, versus: Mapping[str, Any] | None = None
-) -> Explanation:
-    """`versus` gives other values to some parameters, for the same trial beside this one."""
-    _, seed, trial = trial_range(scenario, 1, seed, whole_argument("trial", trial, 0, 0))
-    other = explain(scenario.with_parameters(versus), trial, seed=seed) if versus else None
-    plan = scenario._plan
-    warn_of_reuse(scenario, 1, seed, trial)
-    job = Job(plan, seed, "events", 1, keeps_records=True)
-    warn_of_look_back(job, trial)
+def explain_trial(model: Model, asked: object, given_seed: object, versus: Named | None = None) -> Explanation:
+    plan = model.plan
+    seed, trial, _ = Request(1, given_seed, whole_argument("trial", asked, 0, 0)).trials_of(plan)
+    other = explain_trial(model.with_parameters(versus), trial, seed) if versus else None
+    warn_of_reuse(plan, seed, trial, 1)
     tracer = _Tracer(plan)
-    with located(scenario._locator):
-        (piece,) = job.pieces(trial, 1, tracer.see)
+    job = Job(plan, seed, Events(tracer.see), 1, keeps_records=True)
+    warn_of_look_back(job, trial)
+    with located(plan.description.locator):
+        (piece,) = job.pieces(trial, 1)
     assert piece.records
     record = {column: _known(piece.records.values(plan.outputs, read)[0]) for column, read in plan.columns.items()}
     return Explanation(trial, seed, record, tracer.steps, other)
@@ -167,7 +167,7 @@ def _known(value: float) -> float | None:
     return None if np.isnan(value) else float(value)
 
 
-def _leaves(data: Any) -> Iterator[Any]:
+def _leaves(data: object) -> Iterator[object]:
     if isinstance(data, dict):
         yield from data
     if isinstance(data, Iterable) and not isinstance(data, str):
@@ -177,11 +177,11 @@ def _leaves(data: Any) -> Iterator[Any]:
         yield data
 
 
-def _same(key: str, one: Any, other: Any) -> bool:
+def _same(key: str, one: object, other: object) -> bool:
     return bool(one == other) if key in ("outcome", "result") else _alike(one, other)
 
 
-def _alike(one: Any, other: Any) -> bool:
+def _alike(one: object, other: object) -> bool:
     if isinstance(one, float) and isinstance(other, float):
         return abs(one - other) <= 1e-8 * max(abs(one), abs(other))
     if isinstance(one, list) and isinstance(other, list) and all(isinstance(item, float) for item in one):

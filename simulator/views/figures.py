@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle, groupby
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib import colormaps, colors, lines, ticker
@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from simulator.clocks.ticks import time_unit
 from simulator.errors import ScenarioError, printable, quote, shorten, suggest
-from simulator.runs.run import Result
-from simulator.scenario.scenario import Scenario
-from simulator.studies.convergence import early_records, running_estimates
-from simulator.studies.sweep import Sweep, exact_curve
+from simulator.experiment.plan import Plan
+from simulator.experiment.topology import topology as graph_of
+from simulator.runs.run import Run
+from simulator.studies.convergence import checkpoints, early_records
+from simulator.studies.sweep import Grid, GridPoint, exact_curve
 from simulator.views.diagram import (
     BLUE,
     GREEN,
@@ -48,8 +49,8 @@ def _axes(ax: Axes | None, width: float = 6.4, height: float = 3.6) -> Axes:
     return ax
 
 
-def _figure(ax: Axes) -> Any:
-    return ax.figure
+def _figure(ax: Axes) -> Figure:
+    return cast(Figure, ax.figure)
 
 
 def _named(name: str | None, known: Sequence[str], noun: str) -> str:
@@ -86,9 +87,8 @@ def _kind_key(kinds: set[str]) -> list[lines.Line2D]:
     ]
 
 
-def topology(scenario: Scenario, ax: Axes | None = None) -> Figure:
-    """The devices, the particles' flights between them, and the results that they read."""
-    diagram = Diagram(scenario.topology)
+def topology(plan: Plan, ax: Axes | None = None) -> Figure:
+    diagram = Diagram(graph_of(plan))
     ax = _axes(ax, max(6.4, 1.1 * diagram.width), max(2.4, 1.6 + 0.8 * diagram.height))
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}
     for points, words, is_result in diagram.lines:
@@ -122,9 +122,7 @@ def topology(scenario: Scenario, ax: Axes | None = None) -> Figure:
     return _figure(ax)
 
 
-def timeline(scenario: Scenario, ax: Axes | None = None) -> Figure:
-    """When each step of a trial starts and completes."""
-    plan = scenario._plan
+def timeline(plan: Plan, ax: Axes | None = None) -> Figure:
     names = list(dict.fromkeys(step.apparatus.name for step in plan.steps[:MOST_STEPS]))[:MOST_DEVICES]
     steps = [step for step in plan.steps[:MOST_STEPS] if step.apparatus.name in names]
     unit, power = time_unit(steps[-1].end)
@@ -144,12 +142,11 @@ def timeline(scenario: Scenario, ax: Axes | None = None) -> Figure:
     return _figure(ax)
 
 
-def statistics(result: Result, ax: Axes | None = None) -> Figure:
-    """How far each statistic lies from its exact value, in standard errors."""
-    estimates = dict(list(result.statistics.items())[:MOST_BARS])
+def statistics(run: Run, ax: Axes | None = None) -> Figure:
+    estimates = dict(list(run.estimates.items())[:MOST_BARS])
     ax = _axes(ax, height=1.4 + 0.35 * len(estimates))
     error = _floats([it.error for it in estimates.values()])
-    distances = _floats([it._distance or (None if None in (it.value, it.exact) else 0) for it in estimates.values()])
+    distances = _floats([it.distance or (None if None in (it.value, it.exact) else 0) for it in estimates.values()])
     ax.axvspan(-2, 2, color=SKY, alpha=0.2, label="within 2 errors")
     ax.axvline(0, color=BLUE, label="exact")
     ax.errorbar(
@@ -162,15 +159,16 @@ def statistics(result: Result, ax: Axes | None = None) -> Figure:
     return _figure(ax)
 
 
-def convergence(result: Result, statistic: str | None = None, ax: Axes | None = None) -> Figure:
-    """A statistic and its standard error as the trials add up."""
-    name = _named(statistic, list(result.statistics), "statistic")
-    trials, estimates = running_estimates(result)
-    value, error = _floats([it[name].value for it in estimates]), _floats([it[name].error for it in estimates])
+def convergence(run: Run, statistic: str | None = None, ax: Axes | None = None) -> Figure:
+    name = _named(statistic, list(run.estimates), "statistic")
+    trials, estimates = zip(
+        *((it.trials, it.values[run.plan.statistics.named[name]]) for it in checkpoints(run)), strict=True
+    )
+    value, error = _floats([it.value for it in estimates]), _floats([it.error for it in estimates])
     ax = _axes(ax)
     ax.fill_between(trials, value - error, value + error, color=ORANGE, alpha=0.3, linewidth=0, label="± error")
     ax.plot(trials, value, ".-", color=RED, markersize=3, label="measured")
-    if (exact := result.statistics[name].exact) is not None:
+    if (exact := run.estimates[name].exact) is not None:
         ax.axhline(exact, color=BLUE, linestyle="--", label=f"exact, {result_text(exact)}")
     if np.isnan(value).all():
         ax.text(0.5, 0.5, "undefined", transform=ax.transAxes, ha="center", color=GREY)
@@ -179,12 +177,11 @@ def convergence(result: Result, statistic: str | None = None, ax: Axes | None = 
     return _figure(ax)
 
 
-def histogram(result: Result, column: str | None = None, ax: Axes | None = None) -> Figure:
-    """The share of trials with each value of a column, beside its exact probability."""
-    name = _named(column, list(result.outcomes), "column")
-    rows = result.outcomes[name]
+def histogram(run: Run, column: str | None = None, ax: Axes | None = None) -> Figure:
+    name = _named(column, list(run.outcomes), "column")
+    rows = run.outcomes[name]
     ax, places = _axes(ax, 4.8), np.arange(len(rows))
-    shares, exact = _floats([row["count"] / result.trials for row in rows]), _floats([row["exact"] for row in rows])
+    shares, exact = _floats([row["count"] / run.trials for row in rows]), _floats([row["exact"] for row in rows])
     if len(rows) <= MOST_BARS:
         ax.bar(places, shares, 0.6, color=ORANGE, label="measured")
     else:
@@ -198,9 +195,8 @@ def histogram(result: Result, column: str | None = None, ax: Axes | None = None)
     return _figure(ax)
 
 
-def raster(result: Result, ax: Axes | None = None) -> Figure:
-    """The results of the first trials, by trial and step. White is no result."""
-    plan, records = result._plan, early_records(result)
+def raster(run: Run, ax: Axes | None = None) -> Figure:
+    plan, records = run.plan, early_records(run)
     records = records.window(records.first, min(records.count, RASTER_TRIALS))
     columns = [name for name, read in plan.columns.items() if plan.outputs[read.device].fields[read.field] != "setting"]
     _named(None, columns, "result")
@@ -225,13 +221,12 @@ def raster(result: Result, ax: Axes | None = None) -> Figure:
     return _figure(ax)
 
 
-def sweep(sweep: Sweep, statistic: str | None = None, ax: Axes | None = None) -> Figure:
-    """Points with error bars on the exact curve, against the parameter with the most values."""
-    name = _named(statistic, list(sweep.scenario._plan.statistics.named), "statistic")
+def sweep(sweep: Grid, statistic: str | None = None, ax: Axes | None = None) -> Figure:
+    name = _named(statistic, list(sweep.model.plan.statistics.named), "statistic")
     along = max(reversed(sweep.units), key=lambda key: len({point.parameters[key] for point in sweep.points}))
     unit, size = scaled_unit(sweep.units[along], max(abs(point.parameters[along]) for point in sweep.points))
 
-    def others(point: Any) -> list[tuple[float, str]]:
+    def others(point: GridPoint) -> list[tuple[float, str]]:
         return [(point.parameters[key], f"{key} = {text}") for key, text in point.settings.items() if key != along]
 
     ax = _axes(ax, height=4)
@@ -242,7 +237,7 @@ def sweep(sweep: Sweep, statistic: str | None = None, ax: Axes | None = None) ->
         points = sorted(group, key=lambda point: point.parameters[along])
         x, exact = exact_curve(sweep, points, along, name)
         ax.plot(_floats(x) / size, _floats(exact), color=colour if fixed else BLUE, linewidth=1.2)
-        estimates = [point.result.statistics[name] for point in points]
+        estimates = [point.run.estimates[name] for point in points]
         legend = " " + label(", ".join(text for _, text in fixed) or "measured", 60)
         x = [point.parameters[along] for point in points]
         error = np.nan_to_num(_floats([it.error for it in estimates]))

@@ -4,7 +4,7 @@ from itertools import groupby, zip_longest
 
 from simulator.clocks.ticks import format_ticks
 from simulator.errors import listing
-from simulator.scenario.scenario import Scenario
+from simulator.experiment.plan import Plan
 from simulator.studies.explain import Data, Explanation
 from simulator.views.terminal import Screen
 from simulator.views.wording import joined, result_text
@@ -20,10 +20,10 @@ _IDLE = {
 _CLICKS = {"lost": "not recorded: below its efficiency", "dead": "not recorded: in dead time", "dark": "a dark click"}
 
 
-def show_explanation(screen: Screen, scenario: Scenario, explanation: Explanation, change: str = "") -> None:
-    origin = explanation.trial * scenario._plan.period
+def show_explanation(screen: Screen, plan: Plan, explanation: Explanation, change: str = "") -> None:
+    origin = explanation.trial * plan.period
     screen.title(
-        scenario.name, f"trial {explanation.trial:,}, seed {explanation.seed}, which begins at {format_ticks(origin)}"
+        plan.name, f"trial {explanation.trial:,}, seed {explanation.seed}, which begins at {format_ticks(origin)}"
     )
     pairs = explanation.paired_steps()
     marks = {explanation.parts_at: "the runs part here", explanation.results_part_at: "the outcomes part here"}

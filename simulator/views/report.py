@@ -8,17 +8,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from simulator.errors import listing, printable
-from simulator.formats.plain import yaml_text
+from simulator.experiment.plan import Plan
+from simulator.experiment.topology import topology
+from simulator.formats.plain import document_of, yaml_text
 from simulator.results.destinations import whole_file
-from simulator.runs.run import Result
-from simulator.scenario.scenario import Scenario
-from simulator.studies.sweep import Sweep
+from simulator.runs.run import Run
+from simulator.studies.sweep import Grid
 from simulator.views import wording
 from simulator.views.diagram import Diagram
 from simulator.views.wording import abridged
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 LONG_CHAIN, MOST_PANELS = 6, 6
 _STYLE = """
@@ -52,7 +56,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 @contextmanager
-def drawing(width: float, height: float) -> Iterator[Any]:
+def drawing(width: float, height: float) -> Iterator["Figure"]:
     """A figure that pyplot does not know, so that no window opens and nothing is left behind."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -62,7 +66,7 @@ def drawing(width: float, height: float) -> Iterator[Any]:
         yield Figure((width, height), layout="constrained")
 
 
-def _image(draw: Callable[..., Any], subject: Any, *arguments: str, size: tuple[float, float]) -> str:
+def _image(draw: Callable[..., object], subject: object, *arguments: str, size: tuple[float, float]) -> str:
     from matplotlib import rc_context
 
     svg = io.BytesIO()
@@ -74,82 +78,82 @@ def _image(draw: Callable[..., Any], subject: Any, *arguments: str, size: tuple[
     return f'<img alt="{description}" src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">'
 
 
-def _topology(scenario: Scenario) -> str:
+def _topology(plan: Plan) -> str:
     from simulator.views import figures
 
-    diagram = Diagram(scenario.topology)
+    diagram = Diagram(topology(plan))
     size = max(5.6, 1.3 * diagram.width), min(12, 1.9 + 0.75 * diagram.height)
-    return _image(figures.topology, scenario, size=size)
+    return _image(figures.topology, plan, size=size)
 
 
 def _paragraphs(paragraphs: Iterable[str]) -> str:
     return "".join(f"<p>{text(paragraph)}</p>" for paragraph in paragraphs if paragraph)
 
 
-def scenario_fragment(scenario: Scenario) -> str:
-    return f"<div><b>{text(scenario.name)}</b>{_paragraphs([scenario.description])}<br>{_topology(scenario)}</div>"
+def scenario_fragment(plan: Plan) -> str:
+    return f"<div><b>{text(plan.name)}</b>{_paragraphs([plan.description.description])}<br>{_topology(plan)}</div>"
 
 
-def result_fragment(result: Result) -> str:
-    tables = table(wording.STATISTIC_HEADINGS, wording.statistic_rows(result))
-    tables += table(wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, 8))
-    notes = _paragraphs(wording.notes(result))
-    return f"<div><b>{text(result.scenario.name)}</b>: {wording.run_line(result)}{tables}{notes}</div>"
+def result_fragment(run: Run) -> str:
+    tables = table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run))
+    tables += table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 8))
+    notes = _paragraphs(wording.notes(run))
+    return f"<div><b>{text(run.plan.name)}</b>: {wording.run_line(run)}{tables}{notes}</div>"
 
 
-def _sections(result: Result) -> Iterator[tuple[str, list[str]]]:
+def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
     from simulator.views import figures
 
-    scenario, names, columns = result.scenario, list(result.statistics), list(result.outcomes)
+    plan, names, columns = run.plan, list(run.estimates), list(run.outcomes)
     if names:
-        distances = _image(figures.statistics, result, size=(5.8, 1.3 + 0.32 * min(len(names), figures.MOST_BARS)))
-        yield "Statistics", [table(wording.STATISTIC_HEADINGS, wording.statistic_rows(result)), distances]
-    devices = min(len(scenario._plan.apparatus), figures.MOST_DEVICES)
-    yield "The experiment", [_topology(scenario), _image(figures.timeline, scenario, size=(5.8, 1.4 + 0.27 * devices))]
+        distances = _image(figures.statistics, run, size=(5.8, 1.3 + 0.32 * min(len(names), figures.MOST_BARS)))
+        yield "Statistics", [table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run)), distances]
+    devices = min(len(plan.apparatus), figures.MOST_DEVICES)
+    yield "The experiment", [_topology(plan), _image(figures.timeline, plan, size=(5.8, 1.4 + 0.27 * devices))]
     if names:
-        yield "Convergence", [_image(figures.convergence, result, name, size=(5.8, 3)) for name in names[-MOST_PANELS:]]
+        yield "Convergence", [_image(figures.convergence, run, name, size=(5.8, 3)) for name in names[-MOST_PANELS:]]
     if columns:
         drawn = [column for column in abridged(columns, MOST_PANELS - 1) if isinstance(column, str)]
-        counts = table(wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, 12))
-        histograms = [_image(figures.histogram, result, column, size=(3.75, 2.6)) for column in drawn]
+        counts = table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 12))
+        histograms = [_image(figures.histogram, run, column, size=(3.75, 2.6)) for column in drawn]
         yield "Outcomes", [*histograms, f'<details style="width:100%"><summary>Counts</summary>{counts}</details>']
-    if sum(register.visits for register in result._plan.outputs.values()) >= LONG_CHAIN:
-        yield "The first trials, step by step", [_image(figures.raster, result, size=(11.5, 4.2))]
+    if sum(register.visits for register in run.plan.outputs.values()) >= LONG_CHAIN:
+        yield "The first trials, step by step", [_image(figures.raster, run, size=(11.5, 4.2))]
 
 
-def write_report(result: Result, target: Path) -> None:
-    scenario = result.scenario
-    sections = "".join(f"<h2>{title}</h2><section>{''.join(parts)}</section>" for title, parts in _sections(result))
-    if own := scenario._own_classes() or result._lacking:
+def write_report(run: Run, target: Path) -> None:
+    plan = run.plan
+    sections = "".join(f"<h2>{title}</h2><section>{''.join(parts)}</section>" for title, parts in _sections(run))
+    if own := plan.description.own_classes:
         recipe = _paragraphs(
             [f"This run used classes from a script ({listing(own.values())}), which the file below lacks."]
         )
     else:
-        command = wording.command("scenario.yaml", result)
+        command = wording.command("scenario.yaml", run)
         recipe = f"<p>Save the text below as scenario.yaml, and run:</p><pre>{text(command)}</pre>"
-    opening = _paragraphs([wording.run_line(result), scenario.description, *wording.notes(result)])
+    opening = _paragraphs([wording.run_line(run), plan.description.description, *wording.notes(run)])
     page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">
-<title>{escape(printable(scenario.name))}</title><style>{_STYLE}</style></head>
-<body><h1>{text(scenario.name)}</h1>{opening}
+<title>{escape(printable(plan.name))}</title><style>{_STYLE}</style></head>
+<body><h1>{text(plan.name)}</h1>{opening}
 {sections}<h2>To reproduce this</h2>{recipe}
-<pre id="scenario">{escape(yaml_text(scenario._document()))}</pre></body></html>
+<pre id="scenario">{escape(yaml_text(document_of(plan)))}</pre></body></html>
 """
     with whole_file(target) as file:
         file.write(page.encode())
 
 
-def write_sweep_plot(sweep: Sweep, path: Path) -> None:
+def write_sweep_plot(sweep: Grid, path: Path) -> None:
     """A panel for each statistic."""
     from simulator.views import figures
 
-    names = list(sweep.scenario._plan.statistics.named)
+    names = list(sweep.model.plan.statistics.named)
     across = math.ceil(math.sqrt(len(names)))
     down = math.ceil(len(names) / across)
     width, height = (6.4, 4.2) if across == 1 else (4.6, 3.2)
     with drawing(width * across, height * down) as figure, whole_file(path) as file:
-        figure.suptitle(figures.label(sweep.scenario.name, 70))
+        figure.suptitle(figures.label(sweep.model.plan.name, 70))
         for position, name in enumerate(names, start=1):
             figures.sweep(sweep, name, figure.add_subplot(down, across, position))
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=160)

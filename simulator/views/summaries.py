@@ -1,18 +1,18 @@
 """What the commands print, but for `explain`."""
 
 from collections import defaultdict
-from typing import Any
 
 from simulator.clocks.ticks import format_ticks
 from simulator.engines.exact.predictions import outcome_notes
 from simulator.errors import listing
 from simulator.experiment.paths import Route
+from simulator.experiment.plan import Plan
 from simulator.results.outcomes import outcome_rows
-from simulator.runs.run import Result
-from simulator.scenario.scenario import Scenario
+from simulator.runs.model import Model
+from simulator.runs.run import Run
 from simulator.studies.audit import FALSE_ALARM_RATE, Audit, Finding
-from simulator.studies.compare import Comparison
-from simulator.studies.sweep import Sweep
+from simulator.studies.compare import Contrast
+from simulator.studies.sweep import Grid
 from simulator.views import wording
 from simulator.views.terminal import Screen
 from simulator.views.wording import abridged, counted, estimate_cells, number
@@ -20,11 +20,11 @@ from simulator.views.wording import abridged, counted, estimate_cells, number
 MOST_COLUMNS = 8
 
 
-def show_result(screen: Screen, result: Result) -> None:
-    screen.title(result.scenario.name, wording.run_line(result))
-    screen.table(wording.STATISTIC_HEADINGS, wording.statistic_rows(result))
-    screen.table(wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, MOST_COLUMNS))
-    screen.notes(wording.notes(result))
+def show_result(screen: Screen, run: Run) -> None:
+    screen.title(run.plan.name, wording.run_line(run))
+    screen.table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run))
+    screen.table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, MOST_COLUMNS))
+    screen.notes(wording.notes(run))
 
 
 def _route_text(route: Route) -> str:
@@ -37,12 +37,12 @@ def _item_text(item: str | int | Route) -> str:
     return item if isinstance(item, str) else format_ticks(item)
 
 
-def show_check(screen: Screen, scenario: Scenario) -> None:
-    plan = scenario._plan
+def show_check(screen: Screen, model: Model) -> None:
+    plan = model.plan
     size = f"{counted(len(plan.steps), 'step')} in {format_ticks(plan.span)}, every {format_ticks(plan.period)}"
-    screen.title(scenario.name, f"valid. {size}; up to {counted(plan.largest_system, 'amplitude')} in a system")
-    if scenario.description:
-        screen.line(scenario.description.strip())
+    screen.title(plan.name, f"valid. {size}; up to {counted(plan.largest_system, 'amplitude')} in a system")
+    if plan.description.description:
+        screen.line(plan.description.description.strip())
     paths = [[name, str(plan.dimensions[name]), _route_text(route)] for name, route in sorted(plan.routes.items())]
     screen.table(("particle", "dimension", "path"), _rows(paths, 3), left=3)
     steps = [
@@ -53,31 +53,34 @@ def show_check(screen: Screen, scenario: Scenario) -> None:
     ]  # fmt: skip
     screen.table(("step", "kind", "particles", "waits for", "starts", "completes"), steps, left=4)
 
-    predictions = scenario._predictions
+    predictions = model.predictions
     screen.table(
         ("statistic", "exact"),
-        ([name, number(value, 15 if abs(value or 0) > 1e4 else 10)] for name, value in scenario.exact.items()),
+        (
+            [name, number(value, 15 if abs(value or 0) > 1e4 else 10)]
+            for name, value in model.predictions.values.items()
+        ),
     )
     outcomes = wording.outcome_cells(outcome_rows(plan, None, predictions.outcomes), 1, MOST_COLUMNS)
     screen.table(
         ("result", "value", "probability"), ([column, value, exact] for column, value, _, _, exact in outcomes)
     )
-    screen.notes(check_notes(scenario))
+    screen.notes(check_notes(model))
 
 
-def check_data(scenario: Scenario) -> dict[str, Any]:
-    plan = scenario._plan
+def check_data(model: Model) -> dict[str, object]:
+    plan = model.plan
     return {
-        "scenario": scenario.name,
+        "scenario": plan.name,
         "steps": [{"step": step.label, "start": step.start, "time": step.end} for step in plan.steps],
-        "statistics": {name: {"exact": value} for name, value in scenario.exact.items()},
-        "outcomes": outcome_rows(plan, None, scenario._predictions.outcomes),
-        "notes": check_notes(scenario),
+        "statistics": {name: {"exact": value} for name, value in model.predictions.values.items()},
+        "outcomes": outcome_rows(plan, None, model.predictions.outcomes),
+        "notes": check_notes(model),
     }
 
 
-def check_notes(scenario: Scenario) -> list[str]:
-    predictions = scenario._predictions
+def check_notes(model: Model) -> list[str]:
+    predictions = model.predictions
     notes = [f"{statistic.name}: {it.note}." for statistic, it in predictions.statistics.items() if it.note]
     return notes + outcome_notes(predictions.outcomes)
 
@@ -86,54 +89,52 @@ def _rows(rows: list[list[str]], width: int) -> list[list[str]]:
     return [[f"… {row:,} more", *[""] * (width - 1)] if isinstance(row, int) else row for row in abridged(rows, 24)]
 
 
-def show_comparison(screen: Screen, comparison: Comparison, change: str) -> None:
-    result, versus = comparison.result, comparison.versus
-    screen.title(result.scenario.name, f"{wording.run_line(result)}, versus {change}")
+def show_comparison(screen: Screen, comparison: Contrast, change: str) -> None:
+    run, versus = comparison.run, comparison.versus
+    screen.title(run.plan.name, f"{wording.run_line(run)}, versus {change}")
     shares = [
         [column, *(wording.NOTHING if share is None else f"{share:.2%}" for share in found.values())]
-        for column, found in comparison.results.items()
+        for column, found in comparison.changes.items()
     ]
     screen.table(("result", "trials changed", "distribution moved", "exactly"), _rows(shares, 4))
     statistics = (
-        [name, *estimate_cells(estimate)[:3], *estimate_cells(versus.statistics[name])[:3]]
-        for name, estimate in result.statistics.items()
+        [name, *estimate_cells(estimate)[:3], *estimate_cells(versus.estimates[name])[:3]]
+        for name, estimate in run.estimates.items()
     )
     screen.table(("statistic", "value", "± error", "exact", "versus", "± error", "exact"), statistics)
     screen.notes(["A distribution has moved by the least share of trials that would have to change to move it so."])
 
 
-def show_sweep(screen: Screen, sweep: Sweep, file: str, settings: dict[str, str]) -> None:
-    first, last = sweep.points[0].result, sweep.points[-1]
+def show_sweep(screen: Screen, sweep: Grid, file: str, settings: dict[str, str]) -> None:
+    first, last = sweep.points[0].run, sweep.points[-1]
     screen.title(
-        sweep.scenario.name,
+        sweep.model.plan.name,
         f"{counted(len(sweep.points), 'point')} of {counted(first.trials, 'trial')}, seed {first.seed}",
     )
-    for name in first.statistics:
-        finest = min(filter(None, (point.result.statistics[name].error for point in sweep.points)), default=None)
+    for name in first.estimates:
+        finest = min(filter(None, (point.run.estimates[name].error for point in sweep.points)), default=None)
         rows = (
-            [*point.settings.values(), *estimate_cells(point.result.statistics[name], finest), str(point.result.first)]
+            [*point.settings.values(), *estimate_cells(point.run.estimates[name], finest), str(point.run.first)]
             for point in sweep.points
         )
         screen.table((*sweep.units, name, *wording.STATISTIC_HEADINGS[2:], "first trial"), rows, left=0)
     notes = list(
-        dict.fromkeys(
-            f"{name}: {it.note}." for p in sweep.points for name, it in p.result.statistics.items() if it.note
-        )
+        dict.fromkeys(f"{name}: {it.note}." for p in sweep.points for name, it in p.run.estimates.items() if it.note)
     )
-    bounded = any(it.bounds for point in sweep.points for it in point.result.statistics.values())
+    bounded = any(it.bounds for point in sweep.points for it in point.run.estimates.values())
     screen.notes(
         [
             *notes[:5],
             *[wording.BOUNDS] * bounded,
-            f"To run a point alone: {wording.command(file, last.result, settings | last.settings)}",
+            f"To run a point alone: {wording.command(file, last.run, settings | last.settings)}",
         ]
     )
 
 
-def show_audit(screen: Screen, scenario: Scenario, audit: Audit) -> None:
+def show_audit(screen: Screen, plan: Plan, audit: Audit) -> None:
     verdict = "passed" if audit.passed else "FAILED"
     screen.title(
-        scenario.name, f"audit {verdict}, with {len(audit.tests)} tests on {audit.trials:,} trials, seed {audit.seed}"
+        plan.name, f"audit {verdict}, with {len(audit.tests)} tests on {audit.trials:,} trials, seed {audit.seed}"
     )
     families: defaultdict[str, list[Finding]] = defaultdict(list)
     for test in audit.tests:

@@ -3,10 +3,12 @@
 import math
 import shlex
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from simulator.language.values import Value
-from simulator.runs.run import Estimate, Result
+from simulator.results.outcomes import OutcomeRows
+from simulator.runs.estimates import Entry
+from simulator.runs.run import Run
 
 T = TypeVar("T")
 NOTHING = "–"
@@ -24,7 +26,7 @@ def share(fraction: float) -> str:
     return f"{fraction:.2g}" if 0 < fraction < 5e-5 else f"{fraction:.4f}"
 
 
-def result_text(value: Any) -> str:
+def result_text(value: float | list[float] | None) -> str:
     """Six digits, unless the value is so large that its neighbours may differ only in later ones."""
     if isinstance(value, list):
         return f"({', '.join(map(result_text, value))})"
@@ -52,7 +54,7 @@ def scaled_unit(unit: str, size: float) -> tuple[str, float]:
     return fitting[0] if fitting else (unit, 1)
 
 
-def estimate_cells(estimate: Estimate, finest: float | None = None) -> list[str]:
+def estimate_cells(estimate: Entry, finest: float | None = None) -> list[str]:
     """Value, error, exact value and their distance, to the second digit of the error and at least four decimals.
 
     `finest` stands in for the error in that, so that the rows of a table line up. An error of 0 gives way to a bound.
@@ -73,20 +75,20 @@ def estimate_cells(estimate: Estimate, finest: float | None = None) -> list[str]
     if bounds and value is not None:
         low, high = (written(bound, 2) for bound in bounds)
         spread = f"< {high}" if bounds[0] == value else f"> {low}" if bounds[1] == value else f"{low} to {high}"
-    distance = estimate._distance
+    distance = estimate.distance
     return [written(value), spread, written(exact), "" if distance is None else f"{distance:+z.1f}σ"]
 
 
-def notes(result: Result) -> list[str]:
-    bounded = any(estimate.bounds for estimate in result.statistics.values())
-    return result.notes + [BOUNDS] * bounded
+def notes(run: Run) -> list[str]:
+    bounded = any(estimate.bounds for estimate in run.estimates.values())
+    return run.notes + [BOUNDS] * bounded
 
 
-def statistic_rows(result: Result) -> list[list[str]]:
-    return [[name, *estimate_cells(estimate)] for name, estimate in result.statistics.items()]
+def statistic_rows(run: Run) -> list[list[str]]:
+    return [[name, *estimate_cells(estimate)] for name, estimate in run.estimates.items()]
 
 
-def outcome_cells(outcomes: dict[str, list[dict[str, Any]]], trials: int, most: int) -> list[list[str]]:
+def outcome_cells(outcomes: OutcomeRows, trials: int, most: int) -> list[list[str]]:
     """A row for each value of each column, with the middle of long lists left out."""
     rows: list[list[str]] = []
     for column in abridged(list(outcomes), most):
@@ -114,13 +116,13 @@ def joined(separator: str, words: Sequence[str], most: int) -> str:
     return separator.join(f"… {word:,} more" if isinstance(word, int) else word for word in abridged(words, most))
 
 
-def run_line(result: Result) -> str:
-    start = f" from {result.first:,}" if result.first else ""
-    return f"{counted(result.trials, 'trial')}{start}, seed {result.seed}, {result.engine} engine"
+def run_line(run: Run) -> str:
+    start = f" from {run.first:,}" if run.first else ""
+    return f"{counted(run.trials, 'trial')}{start}, seed {run.seed}, {run.engine} engine"
 
 
-def command(file: str, result: Result, settings: dict[str, str] | None = None) -> str:
+def command(file: str, run: Run, settings: dict[str, str] | None = None) -> str:
     """The command that runs the same trials."""
-    words = ["simulate", file, "--trials", str(result.trials), "--seed", str(result.seed)]
-    words += ["--first", str(result.first)] if result.first else []
+    words = ["simulate", file, "--trials", str(run.trials), "--seed", str(run.seed)]
+    words += ["--first", str(run.first)] if run.first else []
     return shlex.join(words + [word for name, text in (settings or {}).items() for word in ("--set", f"{name}={text}")])

@@ -15,12 +15,14 @@ from simulator.errors import unwarned
 from simulator.results.records import Records
 from simulator.results.tables import to_table
 from simulator.runs import executors
+from simulator.runs.choice import ENGINES
 from simulator.runs.jobs import Job
-from simulator.runs.spreading import spread
+from simulator.runs.spreading import Work, spread
+from simulator.scenario.front import model_of
 from simulator.studies.audit_tests import frequencies
 from tests.benchmarks.workloads import WORKLOADS, for_phasestamp
 from tests.random_scenarios import scenarios
-from tests.support import is_near, one_qubit, random_observable, random_state, random_unitary
+from tests.support import is_near, one_qubit, plan_of, random_observable, random_state, random_unitary
 
 TRIALS = 60
 
@@ -43,11 +45,11 @@ def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first
         reference = scenario.run(trials=TRIALS, engine="events").records
         compiled = scenario.run(trials=TRIALS, engine="compiled")
         assert compiled.records.equals(reference)
-        plan = scenario._plan
-        job = Job(plan, scenario.seed, compiled.engine, chunk, keeps_records=True)
-        for each, workers in ((job, 2), (job, 1), (replace(job, engine="events", chunk=16), 1)):
+        plan = plan_of(scenario)
+        job = Job(plan, scenario.seed, ENGINES[compiled.engine], chunk, keeps_records=True)
+        for each, workers in ((job, 2), (job, 1), (replace(job, engine=ENGINES["events"], chunk=16), 1)):
             records = Records.blank(plan.outputs, first, TRIALS - first)
-            for piece in spread([(each, first, TRIALS - first)], workers):
+            for piece in spread([Work(each, first, TRIALS - first)], workers):
                 records.fill(piece.records)
             assert to_table(plan, records).equals(reference.slice(first))
 
@@ -63,8 +65,8 @@ def test_the_benchmarks_give_the_reference_records(workload):
 def test_sampled_histories_match_the_exact_engine(document):
     scenario = simulator.load(document)
     result = scenario.run(trials=20_000, engine="compiled")
-    columns = list(scenario._plan.columns)[-6:]
-    (chances,) = scenario._predictions.histories([[scenario._plan.columns[column] for column in columns]])
+    columns = list(plan_of(scenario).columns)[-6:]
+    (chances,) = model_of(scenario).predictions.histories([[plan_of(scenario).columns[column] for column in columns]])
     counts = Counter(zip(*(np.nan_to_num(result[column], nan=np.inf).tolist() for column in columns), strict=True))
     assert sum(chances.values()) == pytest.approx(1)
     assert frequencies(counts, chances) > 1e-7

@@ -5,7 +5,7 @@ import pytest
 
 import simulator
 from simulator import Detector, ScenarioError, ScenarioWarning, Source
-from tests.support import ENGINES, agrees, gallery, is_near, one_qubit, rows
+from tests.support import ENGINES, agrees, gallery, is_near, one_qubit, plan_of, rows
 
 each_engine = pytest.mark.parametrize("engine", ENGINES)
 Z, X = {"observable": "Z"}, {"observable": "X"}
@@ -76,7 +76,7 @@ def test_one_atom_and_a_thousand_photons_stay_small():
     }
     scenario = simulator.load(document)
     result = scenario.run(trials=2000, engine="compiled")
-    assert scenario._plan.largest_system == 4
+    assert plan_of(scenario).largest_system == 4
     assert result.statistics["coherence"].exact == pytest.approx(math.cos(0.05) ** 1000)
     assert agrees(result.statistics["coherence"], math.cos(0.05) ** 1000)
     assert result.records.slice(0, 2).equals(scenario.run(trials=2, engine="events").records)

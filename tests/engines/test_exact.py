@@ -3,6 +3,7 @@ import math
 import pytest
 
 import simulator
+from simulator.scenario.front import run_of
 from tests.benchmarks.workloads import WORKLOADS, for_phasestamp
 from tests.support import gallery, one_qubit
 
@@ -47,8 +48,8 @@ def test_what_is_out_of_reach_is_given_up_alone_and_with_a_reason():
 def test_a_run_does_no_work_that_was_not_asked_for():
     result = for_phasestamp(WORKLOADS[0]).run(trials=10)
     assert len(result.records) == 10
-    assert "_tally" not in vars(result)
-    assert "_predictions" not in vars(result.scenario)
+    assert "tally" not in vars(run_of(result))
+    assert "predictions" not in vars(run_of(result).model)
 
 
 def test_a_question_that_is_too_hard_leaves_enough_for_the_others():

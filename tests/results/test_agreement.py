@@ -6,8 +6,13 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.views.wording import statistic_rows
+from simulator.scenario.front import run_of
+from simulator.views import wording
 from tests.support import EPR, gallery, one_qubit
+
+
+def statistic_rows(result):
+    return wording.statistic_rows(run_of(result))
 
 
 def distances(scenario, trials, runs):

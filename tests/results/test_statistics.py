@@ -7,7 +7,8 @@ import pytest
 import simulator
 from simulator.results.delta import Measurement
 from simulator.results.records import split
-from simulator.runs.jobs import tallier_of
+from simulator.results.tally import Tallier
+from simulator.scenario.front import run_of
 from tests.support import gallery, one_qubit
 
 
@@ -60,9 +61,9 @@ def test_chsh_pulls_over_200_seeds():
 @pytest.mark.parametrize("sheet", [{}, {"efficiency": 0.5, "dead_time": "2.5 us"}])
 def test_sums_add_up_across_chunks(sheet):
     result = run({"c": "correlation(d, e) * mean(e, d > 0)"}, **sheet)
-    tallier = tallier_of(result._plan)
-    total = reduce(tallier.add, (tallier.of(result._records().window(*part)) for part in split(0, 4000, 37)))
-    (merged,) = Measurement(result._plan.statistics, total, tallier.block).values.values()
+    tallier = Tallier.of_plan(plan := run_of(result).plan)
+    total = reduce(tallier.add, (tallier.of(run_of(result).records.window(*part)) for part in split(0, 4000, 37)))
+    (merged,) = Measurement(plan.statistics, total, tallier.block).values.values()
     assert merged[:2] == pytest.approx((result.statistics["c"].value, result.statistics["c"].error), rel=1e-10)
 
 

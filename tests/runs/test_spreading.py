@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 import simulator
 from simulator.runs import choice
-from tests.support import EPR, GALLERY, gallery
+from tests.support import EPR, GALLERY, gallery, plan_of
 
 SCRIPT = """
 import os, simulator
@@ -52,10 +52,10 @@ def test_bad_input_comes_back_from_a_worker_with_its_line(simulate, tmp_path):
 
 
 def test_the_default_engine():
-    plan = gallery("epr")._plan
-    assert choice.choose_engine(plan, 0, 10, None) == "events"
-    assert choice.choose_engine(plan, 0, 10**7, None) == "compiled"
-    assert choice.choose_engine(plan, 0, 10**7, None, logs_events=True) == "events"
+    plan = plan_of(gallery("epr"))
+    assert choice.choose_engine(plan, 0, 10, None).name == "events"
+    assert choice.choose_engine(plan, 0, 10**7, None).name == "compiled"
+    assert choice.choose_engine(plan, 0, 10**7, None, logs_events=True).name == "events"
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +67,7 @@ def cluster():
         "dashboard_address": "127.0.0.1:0",
         "silence_logs": 50,
     }
-    choice.load_kernels()
+    choice.COMPILED.prepare()
     with LocalCluster(**options) as local, Client(local, set_as_default=False) as client:
         yield client
 

@@ -6,7 +6,7 @@ import pytest
 import simulator
 from simulator.views.narration import show_explanation
 from simulator.views.terminal import Screen
-from tests.support import ENGINES, EPR, GALLERY, GALLERY_FILES, gallery, is_near, one_qubit
+from tests.support import ENGINES, EPR, GALLERY, GALLERY_FILES, gallery, is_near, one_qubit, plan_of
 
 
 @pytest.mark.parametrize("path", GALLERY_FILES, ids=lambda path: path.stem)
@@ -73,7 +73,7 @@ def test_bobs_outcomes_depend_on_alices_setting_but_his_statistics_do_not(simula
 def test_versus_in_a_narrow_terminal(capsys):
     screen, scenario = Screen(), gallery("epr")
     screen.console.width = 80
-    show_explanation(screen, scenario, simulator.explain(scenario, 3, versus={"theta1": "90 deg"}), "theta1")
+    show_explanation(screen, plan_of(scenario), simulator.explain(scenario, 3, versus={"theta1": "90 deg"}), "theta1")
     lines = capsys.readouterr().out.splitlines()
     assert max(map(len, lines)) <= 80
     assert lines.count("versus theta1:") == 1

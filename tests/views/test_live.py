@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 
 import simulator
 from simulator import paper
+from simulator.scenario.front import model_of
 from simulator.views.live.paper_page import RunningCorrelation
 from simulator.views.live.playback import MOST_CHECKPOINTS, Playback
 from tests.support import COMMAND, GALLERY, gallery, rows
@@ -136,8 +137,8 @@ def test_a_port_in_use(simulate):
 
 def test_the_curve_is_the_running_correlation_and_history_stays_bounded():
     scenario = gallery("epr-composite")
-    correlation = RunningCorrelation(scenario._plan)
-    playback = Playback(scenario, 1, 0, correlation.see)
+    correlation = RunningCorrelation(model_of(scenario).plan)
+    playback = Playback(model_of(scenario), 1, 0, correlation.see)
     for _ in range(700):
         playback.advance(3)
     result = scenario.run(trials=playback.tally.trials)

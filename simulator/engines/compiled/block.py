@@ -14,14 +14,14 @@ from simulator.engines.compiled.electronics import IDLE, Counter, read_clock
 from simulator.engines.compiled.kernels import trial_kernels
 from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.rays import INDEX, NO_INDICES, Atlas
-from simulator.experiment.apparatus import Emitter, Evolver, Meter
+from simulator.engines.protocol import XiObserver
+from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import Step, check_setting
+from simulator.experiment.schedule import Step
 from simulator.language.formulas import Formula, evaluate
 from simulator.results.records import Records
-
-# Sees a measuring step, the numbers of some trials, and ξ in each, NaN where the step did not act.
-XiObserver = Callable[[Step, np.ndarray, np.ndarray], None]
 
 # A block divides before its states would outgrow this, which keeps them in the processor's cache.
 POOL_AMPLITUDES = 2**20
@@ -134,7 +134,7 @@ class Block:
         enabled = both(enabled, ~np.isnan(chosen))
         chosen = np.where(enabled, chosen, 0)  # type: ignore[arg-type]
         nearest = np.clip(np.rint(chosen), 0, len(meter.instruments) - 1)
-        check_setting(meter, chosen[np.abs(chosen - nearest).argmax()])
+        meter.setting(chosen[np.abs(chosen - nearest).argmax()])
         return nearest.astype(INDEX), enabled
 
     def _detect(self, step: Step[Meter]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.engines.compiled.kernels.trial_kernels import distinct
 from simulator.engines.compiled.rays import INDEX, Atlas, Rays
-from simulator.experiment.apparatus import Evolver
+from simulator.experiment.kinds.gate import Evolver
 from simulator.experiment.schedule import Step
 from simulator.quantum.systems import Particles
 

@@ -7,9 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from simulator.engines.clicks import overhang
-from simulator.engines.compiled.block import Block, Course, XiObserver
+from simulator.engines.compiled.block import Block, Course
 from simulator.engines.compiled.electronics import Counter
-from simulator.experiment.apparatus import Meter
+from simulator.engines.protocol import Stretch, XiObserver
+from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
 from simulator.results.records import Blank, Records, split
 
@@ -21,11 +22,16 @@ BLOCK_ENTRIES = 2**23
 _courses: WeakKeyDictionary[Plan, Course] = WeakKeyDictionary()
 
 
-def run(
-    plan: Plan, seed: int, start: int, first: int, count: int, chunk: int, observer: XiObserver | None, blank: Blank
-) -> Iterator[Records]:
-    """The results of `count` trials from `first`, in chunks. Dead time is followed from `start` on."""
-    dead = plan.dependence.dead
+def run(stretch: Stretch, blank: Blank, observer: XiObserver | None) -> Iterator[Records]:
+    plan, seed, start, first, count, chunk = (
+        stretch.plan,
+        stretch.seed,
+        stretch.since,
+        stretch.first,
+        stretch.count,
+        stretch.chunk,
+    )
+    dead = plan.dependence.dead.values()
     counters = [Counter(plan, meter, seed, start) for meter in dead]
     for begin, length in chain(split(start, first - start, chunk), split(first, count, chunk)):
         low, high = max(start, begin - overhang(plan, 0)), begin + length + overhang(plan, begin + length)

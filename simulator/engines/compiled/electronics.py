@@ -7,7 +7,7 @@ import numpy as np
 from simulator.clocks.clock import Clock, Philox, Sine
 from simulator.engines.clicks import DarkClicks, opening
 from simulator.engines.compiled.kernels import trial_kernels
-from simulator.experiment.apparatus import Meter
+from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
 from simulator.results.records import Records
 
@@ -39,7 +39,7 @@ class Counter:
         first_codes = np.array(meter.first_codes)
         real = (codes > 0) & (codes < first_codes[-1])
         recorded = real.copy()
-        dead_time = sheet.dead_time if meter in self.plan.dependence.dead else 0
+        dead_time = sheet.dead_time if meter.name in self.plan.dependence.dead else 0
         readings, state, recent, done = np.full(len(ticks), -1.0), self._state.copy(), self._recent, 0
         while done < len(ticks):
             steps = ticks[done:], recorded[done:], readings[done:]

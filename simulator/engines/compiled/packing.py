@@ -10,7 +10,8 @@ import numpy as np
 from simulator.engines.compiled.buffers import floats
 from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE
-from simulator.experiment.apparatus import Evolver, Meter
+from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.meter import Meter
 from simulator.quantum.systems import Particles
 
 Dimensions = Mapping[str, int]

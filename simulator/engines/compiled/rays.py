@@ -16,7 +16,9 @@ from simulator.engines.compiled.buffers import floats
 from simulator.engines.compiled.kernels import state_kernels
 from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE
 from simulator.engines.compiled.packing import Dimensions, from_pool, new_pool, padded, to_pool
-from simulator.experiment.apparatus import Emitter, Evolver, Meter
+from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.source import Emitter
 from simulator.quantum.phase import stamp
 from simulator.quantum.systems import Particles, System
 

@@ -1,7 +1,7 @@
 """The laboratory: one SimPy environment, its stations, and the trials that pass through them."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import simpy
 
@@ -16,30 +16,15 @@ from simulator.engines.events.stations import (
     Station,
 )
 from simulator.engines.events.trial import Event, Trial
-from simulator.experiment.apparatus import Apparatus, Emitter, Evolver, Meter
+from simulator.experiment.apparatus import Apparatus
+from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.plan import Plan
 from simulator.experiment.schedule import Step
-from simulator.results.records import Blank, Records, split
+from simulator.results.records import Records
 
 Observer = Callable[[Event], None]
-
-
-def run(
-    plan: Plan, seed: int, since: int, first: int, count: int, chunk: int, observer: Observer | None, blank: Blank
-) -> Iterator[Records]:
-    """The results of `count` trials from `first`, in chunks.
-
-    Dead time is followed from `since` on.
-    `observer` sees their events in order of time, and `blank` gives the records to fill.
-    """
-    # One environment holds all overlapping trials at once, so chunks share it only where they must.
-    linked = observer is not None or plan.dependence.dead
-    for start, length in split(first, count, count if linked else chunk):
-        laboratory = Laboratory(
-            plan, seed, since if plan.dependence.dead else start, range(start, start + length), observer
-        )
-        for part in split(start, length, chunk):
-            yield laboratory.collect(blank(*part))
 
 
 class Laboratory:

@@ -13,10 +13,12 @@ from simulator.engines.clicks import Counter
 from simulator.engines.events.readings import Readings
 from simulator.engines.events.trial import Event, Trial
 from simulator.experiment.adaptation import adapted
-from simulator.experiment.apparatus import Emitter, Evolver, Meter
 from simulator.experiment.devices import Visit
+from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import A, Step, check_setting
+from simulator.experiment.schedule import A, Step
 from simulator.experiment.statefulness import Watchdog
 from simulator.quantum.phase import stamp, xi_of
 from simulator.quantum.selection import rho
@@ -142,7 +144,7 @@ class DetectorStation(ChannelStation):
             chosen = self.setting(trial, step) if answer is None else answer
             if isinstance(chosen, float) and math.isnan(chosen):
                 return
-            event.setting = check_setting(meter, chosen)
+            event.setting = meter.setting(chosen)
         setting = event.setting or 0
         if self.lacks_particle(trial):
             event.kind = "blocked"

@@ -13,9 +13,11 @@ from simulator.engines.exact.ensemble import Ensemble
 from simulator.engines.exact.memory import Memory, Operand, position, recall
 from simulator.engines.exact.ordering import economical_order
 from simulator.errors import quote
-from simulator.experiment.apparatus import Emitter, Evolver, Meter
+from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import Step, check_setting
+from simulator.experiment.schedule import Step
 from simulator.language.formulas import Formula, reads
 from simulator.language.registers import NO_RESULT
 from simulator.quantum.instruments import Instrument
@@ -124,7 +126,7 @@ class Evolution:
         present = np.broadcast_to(~np.any(stopped, axis=0), len(ensemble))
         cases = [(np.isnan(choice), IDLE, False)]
         for value in np.unique(choice[~np.isnan(choice)]):
-            setting = check_setting(apparatus, value) if isinstance(apparatus, Meter) else 0
+            setting = apparatus.setting(value) if isinstance(apparatus, Meter) else 0
             cases += [((choice == value) & (present == has), setting, has) for has in (True, False)]
         return [(ensemble.take(rows), setting, has) for rows, setting, has in cases if rows.any()]
 
@@ -161,9 +163,9 @@ class Evolution:
 
     def _clicks(self, meter: Meter, ensemble: Ensemble, setting: int, present: bool) -> Ensemble:
         """Branches on what is recorded: the true outcome, nothing, or each value of a dark click."""
-        if meter in self.plan.dependence.dead:
+        if meter.name in self.plan.dependence.dead:
             raise OutOfReach(f"the dead time of {quote(meter.name)} links each trial to earlier ones")
-        if meter in self.plan.dependence.sharing_within_trial:
+        if meter.name in self.plan.dependence.sharing_within_trial:
             raise OutOfReach(f"the windows of {quote(meter.name)} overlap, so that its visits share dark clicks")
         sheet = meter.sheet
         dark = -math.expm1(-sheet.dark_rate * sheet.window)

@@ -9,6 +9,7 @@ import numpy as np
 from simulator.engines.exact import linearity
 from simulator.engines.exact.budget import MOST_AMPLITUDES, PLANNING, WORK, Budget, OutOfReach
 from simulator.engines.exact.evolution import Evolution, Question
+from simulator.errors import located
 from simulator.experiment.plan import Plan
 from simulator.experiment.schedule import Step
 from simulator.language.formulas import Formula, Read, Substitution
@@ -70,6 +71,10 @@ class Predictions:
                 predictions[statistic] = Prediction(None, f"no exact value: {reason}")
         return predictions
 
+    @property
+    def values(self) -> dict[str, float | None]:
+        return {statistic.name: prediction.value for statistic, prediction in self.statistics.items()}
+
     def branches(self, statistic: Statistic) -> Branches | None:
         """The joint distribution of all that a statistic reads, where that is cheap to have."""
         terms = statistic.terms
@@ -113,6 +118,8 @@ class Predictions:
         return Question(tuple(map(self._bits.of, formulas)), answer)
 
     def _answers(self, queries: Sequence[Question | Step]) -> list[Any]:
+        if not queries:
+            return []
         answers: dict[Question | Step, Any] = {}
         # Counting outcomes needs no memory, so those can share a pass at any size.
         is_crowded = len(queries) > 1 and any(isinstance(query, Question) for query in queries)
@@ -134,8 +141,11 @@ class Predictions:
 
     def _ask(self, queries: Sequence[Question | Step], budget: Budget, answers: dict) -> OutOfReach | None:
         questions = [query for query in queries if isinstance(query, Question)]
+        # The key of a clock is empty, and exact values need no clock.
+        if any(self.plan.description.lacking):
+            return OutOfReach("the devices were classes in a script")
         try:
-            if queries:
+            with located(self.plan.description.locator):
                 budget.spend_on_steps(len(self.plan.steps), PLANNING)
                 Evolution(self.plan, questions, [it for it in queries if isinstance(it, Step)], budget, answers).run()
         except OutOfReach as obstacle:

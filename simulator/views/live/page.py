@@ -9,11 +9,11 @@ from typing import Any
 
 from bokeh.document import Document
 from bokeh.layouts import column, row
-from bokeh.models import Button, CustomJS, CustomJSTickFormatter, Slider, TextInput
+from bokeh.models import Button, CustomJS, CustomJSTickFormatter, Slider, TextInput, UIElement
 
 from simulator.errors import ScenarioError, ScenarioWarning
-from simulator.runs.running import warn_of_reuse
-from simulator.scenario.scenario import Scenario
+from simulator.experiment.readings import warn_of_reuse
+from simulator.runs.model import Model
 from simulator.views import report
 from simulator.views.diagram import RED
 from simulator.views.live.charts import panel
@@ -31,11 +31,11 @@ def on_change(widget: Any, action: Callable[[], None], attribute: str = "value")
 
 
 class Page(ABC):
-    def __init__(self, document: Document, scenario: Scenario, seed: int, pause_at: int | None) -> None:
+    def __init__(self, document: Document, model: Model, seed: int, pause_at: int | None) -> None:
         self.document = document
-        self.original = scenario
+        self.original = model
         self.settings: dict[str, str] = {}
-        self.playback = self.new_playback(scenario, seed, 0)
+        self.playback = self.new_playback(model, seed, 0)
         self.playing = True
         self.pause_at = pause_at
         self._owed, self._last_frame = 0.0, time.monotonic()
@@ -62,7 +62,7 @@ class Page(ABC):
 
         title = panel(
             "title",
-            text=report.text(scenario.name),
+            text=report.text(model.plan.name),
             width=SIDE_WIDTH - 10,
             styles={"font-size": "22px", "font-weight": "bold"},
         )
@@ -76,10 +76,10 @@ class Page(ABC):
         self.attempt(self.scenario_changed)
 
     @abstractmethod
-    def controls(self) -> Sequence[Any]: ...
+    def controls(self) -> Sequence[UIElement]: ...
 
     @abstractmethod
-    def charts(self) -> Sequence[Any]: ...
+    def charts(self) -> Sequence[UIElement]: ...
 
     @abstractmethod
     def draw(self) -> None:
@@ -88,8 +88,8 @@ class Page(ABC):
     @abstractmethod
     def scenario_changed(self) -> None: ...
 
-    def new_playback(self, scenario: Scenario, seed: object, first: object) -> Playback:
-        return Playback(scenario, seed, first)
+    def new_playback(self, model: Model, seed: object, first: object) -> Playback:
+        return Playback(model, seed, first)
 
     def set_parameter(self, name: str, text: str) -> None:
         """Empty text gives the parameter its own value back."""
@@ -102,9 +102,9 @@ class Page(ABC):
         def start_again() -> None:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", ScenarioWarning)
-                scenario = self.original.with_parameters(self.settings)
-                warn_of_reuse(scenario, 2**53 // scenario._plan.period // 2, 0)
-            self.playback = self.new_playback(scenario, self.seed.value, first)
+                model = self.original.with_parameters(self.settings)
+                warn_of_reuse(model.plan, 0, 0, 2**52 // model.plan.period)
+            self.playback = self.new_playback(model, self.seed.value, first)
             self.message.text = "<br>".join(
                 report.text(str(it.message)) for it in caught if it.category is ScenarioWarning
             )

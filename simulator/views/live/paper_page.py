@@ -3,15 +3,14 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from bokeh.layouts import column, row
-from bokeh.models import Select, Slider
+from bokeh.models import Select, Slider, UIElement
 
 from simulator.experiment.plan import Plan
 from simulator.results.records import Records
-from simulator.scenario.scenario import Scenario
+from simulator.runs.model import Model
 from simulator.views import report, wording
 from simulator.views.diagram import BLUE, GREEN, GREY
 from simulator.views.live.charts import Curve, Dials, chart, fill, panel, source
@@ -47,17 +46,17 @@ class RunningCorrelation:
 
 
 class PaperPage(Page):
-    def new_playback(self, scenario: Scenario, seed: object, first: object) -> Playback:
-        correlation = RunningCorrelation(scenario._plan)
-        playback = Playback(scenario, seed, first, correlation.see)
+    def new_playback(self, model: Model, seed: object, first: object) -> Playback:
+        correlation = RunningCorrelation(model.plan)
+        playback = Playback(model, seed, first, correlation.see)
         self.correlation = correlation
         return playback
 
-    def controls(self) -> Sequence[Any]:
+    def controls(self) -> Sequence[UIElement]:
         state = Select(title="State", value="singlet", options=list(STATES), width=SIDE_WIDTH - 10)
         widgets = [on_change(state, lambda: self.set_parameter("psi", STATES[state.value]))]
         for name, title in (("theta1", "θ₁ (degrees)"), ("theta2", "θ₂ (degrees)")):
-            degrees = round(math.degrees(self.original.parameters[name]), 6)
+            degrees = round(math.degrees(self.original.plan.scope.parameters[name].real()), 6)
             slider = Slider(
                 start=0, end=360, step=1, value=degrees, title=title, width=SIDE_WIDTH - 10, css_classes=[name]
             )
@@ -68,7 +67,7 @@ class PaperPage(Page):
     def _turn(self, name: str, slider: Slider) -> None:
         self.set_parameter(name, f"{slider.value:g}deg")
 
-    def charts(self) -> Sequence[Any]:
+    def charts(self) -> Sequence[UIElement]:
         limits = (-0.68, 0.68)
         plot = chart(None, None, frame_width=285, frame_height=285, x_range=limits, y_range=limits)  # type: ignore[arg-type]
         plot.xaxis.axis_label, plot.yaxis.axis_label = "horizontal spin (ħ)", "vertical spin (ħ)"
@@ -99,7 +98,7 @@ class PaperPage(Page):
         ]
 
     def scenario_changed(self) -> None:
-        self._exact = self.playback.scenario.exact["c"]
+        self._exact = self.playback.model.predictions.values["c"]
 
     def draw(self) -> None:
         playback = self.playback
@@ -107,7 +106,7 @@ class PaperPage(Page):
         values = [explanation.record[f"station.{label}"] or 0.0 for label, *_ in _ARROWS]
         self.status.text = f"{self.progress()}: (a, b) = ({values[0]:+g}, {values[1]:+g})"
         for arrow, value, (label, name, *_) in zip(self.arrows, values, _ARROWS, strict=True):
-            direction = playback.scenario.parameters[name] + math.pi / 2
+            direction = playback.plan.scope.parameters[name].real() + math.pi / 2
             tip = complex(value * math.cos(direction), value * math.sin(direction))
             beside = tip * (1.2 + (0.12j if label == "a" else -0.12j))
             fill(arrow, [(tip.real, tip.imag, math.atan2(tip.imag, tip.real) - math.pi / 2, beside.real, beside.imag)])
@@ -122,5 +121,5 @@ class PaperPage(Page):
             f'<span style="color:{BLUE}">The straight line is the exact value: '
             f"<b>{(self._exact or 0.0):.4f}</b>.</span>"
         )
-        command = wording.command("scenarios/epr-composite.yaml", playback.result(), self.settings)
+        command = wording.command("scenarios/epr-composite.yaml", playback.run(), self.settings)
         self.recipe.text = f"The same trials in a terminal:<br><code>{report.text(command)}</code>"

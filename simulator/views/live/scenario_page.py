@@ -4,14 +4,14 @@ import html
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from bokeh.layouts import column, row
-from bokeh.models import Slider, Spinner, TextInput
+from bokeh.models import Slider, Spinner, TextInput, UIElement
 
 from simulator.errors import shorten
-from simulator.experiment.apparatus import Meter
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.topology import topology
 from simulator.views import report, wording
 from simulator.views.diagram import BLUE, Diagram
 from simulator.views.live.charts import Curve, Dials, panel, topology_chart
@@ -24,10 +24,10 @@ _TABLE_STYLE = "table { font-size: 14px; border-collapse: collapse } td, th { pa
 
 
 class ScenarioPage(Page):
-    def controls(self) -> Sequence[Any]:
+    def controls(self) -> Sequence[UIElement]:
         widgets = []
         self.boxes: dict[str, TextInput] = {}
-        for name, value in self.original._plan.scope.parameters.items():
+        for name, value in self.original.plan.scope.parameters.items():
             if not isinstance(value.content, int | float):
                 continue
             box = self.boxes[name] = TextInput(
@@ -43,7 +43,7 @@ class ScenarioPage(Page):
                 )
                 widgets.append(on_change(slider, partial(self._slid, box, slider), "value_throttled"))
         self._updating = False
-        description = report.text(shorten(self.original.description, 400))
+        description = report.text(shorten(self.original.plan.description.description, 400))
         return [*widgets, panel("description", text=description, width=SIDE_WIDTH - 10, styles={"font-size": "13px"})]
 
     def _typed(self, name: str) -> None:
@@ -53,12 +53,12 @@ class ScenarioPage(Page):
     def _slid(self, box: TextInput, slider: Slider) -> None:
         box.value = f"{slider.value:g} deg"
 
-    def charts(self) -> Sequence[Any]:
+    def charts(self) -> Sequence[UIElement]:
         self.topology = column(width=MAIN_WIDTH - TABLE_WIDTH - 20, height=215)
         self.counts = panel(
             "counts", width=TABLE_WIDTH, height=205, styles={"overflow-y": "auto"}, stylesheets=[_TABLE_STYLE]
         )
-        names = list(self.original._plan.statistics.named)
+        names = list(self.original.plan.statistics.named)
         width = MAIN_WIDTH // max(1, min(len(names), CURVES_IN_A_ROW)) - 6
         self.curves = {name: Curve(width, 185, "trials", "value", logarithmic=True) for name in names}
         self.captions = {
@@ -79,37 +79,37 @@ class ScenarioPage(Page):
         ]
 
     def scenario_changed(self) -> None:
-        scenario = self.playback.scenario
-        self.topology.children = [topology_chart(Diagram(scenario.topology), self.topology.width, self.topology.height)]
-        self._measuring = [step.index for step in scenario._plan.steps if isinstance(step.apparatus, Meter)]
+        model = self.playback.model
+        self.topology.children = [
+            topology_chart(Diagram(topology(model.plan)), self.topology.width, self.topology.height)
+        ]
+        self._measuring = [step.index for step in model.plan.steps if isinstance(step.apparatus, Meter)]
         self.first_dial.update(high=max(0, len(self._measuring) - 1), visible=len(self._measuring) > MOST_DIALS)
         more = f" Of {len(self._measuring):,} steps, show from:" if self.first_dial.visible else ""
         self.dial_caption.text = f"This trial's hidden phases ξ, each on a circle cut into the intervals of ρ.{more}"
         # A parameter that is worked out from others follows them, until it is set itself.
         self._updating = True
         for name, box in self.boxes.items():
-            value = scenario._plan.scope.parameters[name]
+            value = model.plan.scope.parameters[name]
             if name not in self.settings and isinstance(value.content, int | float):
                 box.value = wording.parameter_text(value)
         self._updating = False
 
     def draw(self) -> None:
         playback = self.playback
-        result, explanation = playback.result(), playback.explanation()
+        run, explanation = playback.run(), playback.explanation()
         cells = [
             f"{shorten(column, 20)} = {wording.result_text(value)}" for column, value in explanation.record.items()
         ]
         record = ", ".join("…" if isinstance(cell, int) else cell for cell in wording.abridged(cells, 4))
         self.status.text = f"{self.progress()}: {report.text(record)}"
-        self.counts.text = report.table(
-            wording.OUTCOME_HEADINGS, wording.outcome_cells(result.outcomes, result.trials, 24)
-        )
+        self.counts.text = report.table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 24))
 
         # Only the last decades, since beside the early swings the band would soon be too thin to see.
-        shown = [point for point in playback.checkpoints if point[0] * 10**DECADES >= result.trials]
-        trials = np.array([count for count, _ in shown], float)
-        for name, estimate in result.statistics.items():
-            value, error = np.array([point[name][:2] for _, point in shown], float).T
+        shown = [point for point in playback.checkpoints if point.trials * 10**DECADES >= run.trials]
+        trials = np.array([point.trials for point in shown], float)
+        for name, estimate in run.estimates.items():
+            value, error = np.array([point.values[estimate.statistic][:2] for point in shown], float).T
             self.curves[name].show(trials, value, error, estimate.exact, max(10 * trials[0], trials[-1]))
             measured, spread, exact, _ = wording.estimate_cells(estimate)
             headline = f"<b>{report.text(shorten(name, 24))}</b> = {measured} {spread.strip(wording.NOTHING)}"

@@ -1,0 +1,154 @@
+"""The commands and their options. Each loads its module only when it runs, so that `--help` needs no NumPy."""
+
+from typing import Annotated
+
+import typer
+
+File = Annotated[str, typer.Argument(metavar="FILE", help="A scenario in YAML or JSON, or an OpenQASM circuit.")]
+Trials = Annotated[str | None, typer.Option("--trials", metavar="N", help="How many trials; 1e6 is fine.")]
+Seed = Annotated[str | None, typer.Option("--seed", metavar="S", help="From 0 to 2^64 - 1.")]
+First = Annotated[str | None, typer.Option("--first", metavar="N", help="Run trials N onward.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace existing outputs.")]
+Engine = Annotated[
+    str | None, typer.Option("--engine", metavar="events|compiled", help="Default: whichever will finish first.")
+]
+Workers = Annotated[str | None, typer.Option("--workers", metavar="N", help="Default: all cores, where that pays.")]
+Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")]
+
+Wait = Annotated[
+    str | None, typer.Option("--wait", metavar="SECONDS", help="How long a cluster may lack workers. Default 60.")
+]
+ExactBudget = Annotated[
+    str | None, typer.Option("--exact-budget", metavar="X", help="Let exact values take X times the usual work.")
+]
+_OVER = "Vary a parameter over a range, or over a list such as NAME=1,2,5. Several make a grid."
+
+
+def run(
+    file: File,
+    trials: Trials = None,
+    seed: Seed = None,
+    first: First = None,
+    settings: Settings = None,
+    as_json: Json = False,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a row for each trial: .csv or .parquet.")
+    ] = None,
+    events: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a row for each event: .csv or .parquet.")
+    ] = None,
+    report: Annotated[str | None, typer.Option(metavar="FILE.html", help="Write a self-contained page.")] = None,
+    force: Force = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Complete or extend a run stored as Parquet.")] = False,
+    engine: Engine = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    wait: Wait = None,
+    budget: ExactBudget = None,
+) -> None:
+    """Run a scenario. The word `run` may be left out."""
+    given = dict(locals())
+    from simulator.cli.run import perform
+
+    perform(**given)
+
+
+def check(
+    file: File,
+    seed: Seed = None,
+    settings: Settings = None,
+    budget: ExactBudget = None,
+    as_json: Json = False,
+) -> None:
+    """Validate a scenario, and show its topology, schedule and exact predictions."""
+    given = dict(locals())
+    from simulator.cli.check import perform
+
+    perform(**given)
+
+
+def explain(
+    file: File,
+    trial: Annotated[str | None, typer.Option(metavar="N", help="The trial to replay, counted from 0.")] = None,
+    versus: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Compare with another value.")] = None,
+    trials: Trials = None,
+    first: First = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    engine: Engine = None,
+    budget: ExactBudget = None,
+    as_json: Json = False,
+) -> None:
+    """Show why a trial came out as it did. With --versus and no --trial, compare many trials."""
+    given = dict(locals())
+    from simulator.cli.explain import perform
+
+    perform(**given)
+
+
+def sweep(
+    file: File,
+    over: Annotated[list[str] | None, typer.Option(metavar="NAME=START:STOP:COUNT", help=_OVER)] = None,
+    trials: Trials = None,
+    seed: Seed = None,
+    first: First = None,
+    settings: Settings = None,
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write the table: .csv or .parquet.")] = None,
+    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")] = None,
+    force: Force = False,
+    engine: Engine = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    wait: Wait = None,
+    budget: ExactBudget = None,
+    as_json: Json = False,
+) -> None:
+    """Run a scenario for each of many parameter values."""
+    given = dict(locals())
+    from simulator.cli.sweep import perform
+
+    perform(**given)
+
+
+def audit(
+    file: File,
+    trials: Trials = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    engine: Engine = None,
+    budget: ExactBudget = None,
+    as_json: Json = False,
+) -> None:
+    """Test whether the clock could be detected in this scenario. Exit status 1 if it could."""
+    given = dict(locals())
+    from simulator.cli.audit import perform
+
+    perform(**given)
+
+
+def live(
+    file: Annotated[str | None, typer.Argument(metavar="[FILE]", help="Default: the paper's experiment.")] = None,
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")] = 5006,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    trials: Annotated[str | None, typer.Option(metavar="N", help="Pause after so many trials.")] = None,
+    seed: Seed = None,
+    settings: Settings = None,
+) -> None:
+    """Watch a scenario run in the browser."""
+    given = dict(locals())
+    from simulator.cli.live import perform
+
+    perform(**given)
+
+
+def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None) -> None:
+    """List the bundled scenarios, or print one."""
+    given = dict(locals())
+    from simulator.cli.examples import perform
+
+    perform(**given)
+
+
+COMMANDS = {command.__name__: command for command in (run, check, explain, sweep, audit, live, examples)}

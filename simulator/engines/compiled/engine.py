@@ -1,0 +1,85 @@
+"""The compiled engine, as runs see it. Numba is imported only once the kernels are asked for."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from simulator.clocks.clock import CheckedClock, Sine
+from simulator.engines.clicks import dark_draws
+from simulator.engines.compiled.kernels.sources import source_digest
+from simulator.engines.protocol import Stretch, XiObserver
+from simulator.errors import quote
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.plan import Plan
+from simulator.results.records import Blank, Records
+
+# In seconds.
+STEP, AMPLITUDE, BLOCK_STEP, DARK_DRAW = 2e-9, 0.1e-9, 20e-6, 50e-9
+LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 8.0, 300e-6
+
+# The kernels work on eight states at a time, and list every operator of an instrument in full.
+LARGEST_SYSTEM = 2**20
+LARGEST_INSTRUMENT = 2**22
+
+
+class Compiled:
+    name = "compiled"
+    chunk_seconds = 2.0
+    # Trials with one history share their states, which takes many trials side by side.
+    fewest_in_a_chunk = 2**13
+
+    def obstacle(self, plan: Plan, seed: int) -> str | None:
+        if os.environ.get("NUMBA_DISABLE_JIT", "0").strip() not in ("", "0"):
+            return "NUMBA_DISABLE_JIT switches the compiler off"
+        if plan.adapts:
+            return "a device decides in Python what it does"
+        if plan.dependence.feeds_forward:
+            return "a device reads a result that dead time can hide"
+        if plan.largest_system > LARGEST_SYSTEM:
+            return "a system has more than 2^20 amplitudes"
+        is_unusual = isinstance(plan.clock, CheckedClock) or (isinstance(plan.clock, Sine) and seed >= 2**63)
+        for meter in (it for it in plan.apparatus.values() if isinstance(it, Meter)):
+            if meter.outcome_count * meter.instruments[0].dimension ** 2 > LARGEST_INSTRUMENT:
+                return f"the operators of {quote(meter.name)} have more than 2^22 entries in all"
+            if meter.sheet.dark_rate and is_unusual:
+                return "its dark clicks come from a clock that is not compiled"
+        return None
+
+    def seconds(self, plan: Plan, trials: int) -> float:
+        each_step = BLOCK_STEP + max(trials, 8) * (STEP + AMPLITUDE * plan.largest_system)
+        return len(plan.steps) * each_step + trials * DARK_DRAW * dark_draws(plan)
+
+    def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:
+        saved = seconds_saved - TABULATING * len(plan.apparatus)
+        if saved <= 0.05 or isinstance(plan.clock, CheckedClock):
+            return False
+        is_loaded = _load.cache_info().currsize > 0
+        return is_loaded or saved > COMPILING_KERNELS or (saved > LOADING_KERNELS and _marker().exists())
+
+    def prepare(self) -> None:
+        _load()
+
+    def run(self, stretch: Stretch, blank: Blank, see_xi: XiObserver | None = None) -> Iterator[Records]:
+        return _load()(stretch, blank, see_xi)
+
+
+@cache
+def _load() -> Callable[[Stretch, Blank, XiObserver | None], Iterator[Records]]:
+    from simulator.engines.compiled.chunks import run
+
+    with suppress(OSError):
+        _marker().parent.mkdir(parents=True, exist_ok=True)
+        _marker().touch()
+    return run
+
+
+@cache
+def _marker() -> Path:
+    """A file that says that the cache holds these kernels. Asking Numba would take as long as a small run."""
+    identity = repr((source_digest(), __file__, os.environ.get("NUMBA_CACHE_DIR")))
+    return user_cache_path("phasestamp") / f"compiled-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"

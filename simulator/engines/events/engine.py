@@ -1,0 +1,54 @@
+"""The events engine, as runs see it."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from simulator.engines.clicks import dark_draws
+from simulator.engines.events.laboratory import Laboratory, Observer
+from simulator.engines.events.trial import Event
+from simulator.engines.protocol import Stretch, XiObserver
+from simulator.experiment.plan import Plan
+from simulator.results.records import Blank, Records, split
+
+# In seconds.
+STEP, AMPLITUDE, DARK_DRAW = 35e-6, 10e-9, 20e-6
+
+
+class Events:
+    """Runs any plan. `observer` sees its events in order of time."""
+
+    name = "events"
+    chunk_seconds = 0.5
+    fewest_in_a_chunk = 1
+
+    def __init__(self, observer: Observer | None = None) -> None:
+        self.observer = observer
+
+    def obstacle(self, plan: Plan, seed: int) -> str | None:
+        return None
+
+    def seconds(self, plan: Plan, trials: int) -> float:
+        return trials * (len(plan.steps) * (STEP + AMPLITUDE * plan.largest_system) + DARK_DRAW * dark_draws(plan))
+
+    def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:
+        return True
+
+    def prepare(self) -> None:
+        """SimPy starts at once."""
+
+    def run(self, stretch: Stretch, blank: Blank, see_xi: XiObserver | None = None) -> Iterator[Records]:
+        plan, observer = stretch.plan, partial(_show_xi, see_xi) if see_xi else self.observer
+        # One environment holds all overlapping trials at once, so chunks share it only where they must.
+        is_linked = observer is not None or plan.dependence.dead
+        for first, count in split(stretch.first, stretch.count, stretch.count if is_linked else stretch.chunk):
+            since = stretch.since if plan.dependence.dead else first
+            laboratory = Laboratory(plan, stretch.seed, since, range(first, first + count), observer)
+            for part in split(first, count, stretch.chunk):
+                yield laboratory.collect(blank(*part))
+
+
+def _show_xi(see_xi: XiObserver, event: Event) -> None:
+    if event.step and event.trial is not None and event.xi is not None:
+        see_xi(event.step, np.array([event.trial]), np.array([event.xi]))

@@ -1,0 +1,49 @@
+"""What an engine that runs trials is asked, and what it says for itself."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from simulator.experiment.plan import Plan
+from simulator.experiment.schedule import Step
+from simulator.results.records import Blank, Records
+
+# Sees a measuring step, the numbers of some trials, and ξ in each, NaN where the step did not act.
+XiObserver = Callable[[Step, np.ndarray, np.ndarray], None]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """`count` trials from `first`, in chunks of `chunk`. Dead time is followed from the trial `since` on."""
+
+    plan: Plan
+    seed: int
+    since: int
+    first: int
+    count: int
+    chunk: int
+
+
+class Engine(Protocol):
+    """Its estimates of seconds only decide which way is quicker, never what the records are."""
+
+    name: str
+    # A chunk should take about so long, but have at least so many trials.
+    chunk_seconds: float
+    fewest_in_a_chunk: int
+
+    def obstacle(self, plan: Plan, seed: int) -> str | None:
+        """Why it cannot run this plan, if it cannot."""
+
+    def seconds(self, plan: Plan, trials: int) -> float: ...
+
+    def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:
+        """Whether getting ready takes less than this."""
+
+    def prepare(self) -> None:
+        """Gets ready, so that processes that are forked later need not."""
+
+    def run(self, stretch: Stretch, blank: Blank, see_xi: XiObserver | None = None) -> Iterator[Records]:
+        """The results of each chunk in turn, in records that `blank` gives."""

@@ -1,0 +1,42 @@
+"""Channels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.errors import ScenarioError, at
+from simulator.experiment.devices import ARRAY, Stage, key
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.workbench import Kind, Workbench
+from simulator.language.values import Noise
+from simulator.quantum import standard, validity
+from simulator.quantum.instruments import Kraus
+
+PRESETS = "depolarize(p), dephase(p), damp(p) or reset()"
+
+
+@dataclass(eq=False, kw_only=True)
+class Channel(Stage):
+    """Noise: a measurement whose outcome is not recorded."""
+
+    kraus: object = key(ARRAY, f"A list of operators, or {PRESETS}.", required=True)
+
+    kind = "channel"
+
+
+def _build(bench: Workbench[Channel]) -> Meter:
+    duration = bench.duration()
+    with at(bench.main_key(CHANNEL.main_keys)):
+        value = bench.scope.value(bench.device.kraus)
+        if isinstance(value.content, Noise):
+            operators = standard.noise(value.content.name, value.content.probability, bench.dimension)
+            bench.afford(operators)
+        elif value.rank == 3:
+            operators = validity.complete(np.array([bench.operator(each) for each in value.array]), value.precision)
+        else:
+            raise ScenarioError(f"expected a list of operators, or {PRESETS}, found {value.describe()}.")
+    instrument = Kraus([(float(position),) for position in range(len(operators))], operators)
+    return Meter(bench.device, bench.particles, duration, [instrument])
+
+
+CHANNEL: Kind[Channel] = Kind(Channel, "Devices that add noise.", ("kraus",), _build)

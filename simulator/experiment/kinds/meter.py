@@ -1,0 +1,98 @@
+"""The apparatus of a detector, and of a channel, which is a detector without results."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from simulator.errors import ScenarioError
+from simulator.experiment.apparatus import Apparatus, Draw
+from simulator.experiment.kinds.electronics import DataSheet
+from simulator.language.registers import NO_RESULT, SETTING, Register, code_type_of
+from simulator.quantum.instruments import Instrument, Outcome
+
+
+@dataclass(eq=False)
+class Meter(Apparatus):
+    """A detector or a channel, with one instrument for each setting.
+
+    A result is coded as a small number: 0 for none, then each outcome of each setting, then each setting alone.
+    """
+
+    instruments: list[Instrument]
+    parts: tuple[str, ...] = ("",)
+    has_settings: bool = False
+    keep: set[Outcome] | None = None
+    absorb: bool = False
+    sheet: DataSheet = field(default_factory=DataSheet)
+    blur: float = 0.0
+
+    measures = stamps = True
+
+    @cached_property
+    def recorded(self) -> bool:
+        return self.device.kind == "detector"
+
+    @cached_property
+    def first_codes(self) -> list[int]:
+        """The code of each setting's first outcome, and last the first code after all outcomes."""
+        return list(accumulate((len(instrument.outcomes) for instrument in self.instruments), initial=1))
+
+    @property
+    def outcome_count(self) -> int:
+        """Over all settings."""
+        return self.first_codes[-1] - 1
+
+    @cached_property
+    def silent_codes(self) -> list[int]:
+        """For each setting, the code of a click that was not recorded."""
+        return (
+            [self.first_codes[-1] + setting for setting in range(len(self.instruments))] if self.has_settings else [0]
+        )
+
+    @cached_property
+    def code_type(self) -> np.dtype:
+        return code_type_of(self.table)
+
+    @cached_property
+    def passes(self) -> np.ndarray:
+        """For the code of each true outcome, whether the particles go on."""
+        outcomes = [outcome for instrument in self.instruments for outcome in instrument.outcomes]
+        return np.array([True] + [not self.absorb and (self.keep is None or each in self.keep) for each in outcomes])
+
+    @cached_property
+    def stops(self) -> bool:
+        return not self.passes.all()
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return (*self.parts, SETTING) if self.has_settings else self.parts
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """`table[field, code]`, NaN where there is no value."""
+        rows = [(*outcome, setting) for setting, each in enumerate(self.instruments) for outcome in each.outcomes]
+        if self.has_settings:
+            rows += [(np.nan, setting) for setting in range(len(self.instruments))]
+        rows.insert(NO_RESULT, (np.nan,) * len(rows[0]))
+        return np.array(rows).T[: len(self.fields)].copy()
+
+    def register(self, visits: int) -> Register | None:
+        return Register(self.name, visits, self.fields, self.table, visits > 1, self.blur) if self.recorded else None
+
+    def draws(self) -> Iterator[Draw]:
+        if len(self.instruments) > 1 and getattr(self.device, "choose", None) is None:
+            yield Draw("setting", "the setting of {}", at_start=True)
+        if 0 < self.sheet.efficiency < 1:
+            yield Draw("efficiency", "whether {} clicks")
+
+    def setting(self, chosen: float) -> int:
+        """The one that `choose` or `adapt` gave, checked."""
+        count = len(self.instruments)
+        if not -0.5 < chosen < count - 0.5 or abs(chosen - round(chosen)) > 1e-9:
+            problem = f"this gives {chosen:g}, but the settings are numbered 0 to {count - 1}."
+            advice = "For a result of ±1, write a condition such as `alice == 1`."
+            raise ScenarioError(f"{problem} {advice}", (*self.key, "choose"))
+        return round(chosen)

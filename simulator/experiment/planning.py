@@ -1,0 +1,140 @@
+"""From a description to its plan. Everything is checked here, before any trial runs."""
+
+import re
+import unicodedata
+from collections.abc import Container, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from simulator.clocks.clock import NAMED_CLOCKS, CheckedClock, Clock
+from simulator.errors import ScenarioError, at, located, quote, suggest, unwarned
+from simulator.experiment.apparatus import Apparatus, key_of
+from simulator.experiment.dependence import dependence_of
+from simulator.experiment.description import Description, Named
+from simulator.experiment.devices import Device
+from simulator.experiment.kinds.catalogue import kind_of
+from simulator.experiment.kinds.source import Source, source_dimensions
+from simulator.experiment.paths import Route, read_paths, seat_particles
+from simulator.experiment.plan import Plan
+from simulator.experiment.schedule import Step, schedule, step_graph
+from simulator.experiment.sizes import largest_system
+from simulator.experiment.workbench import Workbench
+from simulator.language.binding import Binder, tree_of
+from simulator.language.constants import Scope
+from simulator.language.formulas import Formula, Read
+from simulator.language.registers import Register
+from simulator.language.statistics import bind_statistics
+
+SELECTIONS = ("phase", "clock")
+_BIT_TABLE = np.array([[np.nan, 0.0, 1.0]])
+
+
+def make_plan(description: Description) -> Plan:
+    with description.hints(), located(description.locator):
+        plan = _plan(description)
+        with at("paths"):
+            plan.check_trials(0, 1)
+    return plan
+
+
+def make_plan_again(description: Description) -> Plan:
+    with unwarned():
+        return make_plan(description)
+
+
+def _plan(description: Description) -> Plan:
+    scope = Scope(description.parameters)
+    with at("trials"):
+        trials = scope.whole(description.trials, 1)
+    with at("seed"):
+        seed = scope.whole(description.seed, 0, 2**64)
+    with at("period"):
+        if (period := scope.ticks(description.period)) < 1:
+            raise ScenarioError(f"trials start at least 1 ps apart, not {quote(description.period)}.")
+    with at("clock"):
+        clock = _clock(description.clock)
+    with at("selection"):
+        selection = _one_of(description.selection, SELECTIONS)
+
+    declared = _by_name(description.devices)
+    routes = read_paths(description.paths, declared, scope)
+    dimensions, apparatus, visits = _assemble(declared, routes, scope)
+    registers = {name: own for name, it in apparatus.items() if (own := it.register(len(visits[name])))}
+
+    kinds = {name: device.kind for name, device in declared.items()}
+    results = Binder(scope, registers, kinds)
+    graph = step_graph(visits, routes, results)
+    steps = schedule(graph)
+    largest, dependence = largest_system(steps, dimensions), dependence_of(visits, steps, period)
+
+    bits, outputs = _bind_bits(description.bits, results) if description.bits else ({}, registers)
+    statistics = bind_statistics(description.statistics, Binder(scope, outputs, kinds) if bits else results)
+    return Plan(
+        description, scope, trials, seed, period, clock, selection, routes, dimensions, apparatus, visits, graph, steps,
+        largest, dependence, registers, bits, outputs, statistics, make_plan_again,
+    )  # fmt: skip
+
+
+def _assemble(
+    declared: Mapping[str, Device], routes: Mapping[str, Route], scope: Scope
+) -> tuple[dict[str, int], dict[str, Apparatus], dict[str, list[Step]]]:
+    seats = seat_particles(routes, declared)
+    dimensions: dict[str, int] = {}
+    apparatus, visits = {}, {}
+    # Sources come first, since they give the particles their dimensions.
+    for name, device in sorted(declared.items(), key=lambda item: (not isinstance(item[1], Source), item[0])):
+        particles, count = seats[name], routes[seats[name][0]].visits[name]
+        with at(*key_of(device)):
+            if isinstance(device, Source):
+                dimensions.update(zip(particles, source_dimensions(device, particles, scope), strict=True))
+            apparatus[name] = built = kind_of(device).build(Workbench(device, particles, dimensions, scope, count))
+        visits[name] = [Step(built, visit, f"{name}[{visit}]" if count > 1 else name) for visit in range(count)]
+    return dimensions, apparatus, visits
+
+
+def _bind_bits(given: Named, results: Binder) -> tuple[dict[Read, Formula], dict[str, Register]]:
+    bits, registers = {}, {}
+    for name, entry in given.items():
+        conditions = entry if isinstance(entry, list | tuple) else [entry]
+        with at("bits", name):
+            _check_name(name, True, given)
+            for position, condition in enumerate(conditions):
+                bits[Read(name, position, 0)] = results.condition(tree_of(condition))
+        registers[name] = Register(name, len(conditions), ("",), _BIT_TABLE, conditions is entry)
+    return bits, registers
+
+
+def _one_of(given: object, choices: Sequence[str]) -> str:
+    given = given.strip() if isinstance(given, str) else given
+    if not isinstance(given, str) or given not in choices:
+        raise ScenarioError(f"{quote(given)} is not known here. {suggest(str(given), choices)}")
+    return given
+
+
+def _clock(given: str | Clock) -> Clock:
+    if isinstance(given, Clock):
+        return given if type(given) in NAMED_CLOCKS.values() else CheckedClock(given)
+    return NAMED_CLOCKS[_one_of(given, list(NAMED_CLOCKS))]()
+
+
+def _by_name(devices: Iterable[Device]) -> dict[str, Device]:
+    named: dict[str, Device] = {}
+    for device in devices:
+        with at(*key_of(device)):
+            if device.name in named:
+                raise ScenarioError(f"this name is taken by a {named[device.name].kind}. Each device needs its own.")
+        named[device.name] = device
+    for name, device in named.items():
+        with at(*key_of(device)):
+            _check_name(name, kind_of(device).has_results, named)
+    return named
+
+
+def _check_name(name: object, is_column: bool, others: Container[str]) -> None:
+    if not isinstance(name, str) or not name or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+        raise ScenarioError("a name is text without control characters.")
+    if is_column and name == "trial":
+        raise ScenarioError("`trial` is the first column of the records. Choose another name.")
+    for mark in re.finditer(r"[.\[]", name[:1000]):
+        if (other := name[: mark.start()]) in others:
+            raise ScenarioError(f"this name could be taken for a column or a dial of {quote(other)}. Choose another.")

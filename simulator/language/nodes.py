@@ -1,0 +1,78 @@
+"""The tree of an expression."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    value: Decimal
+    unit: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Text:
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Name:
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Items:
+    items: tuple["Node", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    function: str
+    arguments: tuple["Node", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Unary:
+    sign: str
+    operand: "Node"
+
+
+@dataclass(frozen=True, slots=True)
+class Chain:
+    """Operands with signs of one level between them. It is flat, so that a long sum is not a deep tree."""
+
+    signs: tuple[str, ...]
+    operands: tuple["Node", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Index:
+    of: "Node"
+    index: "Node"
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    of: "Node"
+    name: str
+
+
+Node = Number | Text | Name | Items | Call | Unary | Chain | Index | Field
+
+
+def children(node: Node) -> tuple[Node, ...]:
+    match node:
+        case Items(nodes) | Call(_, nodes) | Chain(_, nodes):
+            return nodes
+        case Unary(_, child) | Field(child, _):
+            return (child,)
+        case Index(of, index):
+            return of, index
+    return ()
+
+
+def descendants(node: Node) -> Iterator[Node]:
+    yield node
+    for child in children(node):
+        yield from descendants(child)

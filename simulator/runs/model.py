@@ -1,0 +1,74 @@
+"""A model: a plan with its exact predictions, and where plans come from."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from simulator.engines.exact.predictions import Predictions
+from simulator.errors import Everywhere, ScenarioError, at, listing, quote, refusal
+from simulator.experiment.description import Description, Named, copied
+from simulator.experiment.plan import Plan
+from simulator.experiment.planning import make_plan, make_plan_again
+from simulator.formats.loading import described, read_file
+from simulator.language.constants import Scope
+from simulator.results.destinations import is_parquet
+from simulator.results.stored import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`exact_budget` multiplies the work that exact values may take."""
+
+    plan: Plan
+    exact_budget: float = 1.0
+
+    def __reduce__(self) -> tuple[type["Model"], tuple[Plan, float]]:
+        return Model, (self.plan, self.exact_budget)
+
+    @cached_property
+    def predictions(self) -> Predictions:
+        return Predictions(self.plan, self.exact_budget)
+
+    def described_as(self, description: Description) -> "Model":
+        return Model(make_plan(description), self.exact_budget)
+
+    def with_parameters(self, parameters: Named) -> "Model":
+        return self.described_as(self.plan.description.with_parameters(parameters))
+
+    def with_budget(self, times: object) -> "Model":
+        with at("exact_budget"):
+            if (budget := Scope().value(times).real()) < 0:
+                raise ScenarioError(f"expected a multiple of the default, such as 10, found {quote(times)}.")
+        return Model(self.plan, float(budget))
+
+
+def load_model(source: object, parameters: Named) -> Model:
+    """From a dictionary, a file, or a stored result, which stands for its scenario and seed."""
+    if isinstance(source, Mapping):
+        return Model(make_plan(described(copied(source), None).with_parameters(parameters)))
+    if not isinstance(source, str | os.PathLike):
+        raise ScenarioError(f"expected the path of a file or a dictionary, found {quote(source)}.")
+    if not is_parquet(path := Path(source).expanduser()):
+        return Model(make_plan(read_file(path, parameters)))
+    model = stored_model(Stored(path))
+    check_repeatable(model.plan)
+    return model.with_parameters(parameters)
+
+
+def stored_model(stored: Stored) -> Model:
+    provenance = stored.provenance
+    if provenance.content != "records":
+        raise refusal(
+            stored.path, f"this is a log of {provenance.content}, not records. Read it with pyarrow.parquet.read_table."
+        )
+    data = provenance.scenario | {"seed": provenance.seed, "trials": stored.trials}
+    return Model(
+        make_plan_again(replace(described(data, Everywhere(str(stored.path))), lacking=provenance.own_classes))
+    )
+
+
+def check_repeatable(plan: Plan) -> None:
+    if lacking := plan.description.lacking:
+        raise ScenarioError(f"this result came from classes in a script ({listing(lacking.values())}). Run that.")

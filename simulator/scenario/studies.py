@@ -1,0 +1,119 @@
+"""The studies, for scenarios and with results."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from simulator.errors import PathLike
+from simulator.experiment.description import Named
+from simulator.results.destinations import TABLE_SUFFIXES, claimed
+from simulator.results.sinks import write_table
+from simulator.runs.requests import Request
+from simulator.scenario.front import Result, Scenario, model_of, run_of
+from simulator.studies.audit import Audit, audit_model
+from simulator.studies.compare import Changes, Contrast, contrast
+from simulator.studies.explain import Explanation, explain_trial
+from simulator.studies.sweep import Grid, GridPoint, run_grid
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+def explain(scenario: Scenario, trial: int, *, seed: int | None = None, versus: Named | None = None) -> Explanation:
+    """`versus` gives other values to some parameters, for the same trial beside this one."""
+    return explain_trial(model_of(scenario), trial, seed, versus)
+
+
+def audit(
+    scenario: Scenario, *, trials: int | None = None, seed: int | None = None, engine: str | None = None
+) -> Audit:
+    """A sound clock fails at most one audit in 1,000. `trials` defaults to 100,000, or fewer for a long chain."""
+    return audit_model(model_of(scenario), Request(trials, seed, engine=engine))
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The same trials twice. `results` has for each column the share `changed`, its `shift` and its `exact_shift`."""
+
+    result: Result
+    versus: Result
+    results: Changes
+
+    def to_dict(self) -> dict[str, Any]:
+        return Contrast(run_of(self.result), run_of(self.versus), self.results).to_dict()
+
+
+def compare(
+    scenario: Scenario,
+    versus: Named,
+    *,
+    trials: int | None = None,
+    seed: int | None = None,
+    first: int = 0,
+    engine: str | None = None,
+) -> Comparison:
+    found = contrast(model_of(scenario), versus, Request(trials, seed, first, engine))
+    return Comparison(Result(found.run, scenario), Result(found.versus), found.changes)
+
+
+@dataclass(frozen=True)
+class Point:
+    """`parameters` are in radians, seconds and hertz, and `settings` are the same as text for `--set`."""
+
+    parameters: dict[str, float]
+    settings: dict[str, str]
+    result: Result
+
+    def to_dict(self) -> dict[str, Any]:
+        return _grid_point(self).to_dict()
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`units` has "rad", "s", "Hz" or "" for each parameter. The last parameter varies fastest."""
+
+    scenario: Scenario
+    units: dict[str, str]
+    points: list[Point]
+
+    def to_dict(self) -> dict[str, Any]:
+        return grid_of(self).to_dict()
+
+    @property
+    def table(self) -> "pa.Table":
+        """One row for each point."""
+        return grid_of(self).table()
+
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """Writes `table` as CSV or Parquet."""
+        with claimed(path, TABLE_SUFFIXES, force, single_file=True) as target:
+            write_table(target, self.table)
+
+
+def sweep(
+    scenario: Scenario,
+    over: Mapping[str, str | Iterable[object]],
+    *,
+    trials: int | None = None,
+    seed: int | None = None,
+    first: int = 0,
+    engine: str | None = None,
+    workers: int | None = None,
+    scheduler: object = None,
+    wait: str | float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sweep:
+    """`over` gives each parameter a list of values, or text: "START:STOP:COUNT" or "A,B,C".
+
+    Point k runs the k-th range of `trials` trials from `first`, so that the points' errors are independent.
+    """
+    grid = run_grid(model_of(scenario), over, Request(trials, seed, first, engine, workers, scheduler, wait, progress))
+    return Sweep(scenario, grid.units, [Point(it.parameters, it.settings, Result(it.run)) for it in grid.points])
+
+
+def grid_of(swept: Sweep) -> Grid:
+    return Grid(model_of(swept.scenario), swept.units, list(map(_grid_point, swept.points)))
+
+
+def _grid_point(point: Point) -> GridPoint:
+    return GridPoint(point.parameters, point.settings, run_of(point.result))
