@@ -58,9 +58,13 @@ def refusal(path: PathLike, problem: str) -> ScenarioError:
 
 def warn(problem: str) -> None:
     key = _key.get()
-    sentence, held = _sentence(_place_of(key), key, problem), _held.get()
-    if held is None:
-        warnings.warn(sentence, ScenarioWarning, stacklevel=2)
+    repeat_warning(_sentence(_place_of(key), key, problem))
+
+
+def repeat_warning(sentence: str) -> None:
+    """Gives one that was held, and has its place already."""
+    if (held := _held.get()) is None:
+        warnings.warn(sentence, ScenarioWarning, stacklevel=3)
     else:
         held[sentence] = None
 
@@ -90,8 +94,8 @@ def located(locator: Locator | None) -> Iterator[None]:
         _locator.reset(token)
 
 
-def current_locator() -> Locator | None:
-    return _locator.get()
+def current_key() -> Key:
+    return _key.get()
 
 
 @contextmanager

@@ -12,6 +12,7 @@ TICKS = 2**63
 COVARIANCES = 2000**2
 HELD_ENTRIES, MADE_ENTRIES, MATRIX_PRODUCTS = 2**26, 2**30, 24
 EXPRESSION_CHARACTERS = 10**6
+VARYING_VISITS = 10**5
 OPERANDS = 4 * 10**6
 
 
@@ -36,6 +37,13 @@ def check_expression(length: int) -> None:
         raise ScenarioError(
             f"an expression of {length:,} characters is over the limit of {EXPRESSION_CHARACTERS:,}. "
             "Write a long sum with sum(…), and a large matrix as a list of rows without quotes."
+        )
+
+
+def check_varying_visits(count: int) -> None:
+    if count > VARYING_VISITS:
+        raise ScenarioError(
+            f"an operator that uses `visit` has {count:,} visits, over the limit of {VARYING_VISITS:,}."
         )
 
 

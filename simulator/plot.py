@@ -5,9 +5,19 @@ from matplotlib.figure import Figure
 
 from simulator.scenario.front import Result, Scenario, model_of, run_of
 from simulator.scenario.studies import Sweep, grid_of
-from simulator.views import figures
+from simulator.views import curves, figures
 
-__all__ = ["convergence", "histogram", "raster", "statistics", "sweep", "timeline", "topology"]
+__all__ = [
+    "convergence",
+    "distribution",
+    "histogram",
+    "raster",
+    "series",
+    "statistics",
+    "sweep",
+    "timeline",
+    "topology",
+]
 
 
 def topology(scenario: Scenario, ax: Axes | None = None) -> Figure:
@@ -28,6 +38,16 @@ def statistics(result: Result, ax: Axes | None = None) -> Figure:
 def convergence(result: Result, statistic: str | None = None, ax: Axes | None = None) -> Figure:
     """A statistic and its standard error as the trials add up."""
     return figures.convergence(run_of(result), statistic, ax)
+
+
+def series(result: Result, statistic: str | None = None, ax: Axes | None = None) -> Figure:
+    """A series against the visit, with its error band and the exact line."""
+    return curves.series(run_of(result), statistic, ax)
+
+
+def distribution(result: Result, name: str | None = None, ax: Axes | None = None) -> Figure:
+    """A distribution as bars, with a mark at each exact probability."""
+    return curves.distribution(run_of(result), name, ax)
 
 
 def histogram(result: Result, column: str | None = None, ax: Axes | None = None) -> Figure:

@@ -3,12 +3,17 @@ import os
 from typing import NamedTuple
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from simulator.cli.main import main
 
 # A thorough search, for use by hand: HYPOTHESIS_PROFILE=thorough pytest
-_QUIET = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+_QUIET = {
+    "deadline": None,
+    "database": None,
+    "phases": [Phase.explicit, Phase.generate],
+    "suppress_health_check": list(HealthCheck),
+}
 settings.register_profile("quick", derandomize=True, max_examples=60, **_QUIET)
 settings.register_profile("thorough", max_examples=1500, **_QUIET)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))

@@ -27,7 +27,7 @@ class _Maker:
             "period": self.pick("3 ns", "10 ns", "1 us") if linked else "1 us",
             "selection": self.pick("phase", "phase", "clock"),
             "clock": self.pick("philox", "philox", "sine") if any_clock else "philox",
-            **{section: {} for section in ("sources", "gates", "channels", "detectors")},
+            **{section: {} for section in ("parameters", "sources", "gates", "channels", "detectors")},
             "paths": {},
         }
         waiting = list(self.dimensions)
@@ -36,6 +36,10 @@ class _Maker:
         for number in range(rng.integers(1, stages + 1)):
             self.stage(f"{self.pick(*'xyz')}{number}", self.pick("gates", "channels", "detectors", "detectors"))
         self.stage("last", "detectors")
+        self.document["statistics"] = {"m": f"mean(either({self.results[-1]}, 0))"}
+        self.document["distributions"] = {
+            "d": [f"either({self.pick(*self.results)}, 9)", f"clicked({self.results[0]})"]
+        }
 
     def pick(self, *choices):
         return choices[self.rng.integers(len(choices))]
@@ -60,35 +64,66 @@ class _Maker:
 
     def stage(self, name, section):
         particles = list(map(str, self.rng.permutation(list(self.dimensions))[: self.pick(1, 1, 2)]))
-        size, visits = self.size(particles), self.pick(1, 1, 1, 2)
+        size, visits = self.size(particles), self.pick(1, 1, 2, 4)
         keys = {"particles": particles, "duration": self.pick(0, 0, "1 ns", "7 ns")}
         if self.results and self.sometimes(0.3):
             result = self.pick(*self.results)
-            keys["when"] = self.pick(f"{result} > 0", f"not clicked({result})", f"{result} < 1")
+            keys["when"] = self.pick(
+                f"{result} > 0", f"not clicked({result})", f"{result} < 1", f"chance(0.5) or {result} > 0"
+            )
+        elif self.sometimes(0.1):
+            keys["when"] = self.pick("chance(0.3 + visit/5)", "visit % 2 == 0")
         if section == "gates":
             keys["unitary"] = self.pick(random_unitary(self.rng, size), np.roll(np.eye(size), 1, axis=0))
+            if self.sometimes(0.5):
+                angle = self.pick("visit", *self.results[-2:])
+                keys["unitary"] = f"expm(1j * (0.3 + {angle}) * {self.parameter(size)})"
         elif section == "channels":
-            keys["kraus"] = self.pick(random_kraus(self.rng, size, 2), "reset()", "depolarize(0.3)")
+            keys["kraus"] = self.pick(
+                random_kraus(self.rng, size, 2), "reset()", "depolarize(0.3)", "depolarize(1/(2 + visit))"
+            )
+            if size == 2 and self.sometimes(0.5):
+                keys |= {"kraus": self.pick("bitflip(0.2)", "relax(9 ns, 4 ns)"), "duration": "7 ns"}
         else:
             keys |= self.detector(size) | self.flaws(visits)
             self.results.append(f"{name}[{visits - 1}]" + (".u" if "observables" in keys else ""))
         self.document[section][name] = keys
         for particle in particles:
-            self.document["paths"][particle].append({"repeat": visits, "path": [self.pick(0, "1 ns", "4 ns"), name]})
+            loop = {"repeat": visits, "path": [self.pick(0, "1 ns", "4 ns"), name]}
+            if visits > 1 and self.results and self.sometimes(0.5):
+                own = name + (".u" if "observables" in keys else "")
+                own = [f"{own} > 0", f"count(clicked({name}[:visit + 1])) > 1"] if section == "detectors" else []
+                loop["until"] = self.pick(*own or [f"{self.results[-1]} > 0"])
+            self.document["paths"][particle].append(loop)
+
+    def parameter(self, size):
+        name = f"p{len(self.document['parameters'])}"
+        self.document["parameters"][name] = random_observable(self.rng, np.resize([1.0, -1.0], size))
+        return name
 
     def detector(self, size):
         distinct, binary = np.arange(size) - 1.0, np.resize([1.0, -1.0], size)
         basis = self.pick(random_unitary(self.rng, size), np.eye(size))
         first, second = ((basis * values) @ basis.conj().T for values in (binary, distinct // 2))
         settings = [random_observable(self.rng, values) for values in (binary, distinct, binary)]
+        kraus = random_kraus(self.rng, size, 3)
+        effects = {value: operator.conj().T @ operator for value, operator in enumerate(kraus)}
         keys = self.pick(
             {"observable": first},
             {"observable": first, "keep": [1]},
             {"observable": first, "sharpness": 0.6},
             {"observable": (basis * distinct) @ basis.conj().T, "absorb": True},
             {"observables": {"u": first, "v": second}},
-            {"kraus": dict(zip((1, -1, 0.25), random_kraus(self.rng, size, 3), strict=True))},
+            {"kraus": dict(zip((1, -1, 0.25), kraus, strict=True))},
             {"settings": settings},
+            {"observable": self.parameter(size), "sharpness": "1/(1 + visit)"},
+            {
+                "observable": first,
+                "readout_error": self.pick(0.2, [[1, 0], [0.3, 0.7]]),
+                "keep": self.pick([1], [1, -1]),
+            },
+            {"kraus": {1: kraus[:2], -1: kraus[2]}, "readout_error": 0.1},
+            {"settings": [{"effects": effects}, {"observable": first, "sharpness": 0.5}, {"kraus": {2: kraus}}]},
             {"settings": settings[:2], "keep": [-1, 0]},
         )
         if "settings" in keys and self.results and self.sometimes(0.5):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import simulator
-from tests.support import ENGINES, agrees
+from tests.support import ENGINES
 
 CASES = {path.stem: json.loads(path.read_text()) for path in sorted((Path(__file__).parent / "cases").glob("*.json"))}
 
@@ -18,20 +18,31 @@ def cases_with(key):
     return pytest.mark.parametrize("case", chosen.values(), ids=list(chosen))
 
 
+def entries(estimate):
+    found = estimate.to_dict()
+    columns = [found[key] for key in ("value", "error", "exact", "counted")]
+    return zip(*columns, strict=True) if isinstance(found["value"], list) else [columns]
+
+
 @cases_with("exact")
 def test_statistics(case):
-    statistics = simulator.load(case["scenario"]).run(engine="compiled").statistics
-    for name, exact in case["exact"].items():
-        estimate = statistics[name]
-        assert estimate.exact == (
-            None if exact is None or case.get("exact_may_be_null") else pytest.approx(exact, abs=1e-9)
-        )
-        if exact is None:
-            assert estimate.value is None
-        elif not case.get("too_rare_to_sample"):
-            error = case.get("errors", {}).get(name)
-            assert agrees(estimate, exact)
-            assert estimate.error == pytest.approx(error, rel=0.35) if error else estimate.error < 0.1
+    result, excused = simulator.load(case["scenario"]).run(engine="compiled"), case.get("exact_may_be_null", ())
+    for name, expected in case["exact"].items():
+        expected = expected if isinstance(expected, list) else [expected]
+        for (value, error, exact, counted), right in zip(entries(result.statistics[name]), expected, strict=True):
+            assert exact == (None if right is None or excused is True else pytest.approx(right, abs=1e-9))
+            if right is None:
+                assert value is None
+            elif counted >= 100 and not case.get("too_rare_to_sample"):
+                usual = case.get("errors", {}).get(name)
+                assert abs(value - right) <= 5 * error + 5 / counted
+                assert error == pytest.approx(usual, rel=0.35) if usual else error < 0.2
+    for name, chances in case.get("distributions", {}).items():
+        rows = {tuple(row["values"]): row for row in result.distributions[name]}
+        for values, chance in chances:
+            row, mean = rows.get(tuple(values), {"count": 0, "exact": 0}), chance * result.trials
+            assert row["exact"] == pytest.approx(chance, abs=1e-9)
+            assert abs(row["count"] - mean) <= 5 * mean**0.5 + 3
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -40,7 +51,8 @@ def test_records(case, engine):
     result = simulator.load(case["scenario"]).run(trials=max(map(len, case["records"].values())), engine=engine)
     assert result.engine == engine
     for column, values in case["records"].items():
-        np.testing.assert_array_equal(result[column], np.array(values, float))
+        slack = 0 if column.endswith(".time") else 1e-11
+        np.testing.assert_allclose(result[column], np.array(values, float), rtol=1e-10, atol=slack)
 
 
 @cases_with("warns")

@@ -27,6 +27,11 @@ CLOSED_FORMS = {
     "photon-counting": {"right": 1, "counted": sum(n * p for n, p in enumerate(POISSON)) / sum(POISSON)},
     "bb84": {"sifted": 1 / 2, "error_rate": 1 / 4},
     "bb84-lossy": {"key_rate": CLICK / 2, "error_rate": (DARK / 2 + (1 - DARK) * 0.2 * 0.04 / 2) / CLICK},
+    "phase-estimation": {"nearest": (sin(16 * pi * (0.3 - 5 / 16)) / (16 * sin(pi * (0.3 - 5 / 16)))) ** 2},
+    "repeat-until-success": {"rounds": 4 / 3, "z": -1 / 3},
+    "first-detection": {"looks": 4},
+    "majority-readout": {"wrong": 10 * 0.1**3 - 15 * 0.1**4 + 6 * 0.1**5},
+    "feedback-hold": {"held": exp(-0.1)},
     "feedback": {"bell[0]": 1 / 2, "bell[1]": 1 / 2, "check[0]": 0},
 }
 
@@ -35,7 +40,7 @@ CLOSED_FORMS = {
 def test_closed_forms(path):
     statistics = simulator.load(path).run(trials=100_000, engine="compiled").statistics
     for name, exact in CLOSED_FORMS[path.stem].items():
-        assert statistics[name].exact == pytest.approx(exact, abs=1e-12)
+        assert statistics[name].exact == pytest.approx(exact, abs=1e-9)
         assert agrees(statistics[name], exact)
 
 

@@ -1,6 +1,7 @@
 from contextlib import ExitStack
 
 from simulator.cli.options import Options, assignments, print_json
+from simulator.errors import ScenarioError
 from simulator.formats.loading import is_circuit
 from simulator.results.destinations import TABLE_SUFFIXES, check_distinct, claimed
 from simulator.results.sinks import write_table
@@ -14,6 +15,8 @@ def perform(over: list[str] | None, out: str | None, plot: str | None, **shared:
     options, ranges = Options.of(shared), assignments("--over", over)
     # A circuit's inputs have no values of their own, and it cannot be read without any.
     model, force = options.model(dict.fromkeys(ranges if is_circuit(options.file) else (), "1")), options.force
+    if plot is not None and not model.plan.statistics.named:
+        raise ScenarioError("the scenario has no `statistics`, so a plot would have nothing to show.")
     check_distinct(options.file, out, plot)
     with ExitStack() as claims:
         table = None if out is None else claims.enter_context(claimed(out, TABLE_SUFFIXES, force, single_file=True))

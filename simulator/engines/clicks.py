@@ -11,7 +11,6 @@ from simulator import limits
 from simulator.clocks.dials import dial
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
-from simulator.language.formulas import reads
 
 LONGEST_SEARCH = 2**22
 
@@ -150,13 +149,7 @@ def _free_of_real_clicks(plan: Plan, meter: Meter, seed: int, trials: np.ndarray
 
 def _always_clicks(plan: Plan, meter: Meter) -> bool:
     step, *others = plan.visits[meter.name]
-    if (
-        others
-        or meter.sheet.efficiency < 1
-        or meter.sheet.dark_rate
-        or step.when is not None
-        or any(reads(step.choose))
-    ):
+    if others or meter.sheet.efficiency < 1 or meter.sheet.dark_rate or step.is_conditional:
         return False
     on_the_way = {name for particle in meter.particles for name in plan.routes[particle].visits} - {meter.name}
     return not any(plan.detectors[name].stops for name in on_the_way & set(plan.detectors))

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import Step
+from simulator.experiment.steps import Step
 from simulator.results.records import Blank, Records
 
 # Sees a measuring step, the numbers of some trials, and ξ in each, NaN where the step did not act.

@@ -8,18 +8,22 @@ from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.kinds.catalogue import kind_of
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
+from simulator.experiment.steps import Step
 from simulator.experiment.workbench import Workbench
 
 A = TypeVar("A", bound=Apparatus)
 
 
-def adapted(plan: Plan, apparatus: A, answer: object) -> A:
+def adapted(plan: Plan, step: Step[A], answer: object) -> A:
     """With `answer` in place of the declared state or operators, checked as they were. None changes nothing."""
+    apparatus = step.apparatus
     if answer is None:
         return apparatus
     device = copy.copy(apparatus.device)
     kind = kind_of(device)
-    bench = Workbench(device, apparatus.particles, plan.dimensions, plan.scope.afresh(), len(plan.visits[device.name]))
+    bench = Workbench(
+        device, apparatus.particles, plan.dimensions, plan.scope.afresh(), len(plan.visits[device.name]), (), step.visit
+    )
     setattr(device, bench.main_key(kind.main_keys), answer)
     with at(*apparatus.key, "adapt()"):
         changed = cast(A, kind.build(bench))

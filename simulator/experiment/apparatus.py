@@ -43,6 +43,10 @@ class Apparatus:
         """Its columns in the records, if it has any."""
         return None
 
+    def conformed_to(self, first: "Apparatus") -> "Apparatus":
+        """For a later visit, with the results of the first."""
+        return self
+
     def draws(self) -> Iterator[Draw]:
         """Its readings, other than the stamp."""
         return iter(())

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.schedule import Step
+from simulator.experiment.steps import Step
 
 # A block of trials is this many times as long as one click's influence, so that blocks are nearly independent.
 BLOCK_LENGTHS = 16

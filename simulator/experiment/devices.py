@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 # The shapes that the schema of files gives to keys.
 SCALAR, ARRAY, CONDITION, NAMES, FLAG = "scalar", "array", "condition", "names", "flag"
-ARRAYS, ARRAYS_BY_NAME, ARRAYS_BY_VALUE = "arrays", "arrays by name", "arrays by value"
+SETTINGS, ARRAYS_BY_NAME, ARRAYS_BY_VALUE = "settings", "arrays by name", "arrays by value"
 
 
 def key(shape: str, description: str, required: bool = False) -> Any:

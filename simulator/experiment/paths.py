@@ -2,10 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from simulator import limits
-from simulator.errors import ScenarioError, at, listing, quote, suggest
+from simulator.errors import Key, ScenarioError, at, current_key, listing, quote, suggest
 from simulator.experiment.apparatus import key_of
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.source import Source
@@ -15,11 +15,16 @@ from simulator.quantum.systems import Particles
 
 @dataclass(frozen=True)
 class Route:
-    """A run of items, `count` times over. An item is a device's name, a flight in ticks, or another route."""
+    """A run of items, `count` times over. An item is a device's name, a flight in ticks, or another route.
+
+    `until` is the condition that ends it, as it was written, under `key`.
+    """
 
     count: int
     items: tuple["str | int | Route", ...]
     visits: dict[str, int]
+    until: object = None
+    key: Key = ()
 
     def stops(self) -> Iterator[tuple[int, str]]:
         """Each device in turn, with the flight time that leads to it."""
@@ -80,14 +85,17 @@ def _route(path: object, count: int, devices: Mapping[str, Device], scope: Scope
 def _item(given: object, devices: Mapping[str, Device], scope: Scope, depth: int) -> str | int | Route:
     if isinstance(given, Mapping):
         for key in given:
-            if key not in ("repeat", "path"):
-                raise ScenarioError(f"unknown key {quote(key)}. A repeat is written {{repeat: N, path: [...]}}.")
-        if len(given) != 2:
+            if key not in ("repeat", "path", "until"):
+                raise ScenarioError(
+                    f"unknown key {quote(key)}. A repeat is written {{repeat: N, path: [...]}}, and may have `until`."
+                )
+        if not {"repeat", "path"} <= set(given):
             raise ScenarioError("a repeat needs both keys: {repeat: N, path: [...]}.")
         with at("repeat"):
             count = scope.whole(given["repeat"], 0)
         with at("path"):
-            return _route(given["path"], count, devices, scope, depth + 1)
+            route = _route(given["path"], count, devices, scope, depth + 1)
+        return replace(route, until=given.get("until"), key=(*current_key(), "until"))
     if isinstance(given, str | int) and str(given) in devices:
         return str(given)
     if isinstance(given, str) and given.replace("-", "_").isidentifier() and not scope.knows(given.split("-")[0]):

@@ -14,11 +14,13 @@ from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.dependence import Dependence
 from simulator.experiment.description import Description
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.loops import idle_stretches
 from simulator.experiment.paths import Route
-from simulator.experiment.schedule import Step
+from simulator.experiment.steps import Step
 from simulator.language.constants import Scope
-from simulator.language.formulas import Formula, Read
-from simulator.language.registers import Register
+from simulator.language.distributions import BitStrings, Distribution
+from simulator.language.formulas import Apply, Formula, Read, shared_parts
+from simulator.language.registers import CodedRegister, Register
 from simulator.language.statistics import Statistics
 
 
@@ -45,6 +47,8 @@ class Plan:
     bits: Mapping[Read, Formula]
     outputs: Mapping[str, Register]
     statistics: Statistics
+    distributions: Mapping[str, Distribution]
+    bit_strings: BitStrings | None
     # Formulas and steps are linked too deeply for pickle, so a plan travels as its description.
     remake: Callable[[Description], "Plan"]
 
@@ -69,6 +73,21 @@ class Plan:
         steps = (step for step in self.steps if step.apparatus.name in self.registers)
         reads = self.bits or (read for step in steps for read in self.registers[step.apparatus.name].reads(step.visit))
         return {self.outputs[read.device].column(read): read for read in reads}
+
+    @cached_property
+    def coded_outputs(self) -> dict[str, CodedRegister]:
+        return {name: register for name, register in self.outputs.items() if isinstance(register, CodedRegister)}
+
+    @cached_property
+    def shared_conditions(self) -> dict[Apply, int]:
+        return shared_parts(formula for step in self.steps for formula in step.formulas)
+
+    @cached_property
+    def idle_stretches(self) -> dict[Step, tuple[int, ...]]:
+        return idle_stretches(self.steps)
+
+    def step_of(self, read: Read) -> Step:
+        return self.visits[read.device][read.visit]
 
     @cached_property
     def adapts(self) -> bool:

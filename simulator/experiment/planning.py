@@ -2,27 +2,29 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from simulator.clocks.clock import NAMED_CLOCKS, CheckedClock, Clock
 from simulator.errors import ScenarioError, at, located, quote, suggest, unwarned
-from simulator.experiment.apparatus import Apparatus, key_of
+from simulator.experiment.apparatus import key_of
+from simulator.experiment.assembly import assemble
 from simulator.experiment.dependence import dependence_of
 from simulator.experiment.description import Description, Named
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
-from simulator.experiment.kinds.source import Source, source_dimensions
-from simulator.experiment.paths import Route, read_paths, seat_particles
+from simulator.experiment.paths import read_paths
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import Step, schedule, step_graph
+from simulator.experiment.schedule import schedule, step_graph
 from simulator.experiment.sizes import largest_system
-from simulator.experiment.workbench import Workbench
-from simulator.language.binding import Binder, tree_of
+from simulator.language.arithmetic import tree_of
+from simulator.language.binding import Binder
 from simulator.language.constants import Scope
+from simulator.language.distributions import bind_distributions, bit_strings
 from simulator.language.formulas import Formula, Read
-from simulator.language.registers import Register
+from simulator.language.registers import CodedRegister, Register
 from simulator.language.statistics import bind_statistics
 
 SELECTIONS = ("phase", "clock")
@@ -42,6 +44,14 @@ def make_plan_again(description: Description) -> Plan:
         return make_plan(description)
 
 
+def with_questions(plan: Plan, statistics: Named, distributions: Named) -> Plan:
+    """The same experiment with other statistics and distributions, which are in no file."""
+    shown = Binder(plan.scope.afresh(), plan.outputs, {name: it.device.kind for name, it in plan.apparatus.items()})
+    description = replace(plan.description, statistics=statistics, distributions=distributions)
+    bound = bind_statistics(statistics, shown), bind_distributions(distributions, shown)
+    return replace(plan, description=description, statistics=bound[0], distributions=bound[1])
+
+
 def _plan(description: Description) -> Plan:
     scope = Scope(description.parameters)
     with at("trials"):
@@ -58,7 +68,8 @@ def _plan(description: Description) -> Plan:
 
     declared = _by_name(description.devices)
     routes = read_paths(description.paths, declared, scope)
-    dimensions, apparatus, visits = _assemble(declared, routes, scope)
+    made = assemble(declared, routes, scope)
+    dimensions, apparatus, visits = made.dimensions, made.apparatus, made.visits
     registers = {name: own for name, it in apparatus.items() if (own := it.register(len(visits[name])))}
 
     kinds = {name: device.kind for name, device in declared.items()}
@@ -68,39 +79,27 @@ def _plan(description: Description) -> Plan:
     largest, dependence = largest_system(steps, dimensions), dependence_of(visits, steps, period)
 
     bits, outputs = _bind_bits(description.bits, results) if description.bits else ({}, registers)
-    statistics = bind_statistics(description.statistics, Binder(scope, outputs, kinds) if bits else results)
+    shown = Binder(scope, outputs, kinds) if bits else results
+    statistics, distributions = (
+        bind_statistics(description.statistics, shown),
+        bind_distributions(description.distributions, shown),
+    )
+    strings = bit_strings(outputs, shown) if bits else None
     return Plan(
         description, scope, trials, seed, period, clock, selection, routes, dimensions, apparatus, visits, graph, steps,
-        largest, dependence, registers, bits, outputs, statistics, make_plan_again,
+        largest, dependence, registers, bits, outputs, statistics, distributions, strings, make_plan_again,
     )  # fmt: skip
 
 
-def _assemble(
-    declared: Mapping[str, Device], routes: Mapping[str, Route], scope: Scope
-) -> tuple[dict[str, int], dict[str, Apparatus], dict[str, list[Step]]]:
-    seats = seat_particles(routes, declared)
-    dimensions: dict[str, int] = {}
-    apparatus, visits = {}, {}
-    # Sources come first, since they give the particles their dimensions.
-    for name, device in sorted(declared.items(), key=lambda item: (not isinstance(item[1], Source), item[0])):
-        particles, count = seats[name], routes[seats[name][0]].visits[name]
-        with at(*key_of(device)):
-            if isinstance(device, Source):
-                dimensions.update(zip(particles, source_dimensions(device, particles, scope), strict=True))
-            apparatus[name] = built = kind_of(device).build(Workbench(device, particles, dimensions, scope, count))
-        visits[name] = [Step(built, visit, f"{name}[{visit}]" if count > 1 else name) for visit in range(count)]
-    return dimensions, apparatus, visits
-
-
 def _bind_bits(given: Named, results: Binder) -> tuple[dict[Read, Formula], dict[str, Register]]:
-    bits, registers = {}, {}
+    bits, registers = {}, dict[str, Register]()
     for name, entry in given.items():
         conditions = entry if isinstance(entry, list | tuple) else [entry]
         with at("bits", name):
             _check_name(name, True, given)
             for position, condition in enumerate(conditions):
                 bits[Read(name, position, 0)] = results.condition(tree_of(condition))
-        registers[name] = Register(name, len(conditions), ("",), _BIT_TABLE, conditions is entry)
+        registers[name] = CodedRegister(name, len(conditions), ("",), conditions is entry, _BIT_TABLE)
     return bits, registers
 
 

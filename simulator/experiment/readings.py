@@ -8,7 +8,7 @@ import networkx as nx
 from simulator.clocks.clock import CheckedClock, Clock, Sine, WeightedClock
 from simulator.errors import warn
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import Step
+from simulator.experiment.steps import Step
 
 
 class Use(NamedTuple):
@@ -71,5 +71,5 @@ def _uses(plan: Plan) -> Iterator[Use]:
         if apparatus.measures:
             deciding = [step] if plan.selection == "clock" else unread
             yield from (Use(stamp.end, stamp.dial(), step.label) for stamp in deciding)
-        for label, decides, at_start in apparatus.draws():
+        for label, decides, at_start in step.draws():
             yield Use(step.start if at_start else step.end, step.dial(label), decides.format(step.label))

@@ -1,87 +1,63 @@
 """The steps of one trial: their graph, their times and their order."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from collections.abc import Mapping
 
 import networkx as nx
 
-from simulator.clocks.dials import dial
-from simulator.errors import ScenarioError, at, listing
-from simulator.experiment.apparatus import Apparatus
-from simulator.experiment.devices import Stage
-from simulator.experiment.kinds.meter import Meter
+from simulator.errors import Key, ScenarioError, listing, quote
+from simulator.experiment.conditions import bind_conditions
 from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.loops import Walk
 from simulator.experiment.paths import Route
-from simulator.language.binding import Binder, tree_of
-from simulator.language.formulas import Formula, reads
-
-A = TypeVar("A", bound=Apparatus, covariant=True)
-
-
-@dataclass(eq=False, slots=True)
-class Step(Generic[A]):
-    """One visit of one device. `awaits` names the detectors that it reads, and `index` is its place in the order.
-
-    Times count from the start of the trial.
-    """
-
-    apparatus: A
-    visit: int
-    label: str
-    when: Formula | None = None
-    choose: Formula | None = None
-    awaits: tuple[str, ...] = ()
-    start: int = 0
-    end: int = 0
-    index: int = 0
-
-    def dial(self, draw: str = "") -> int:
-        name = self.apparatus.name
-        return dial(f"{name}.{draw}" if draw else name, self.visit)
+from simulator.experiment.steps import Step
+from simulator.language.binding import Binder
+from simulator.language.formulas import Apply, Formula, Read, is_small, parts, reads
 
 
 def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], binder: Binder) -> nx.DiGraph:
-    """Steps as nodes. An edge carries `flight`, the longest of the flights along it, or 0 for a result."""
+    """Steps as nodes. An edge carries `flight`, the longest of the flights along it, or 0 for a result.
+
+    One that a loop's condition makes also carries `until`, the key of that condition.
+    """
     graph = nx.DiGraph()
     graph.add_nodes_from(step for steps in visits.values() for step in steps)
     flights: dict[tuple[Step, Step], int] = {}
+    untils: dict[tuple[Step, Step], Key] = {}
+
+    def wait(step: Step, formula: Formula, awaited: set[Apply], until: Key = ()) -> None:
+        latest = {read.device: read.visit for read in sorted(_new_reads(formula, awaited))}
+        step.awaits += tuple(latest)
+        for edge in ((visits[name][visit], step) for name, visit in latest.items()):
+            flights.setdefault(edge, 0)
+            untils.update({edge: until} if until else {})
+
     for route in routes.values():
         coming = {name: iter(visits[name]) for name in route.visits}
-        previous = None
-        for flight, name in route.stops():
+        previous, awaited = None, set[Apply]()
+        for flight, name, guards, conditions in Walk(binder).stops(route):
             step = next(coming[name])
+            step.guards += guards
             if previous:
                 flights[previous, step] = max(flight, flights.get((previous, step), 0))
+            for condition, key in conditions:
+                wait(step, condition, awaited, key)
             previous = step
     for steps in visits.values():
-        for step, awaited in _bind_conditions(steps, binder):
-            step.awaits += tuple(awaited)
-            for name, visit in awaited.items():
-                flights.setdefault((visits[name][visit], step), 0)
+        awaited = set()
+        for step, formula in bind_conditions(steps, binder):
+            wait(step, formula, awaited)
     graph.add_weighted_edges_from(((*edge, flight) for edge, flight in flights.items()), weight="flight")
+    nx.set_edge_attributes(graph, untils, "until")
     return graph
 
 
-def _bind_conditions(steps: list[Step], binder: Binder) -> Iterable[tuple[Step, dict[str, int]]]:
-    """Sets `when` and `choose`, and gives for each step the last visit of each device that it reads."""
-    if not steps or not isinstance(device := steps[0].apparatus.device, Stage):
-        return
-    apparatus = steps[0].apparatus
-    given = [("when", device.when), ("choose", getattr(device, "choose", None))]
-    given += [("reads", f"clicked({name})") for name in device.reads()]
-    for key, text in given:
-        if text is None:
-            continue
-        with at(*apparatus.key, key):
-            tree = tree_of(text)
-            for step in steps:
-                formula = (binder.condition if key == "when" else binder.formula)(tree, step.visit)
-                if key == "choose" and isinstance(formula, float) and isinstance(apparatus, Meter):
-                    apparatus.setting(formula)
-                if key != "reads":
-                    setattr(step, key, formula)
-                yield step, {read.device: read.visit for read in sorted(reads(formula))}
+def _new_reads(formula: Formula, awaited: set[Apply]) -> list[Read]:
+    """Of a long formula, those that no earlier step in line has waited for. Going through all again would be slow."""
+    if is_small([formula], 64):
+        return reads(formula)
+    new = list(parts([formula], awaited))
+    awaited.update(new)
+    return [operand for part in new for operand in part.operands if isinstance(operand, Read)]
 
 
 def schedule(graph: nx.DiGraph) -> list[Step]:
@@ -100,7 +76,15 @@ def schedule(graph: nx.DiGraph) -> list[Step]:
 
 
 def _circle(graph: nx.DiGraph) -> ScenarioError:
-    steps = [step for step, _ in nx.find_cycle(graph)]
+    edges = nx.find_cycle(graph)
+    steps = [step for step, _ in edges]
+    for earlier, later in edges:
+        if key := graph.edges[earlier, later].get("until"):
+            return ScenarioError(
+                f"this reads {quote(earlier.label)}, which comes later than the round. `until` can only read what is "
+                "done by then. For all visits so far, write a slice, as in count(m[:visit + 1] == 1).",
+                key,
+            )
     if len(steps) == 1:
         return ScenarioError("this device waits for its own result. Read an earlier one.", steps[0].apparatus.key)
     labels = listing(step.label for step in [*steps, steps[0]]).replace(", ", " → ")

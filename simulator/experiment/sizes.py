@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 from simulator import limits
 from simulator.errors import at
 from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.schedule import Step
-from simulator.language.formulas import reads
+from simulator.experiment.steps import Step
 
 
 def largest_system(steps: Sequence[Step], dimensions: Mapping[str, int]) -> int:
@@ -31,9 +30,8 @@ def largest_system(steps: Sequence[Step], dimensions: Mapping[str, int]) -> int:
                 with at(*apparatus.key):
                     limits.check_amplitudes(size)
         if isinstance(apparatus, Meter) and apparatus.stops:
-            is_conditional = step.when is not None or any(reads(step.choose))
             hindered = stopped if len(particles) > 1 else stranded
-            if apparatus.absorb and not is_conditional and hindered.isdisjoint(particles):
+            if apparatus.absorb and not step.is_conditional and hindered.isdisjoint(particles):
                 system.difference_update(particles)
                 systems.update({particle: {particle} for particle in particles})
             elif len(system) > 1 and not apparatus.absorb:

@@ -1,8 +1,9 @@
 """The workbench, on which a kind of device reads and checks its keys."""
 
+import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -13,6 +14,8 @@ from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.devices import Device
 from simulator.language.arrays import factor_dimensions
 from simulator.language.constants import Scope
+from simulator.language.values import Value
+from simulator.language.visits import VISIT
 from simulator.quantum import validity
 from simulator.quantum.systems import Particles
 
@@ -21,10 +24,17 @@ D = TypeVar("D", bound=Device)
 
 
 class Workbench(Generic[D]):
-    """For one device, given its particles and their dimensions. `precision` is the coarsest of the arrays read."""
+    """For one visit of one device, among the named `devices`. `precision` is the coarsest of the arrays read."""
 
     def __init__(
-        self, device: D, particles: Particles, dimensions: Mapping[str, int], scope: Scope, visits: int
+        self,
+        device: D,
+        particles: Particles,
+        dimensions: Mapping[str, int],
+        scope: Scope,
+        visits: int,
+        devices: Container[str] = (),
+        visit: int = 0,
     ) -> None:
         self.device = device
         self.particles = particles
@@ -32,7 +42,25 @@ class Workbench(Generic[D]):
         self.dimension = math.prod(self.shape)
         self.scope = scope
         self.visits = visits
+        self.devices = devices
         self.precision = 0.0
+        self._at_visit = scope.at_visit(visit)
+        self._read: list[Value] = []
+
+    def value(self, given: object) -> Value:
+        """Of an operator, or of another key in which `visit` may stand."""
+        self._read.append((self._at_visit if _may_vary(given) else self.scope).value(given))
+        return self._read[-1]
+
+    @property
+    def varies(self) -> bool:
+        return self._at_visit.used_visit
+
+    @property
+    def fingerprint(self) -> Hashable:
+        return tuple(
+            hashlib.sha256(it.array.tobytes()).digest() if it.rank > 0 else repr(it.content) for it in self._read
+        )
 
     def main_key(self, choices: Sequence[str]) -> str:
         """The one key that says what the device does."""
@@ -56,7 +84,15 @@ class Workbench(Generic[D]):
         return self.scope.value(given).fraction()
 
     def operator(self, given: object, is_decomposed: bool = True) -> np.ndarray:
-        value = self.scope.value(given)
+        return self._checked(given, self.value(given), is_decomposed)
+
+    def operators(self, given: object) -> list[np.ndarray]:
+        """One, or a list of them."""
+        value = self.value(given)
+        each = [replace(value, content=operator) for operator in value.array] if value.rank == 3 else [value]
+        return [self._checked(given, it, True) for it in each]
+
+    def _checked(self, given: object, value: Value, is_decomposed: bool) -> np.ndarray:
         operator, self.precision = value.operator(), max(self.precision, value.precision)
         self.check_size(given, len(operator), "Check the device's `particles` and the source's `dimension`.")
         self.afford(operator, is_decomposed)
@@ -77,6 +113,10 @@ class Workbench(Generic[D]):
         self.scope.allowance.hold(array.size)
         if array.ndim == 2:
             self.scope.allowance.multiply(len(array), 8 if is_decomposed and not validity.is_diagonal(array) else 1)
+
+
+def _may_vary(given: object) -> bool:
+    return VISIT in given if isinstance(given, str) else isinstance(given, list | tuple)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,12 @@ def document_of(plan: Plan) -> dict[str, Any]:
     for section, kind in KINDS.items():
         names = (device.name for device in given.devices if isinstance(device, kind.declared))
         document[section] = {name: _declared(plan.apparatus[name]) for name in names}
-    document |= {"paths": given.paths, "bits": given.bits, "statistics": given.statistics}
+    document |= {
+        "paths": given.paths,
+        "bits": given.bits,
+        "statistics": given.statistics,
+        "distributions": given.distributions,
+    }
     return plain({key: value for key, value in document.items() if value not in (None, "", {})})
 
 

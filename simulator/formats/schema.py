@@ -11,14 +11,21 @@ from simulator.experiment.kinds.catalogue import KINDS
 from simulator.experiment.workbench import Kind
 
 _SCALAR: dict[str, Any] = {"type": ["string", "number"]}
+_ARRAY = {"type": ["string", "number", "array"]}
+_BY_VALUE = {"type": "object", "additionalProperties": _ARRAY}
+_SETTING = {
+    "type": "object",
+    "properties": {"observable": _ARRAY, "sharpness": _SCALAR, "kraus": _BY_VALUE, "effects": _BY_VALUE},
+    "additionalProperties": False,
+}
 _REPEAT = {
     "type": "object",
-    "properties": {"repeat": _SCALAR, "path": {"type": "array"}},
+    "properties": {"repeat": _SCALAR, "until": {"type": ["string", "number", "boolean"]}, "path": {"type": "array"}},
     "required": ["repeat", "path"],
     "additionalProperties": False,
 }
 Scalar = Annotated[object, WithJsonSchema(_SCALAR)]
-Array = Annotated[object, WithJsonSchema({"type": ["string", "number", "array"]})]
+Array = Annotated[object, WithJsonSchema(_ARRAY)]
 Condition = Annotated[object, WithJsonSchema({"type": ["string", "number", "boolean"]})]
 PathItem = Annotated[object, WithJsonSchema({"anyOf": [_SCALAR, _REPEAT]})]
 _SHAPES = {
@@ -27,7 +34,7 @@ _SHAPES = {
     devices.CONDITION: Condition,
     devices.NAMES: list[str] | None,
     devices.FLAG: bool | None,
-    devices.ARRAYS: list[Array] | None,
+    devices.SETTINGS: list[Annotated[object, WithJsonSchema({"anyOf": [_ARRAY, _SETTING]})]] | None,
     devices.ARRAYS_BY_NAME: dict[str, Array] | None,
     devices.ARRAYS_BY_VALUE: dict[object, Array] | None,
 }
@@ -53,7 +60,8 @@ class _TopLevel(_Model):
     parameters: dict[str, Array] | None = _key("Numbers, times or operators. Each may use those above it.")
     paths: dict[str, list[PathItem]] = _key("For each particle: its source, then flights and devices.", required=True)
     bits: dict[str, Array] | None = _key("Conditions on results, which are recorded in place of the results.")
-    statistics: dict[str, Scalar] | None = _key("Arithmetic over mean, probability and correlation.")
+    statistics: dict[str, Scalar] | None = _key("Arithmetic over mean, probability, variance and correlation.")
+    distributions: dict[str, Array] | None = _key("An expression over results, or a list of them for a joint one.")
 
 
 def _keys_of(kind: Kind) -> type[_Model]:

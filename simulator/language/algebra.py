@@ -13,10 +13,10 @@ from simulator import limits
 from simulator.language.extents import TRUTH, Extent, extent_after
 from simulator.language.formulas import Apply, Formula, Read, parts
 from simulator.language.operations import COMPARISONS, EQUALITY, operate
-from simulator.language.registers import Register
+from simulator.language.registers import CodedRegister, Register
 
 # These pass the size of an operand on. Any other function has its operand settled first.
-_SIZED = ("+", "*", "/", "**", "negative", "abs", "either", "max")
+_SIZED = ("+", "*", "/", "**", "negative", "abs", "either", "min", "max")
 # From this many times the rest of a formula, adding a constant would cost the rest its digits.
 FAR = 1e3
 
@@ -50,8 +50,10 @@ class Algebra:
             return self._comparison(operation, *operands)
         if operation in ("and", "or", "not"):
             operands = tuple(map(self.truth, operands))
-        elif operation not in (*_SIZED, "clicked") or (operation == "**" and not _is_rising_power(operands)):
-            operands = tuple(map(self._settled, operands))
+        elif operation not in (*_SIZED, "clicked", "only", "unless") or (
+            operation == "**" and not _is_rising_power(operands)
+        ):
+            operands = tuple(map(self.settled, operands))
         formula = self._plain(operation, *operands)
         if isinstance(formula, float) and isinstance(size := self._size_after(operation, operands), float):
             return Remainder.of(formula, size)
@@ -63,9 +65,9 @@ class Algebra:
 
     def extent(self, formula: Formula) -> Extent:
         if isinstance(formula, Read):
-            return self.registers[formula.device].extents[formula.field]
+            return self.registers[formula.device].extent(formula.field)
         if not isinstance(formula, Apply):
-            known = Extent.of([formula])
+            known = Extent.of([0.0 if math.isnan(formula) else formula])
             return known._replace(whole=False) if isinstance(formula, Remainder) else known
         for part in parts([formula], self._extents) if formula not in self._extents else ():
             self._extents[part] = extent_after(part.operation, [self.extent(it) for it in part.operands])
@@ -109,7 +111,7 @@ class Algebra:
             return self._plain(sign, *sides)
         return self._plain(sign, *sides, self._largest([size for it in sides if (size := self._size(it)) is not None]))
 
-    def _settled(self, formula: Formula) -> Formula:
+    def settled(self, formula: Formula) -> Formula:
         """Exactly 0 where it equals 0, since a root or a floor would magnify what rounding left."""
         if self.extent(formula).whole or self._size(formula) is None:
             return formula
@@ -140,7 +142,7 @@ class Algebra:
                 scaled = [self._plain("*", s, self._modulus(other)) for s, other in pairs if s is not None]
                 product, size = self._plain("*", product, factor), self._largest(scaled) if scaled else None
             return size
-        if operation in ("either", "max"):
+        if operation in ("either", "min", "max"):
             return self._largest(known) if (known := [size for size in sizes if size is not None]) else None
         if sizes[0] is None or operation in ("negative", "abs"):
             return sizes[0]
@@ -154,8 +156,10 @@ class Algebra:
     def _modulus(self, formula: Formula) -> Formula:
         if isinstance(formula, Apply) and formula.operation == "negative":
             formula = formula.operands[0]
-        if isinstance(formula, Read) and (modulus := self.registers[formula.device].moduli[formula.field]) is not None:
-            return modulus
+        if isinstance(formula, Read) and isinstance(register := self.registers[formula.device], CodedRegister):
+            modulus = register.moduli[formula.field]
+            if modulus is not None:
+                return modulus
         return formula if self.extent(formula).low >= 0 else self._plain("abs", formula)
 
     def _largest(self, sizes: Sequence[Formula]) -> Formula:

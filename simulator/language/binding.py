@@ -1,8 +1,8 @@
-"""From expressions over results to formulas: `when`, `choose`, and the insides of statistics."""
+"""From expressions over results to formulas: conditions, the angles of feedback, and the insides of statistics."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Generic, TypeVar
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,108 +10,110 @@ from simulator import limits
 from simulator.errors import ScenarioError, listing, quote, suggest, warn
 from simulator.language import library
 from simulator.language.algebra import Algebra, Remainder
+from simulator.language.arithmetic import Arithmetic
 from simulator.language.constants import Scope
-from simulator.language.formulas import Formula, Read
-from simulator.language.nodes import Call, Chain, Field, Index, Name, Node, Unary, descendants
+from simulator.language.formulas import MISSING, Formula, Read
+from simulator.language.nodes import Call, Chain, Field, Index, Name, Node, Slice, Unary, descendants
 from simulator.language.operations import EQUALITY, equal
-from simulator.language.registers import Register
-from simulator.language.syntax import COMPARISONS, parse
+from simulator.language.registers import CodedRegister, Register
+from simulator.language.syntax import COMPARISONS
+from simulator.language.visits import (
+    FOLDS,
+    VISIT,
+    Mention,
+    growing_slices,
+    mentions,
+    uses_visit,
+    uses_visit_beside_slices,
+)
 
-T = TypeVar("T")
-_INVERSES = {"-": "+", "/": "*"}
+OF_RESULTS = ("clicked", "either", "chance", *FOLDS)
 
 
-def tree_of(given: object) -> Node:
-    if isinstance(given, bool):
-        return parse(str(int(given)))
-    if not isinstance(given, str | int | float):
-        raise ScenarioError(f"expected an expression, found {'nothing' if given is None else quote(given)}.")
-    return parse(str(given))
+@dataclass(frozen=True)
+class _Place:
+    """What `visit` means, which visit a bare name means, and inside a fold, which one each slice stands at."""
 
-
-class Arithmetic(ABC, Generic[T]):
-    """Binds numbers, parameters and operators. A subclass says what the other names and calls mean."""
-
-    def __init__(self, scope: Scope) -> None:
-        self.scope = scope
-
-    @abstractmethod
-    def leaf(self, node: Node) -> T | None:
-        """The meaning of a name, index, field or call, or None if it is ordinary arithmetic."""
-
-    @abstractmethod
-    def apply(self, operation: str, *operands: T | float) -> T: ...
-
-    def bind(self, node: Node) -> T | float:
-        if (leaf := self.leaf(node)) is not None:
-            return leaf
-        match node:
-            case Unary(sign, inner):
-                operand = self.bind(inner)
-                return operand if sign == "+" else self.apply("negative" if sign == "-" else "not", operand)
-            case Chain(signs, operands):
-                return self.chain(signs, [self.bind(operand) for operand in operands])
-            case Call(function, (argument,)) if function in library.NUMERIC_FUNCTIONS:
-                if not isinstance(operand := self.bind(argument), float):
-                    return self.apply(function, operand)
-        value = self.scope.evaluate(node)
-        return Remainder.of(value.real(), value.size)
-
-    def chain(self, signs: tuple[str, ...], operands: list[T | float]) -> T:
-        apply = self.apply
-        if "@" in signs:
-            raise ScenarioError("`@` multiplies operators. For numbers, write `*`.")
-        if signs[0] in COMPARISONS:
-            tests = [apply(sign, a, b) for sign, a, b in zip(signs, operands, operands[1:], strict=False)]
-            return apply("and", *tests) if len(tests) > 1 else tests[0]
-        if signs == ("/",):
-            return apply("/", *operands)
-        # Differences and quotients become sums and products, so that a chain of any length is one operation.
-        for position, sign in enumerate(signs, start=1):
-            if sign in _INVERSES:
-                operand = operands[position]
-                operands[position] = apply("negative", operand) if sign == "-" else apply("/", 1.0, operand)
-        return apply(_INVERSES.get(signs[0], signs[0]), *operands)
+    visit: int | None = None
+    bare: int | None = None
+    slices: Mapping[Mention, int] = field(default_factory=dict)
+    is_in_series: bool = False
+    # What `chance` is taken to give. None where it may not stand.
+    chance: float | None = None
 
 
 class Binder(Arithmetic[Formula]):
-    """Binds the names of results. `visit` is what the bare name of a device with several visits means."""
+    """Binds the names of results. `others` gives the kind of each device, for those that cannot be read."""
 
     def __init__(self, scope: Scope, registers: Mapping[str, Register], others: Mapping[str, str]) -> None:
         super().__init__(scope)
         self.registers = registers
         self.others = others
         self.algebra = Algebra(registers)
-        self.visit: int | None = None
-        self._sums: dict[Node, Formula] = {}
+        self.has_visit = not (VISIT in others or VISIT in registers or scope.knows(VISIT))
+        self._place = _Place()
+        self._folds: dict[Hashable, list[Formula]] = {}
+        self._checked: set[Hashable] = set()
         self._warned: set[tuple[str, int, float | None]] = set()
 
     def apply(self, operation: str, *operands: Formula) -> Formula:
         return self.algebra.apply(operation, *operands)
 
-    def formula(self, node: Node, visit: int | None = None) -> Formula:
-        self.visit = visit
-        return self.bind(node)
+    def formula(self, node: Node, visit: int | None = None, is_in_series: bool = False) -> Formula:
+        return self._bound(node, _Place(visit, visit, is_in_series=is_in_series))
 
-    def condition(self, node: Node, visit: int | None = None) -> Formula:
-        formula = self.formula(node, visit)
-        if isinstance(formula, Read) and 0 not in self._values(formula):
+    def condition(self, node: Node, visit: int | None = None, is_in_series: bool = False) -> Formula:
+        return self._truth(self.formula(node, visit, is_in_series))
+
+    def condition_given_chance(self, node: Node, visit: int, outcome: bool) -> Formula:
+        return self._truth(self._bound(node, _Place(visit, visit, chance=float(outcome))))
+
+    def _truth(self, formula: Formula) -> Formula:
+        if isinstance(formula, Read) and (values := self._values(formula)) is not None and 0 not in values:
             self._warn_once(formula, None, "is never 0, so as a condition it always holds. Compare it to a value")
         return self.algebra.truth(formula)
+
+    def _bound(self, node: Node, place: _Place) -> Formula:
+        outer, self._place = self._place, place
+        try:
+            return self.bind(node)
+        finally:
+            self._place = outer
+
+    def is_constant(self, node: Node) -> bool:
+        for part in descendants(node):
+            match part:
+                case Name(name) if name in self.registers or not self.scope.knows(name):
+                    return False
+                case Call(function, _) if function in OF_RESULTS:
+                    return False
+                case Chain(signs, _) if signs[0] in (*COMPARISONS, "and", "or"):
+                    return False
+                case Unary("not", _):
+                    return False
+        return True
 
     def leaf(self, node: Node) -> Formula | None:
         match node:
             case Call("clicked", (result,)):
                 return self.apply("clicked", self._read(result, any_part=True))
-            case Call("sum", (body,)):
-                return self._sum(body)
+            case Call(function, (body,)) if function in FOLDS:
+                return self._fold(function, body)
             case Call("either", options) if options:
                 return self.apply("either", *map(self.bind, options))
-            case Call("clicked" | "sum" | "either" as function, _):
+            case Call("chance", _):
+                if self._place.chance is None:
+                    raise ScenarioError("chance(p) stands only in `when`, once, and outside sum, count and first.")
+                return self._place.chance
+            case Call(function, _) if function in OF_RESULTS:
                 raise ScenarioError(f"{function} takes one result, as in {function}(probe).")
             case Call(function, _) if function not in library.FUNCTIONS:
-                advice = suggest(function, ("clicked", "sum", "either", *library.NUMERIC_FUNCTIONS))
+                advice = suggest(function, (*OF_RESULTS, *library.NUMERIC_FUNCTIONS))
                 raise ScenarioError(f"there is no function {quote(function)} of results. {advice}")
+            case Name(name) if name == VISIT and self.has_visit:
+                if self._place.visit is None:
+                    raise ScenarioError("`visit` has no meaning here. It stands in a device's keys and in a series.")
+                return float(self._place.visit)
             case Name(name) if name not in self.registers and self.scope.knows(name):
                 return None
         return self._read(node) if isinstance(node, Name | Index | Field) else None
@@ -119,12 +121,15 @@ class Binder(Arithmetic[Formula]):
     def chain(self, signs: tuple[str, ...], operands: list[Formula]) -> Formula:
         for sign, *sides in zip(signs, operands, operands[1:], strict=False) if signs[0] in COMPARISONS else ():
             for read, number in (sides, sides[::-1]):
-                if isinstance(read, Read) and isinstance(number, float):
+                if isinstance(read, Read) and isinstance(number, float) and not math.isnan(number):
                     self._check_comparison(read, sign, number)
         return super().chain(signs, operands)
 
     def _check_comparison(self, read: Read, sign: str, number: float) -> None:
         values, blur = self._values(read), self.registers[read.device].blur
+        if values is None or (check := (read.device, read.field, sign, number)) in self._checked:
+            return
+        self._checked.add(check)
         size = max(blur / EQUALITY, number.size if isinstance(number, Remainder) else 0.0)
         matches = values[equal(values, number, size)]
         if not len(matches) and sign in ("==", "!="):
@@ -134,49 +139,131 @@ class Binder(Arithmetic[Formula]):
             problem = f"counts as equal to {number:.15g} within 10⁻⁹ of that number. Take the offset out of the values"
             self._warn_once(read, number, problem)
 
-    def _values(self, read: Read) -> np.ndarray:
-        return self.registers[read.device].values[read.field]
+    def _values(self, read: Read) -> np.ndarray | None:
+        register = self.registers[read.device]
+        return register.values[read.field] if isinstance(register, CodedRegister) else None
 
     def _warn_once(self, read: Read, number: float | None, problem: str) -> None:
-        if (read.device, read.field, number) not in self._warned:
+        if (read.device, read.field, number) not in self._warned and (values := self._values(read)) is not None:
             self._warned.add((read.device, read.field, number))
-            values = listing(f"{value:.15g}" for value in self._values(read))
-            warn(f"{quote(self.registers[read.device].column(read))} {problem}: its values are {values}.")
+            known = listing(f"{value:.15g}" for value in values)
+            warn(f"{quote(self.registers[read.device].column(read))} {problem}: its values are {known}.")
 
-    def _sum(self, body: Node) -> Formula:
-        if body not in self._sums:
-            nodes = list(descendants(body))
-            indexed = {id(node.of) for node in nodes if isinstance(node, Index)}
-            bare = [node.name for node in nodes if isinstance(node, Name) and id(node) not in indexed]
-            counts = {self.registers[name].visits for name in bare if name in self.registers}
-            counts = counts - {1} or counts
-            if len(counts) != 1:
-                self.formula(body, 0)
-                raise ScenarioError("sum runs over the visits of a detector, or of several with equally many visits.")
-            limits.check_steps(max(counts) * len(nodes) // 10)
-            outer = self.visit
-            terms = [self.formula(body, visit) for visit in range(max(counts))]
-            self.visit = outer
-            self._sums[body] = self.apply("+", *terms) if terms else 0.0
-        return self._sums[body]
+    def _fold(self, function: str, body: Node) -> Formula:
+        """A slice that grows with `visit` gives a chain in which each value is the one before it and one term more."""
+        outer, grows = self._place, self.has_visit and bool(growing_slices(body))
+        # In a statistic whose slices do not grow, `visit` inside a fold counts the fold's own terms.
+        counts_itself = not grows and (outer.visit is None or outer.is_in_series)
+        length, ranges = self._ranges(function, body, counts_itself)
+        depends = self.has_visit and not counts_itself and uses_visit_beside_slices(body)
+        starts = tuple((it.start, it.step) for it in ranges.values())
+        key = function, body, starts, counts_itself, outer.visit if depends or _has_inner_fold(body) else None
 
-    def _read(self, node: Node, any_part: bool = False) -> Read:
+        def term(position: int) -> Formula:
+            slices = {mention: visits[position] for mention, visits in ranges.items()}
+            place = replace(
+                outer, visit=position if counts_itself else outer.visit, bare=position, slices=slices, chance=None
+            )
+            formula = self._bound(body, place)
+            if function == "sum":
+                return formula
+            holds = self._truth(formula)
+            return (
+                self.apply("either", holds, 0.0) if function == "count" else self.apply("only", holds, float(position))
+            )
+
+        limits.check_formulas(length * sum(1 for _ in descendants(body)) // 3)
+        if not length:
+            # Even an empty fold must be one that could be read.
+            self._bound(
+                body, replace(outer, visit=outer.visit or 0, bare=-1, slices=dict.fromkeys(ranges, -1), chance=None)
+            )
+            return MISSING if function == "first" else 0.0
+        if not grows and function != "first":
+            if (key, length) not in self._folds:
+                self._folds[key, length] = [self.apply("+", *map(term, range(length)))]
+            return self._folds[key, length][0]
+        running = self._folds.setdefault(key, [])
+        while len(running) < length:
+            following = term(len(running))
+            running.append(
+                self.apply("either" if function == "first" else "+", running[-1], following) if running else following
+            )
+        return running[length - 1]
+
+    def _ranges(self, function: str, body: Node, counts_itself: bool) -> tuple[int, dict[Mention, range]]:
+        """How many terms a fold has, and the visits of each of its slices."""
+        found = list(dict.fromkeys(mentions(body)))
+        ranges = {
+            it: self._slice(self._register(it.name), it.subscript) for it in found if isinstance(it.subscript, Slice)
+        }
+        results = [(it, self.registers[it.name].visits) for it in found if it.name in self.registers]
+        lengths = {f"{it.name}[…]": len(visits) for it, visits in ranges.items()}
+        every = [*map(len, ranges.values())]
+        for it, visits in results:
+            if it.subscript is None and visits != 1:
+                lengths[it.name] = visits
+                every.append(visits)
+        stepped = [visits for it, visits in results if counts_itself and self.has_visit and uses_visit(it.subscript)]
+        every = every or stepped[:1] or [1 for it, _ in results if it.subscript is None]
+        if not every:
+            self._bound(body, replace(self._place, visit=self._place.visit or 0, bare=0))
+            raise ScenarioError(
+                f"{function} runs over the visits of a detector, as in {function}(probe) or over a slice."
+            )
+        if len(set(every)) > 1:
+            raise ScenarioError(
+                f"{function} runs over the visits of a detector, or of several with equally many visits. Here the "
+                f"lengths are {listing(every)} ({listing(lengths)}). Slices pair up, as in m[1:] and m[:-1]."
+            )
+        return every[0], ranges
+
+    def _slice(self, register: Register, index: Node | None) -> range:
+        assert isinstance(index, Slice)
+        start, stop, step = (None if it is None else self._whole(it) for it in (index.start, index.stop, index.step))
+        if step == 0:
+            raise ScenarioError("a slice cannot have a step of 0.")
+        # A bound that uses `visit` does not wrap round.
+        beyond = -register.visits - 1
+        start, stop = (
+            beyond if bound is not None and bound < 0 and self.has_visit and uses_visit(node) else bound
+            for bound, node in ((start, index.start), (stop, index.stop))
+        )
+        return range(register.visits)[start:stop:step]
+
+    def _whole(self, node: Node) -> int:
+        if self.is_constant(node):
+            return self.scope.evaluate(node).whole()
+        if not isinstance(number := self.bind(node), float):
+            raise ScenarioError("an index may use `visit` and parameters, but no results.")
+        if not math.isfinite(number) or abs(number - round(number)) > 1e-9:
+            raise ScenarioError(f"expected a whole number as an index, found {number:g}. Use floor(…).")
+        return round(number)
+
+    def _read(self, node: Node, any_part: bool = False) -> Formula:
         field, node = (node.name, node.of) if isinstance(node, Field) else ("", node)
         index, node = (node.index, node.of) if isinstance(node, Index) else (None, node)
         if not isinstance(node, Name):
             raise ScenarioError("a result is written as `alice`, `probe[0]`, `station.a` or `probe[0].setting`.")
         register = self._register(node.name)
+        field = register.aliases.get(field, field)
         if field not in register.fields and (field or not any_part):
-            choices = [f"{register.name}.{name}".removesuffix(".") for name in register.fields]
+            choices = [f"{register.name}.{name}".removesuffix(".") for name in (*register.fields, *register.aliases)]
             wanted = f"{register.name}.{field}".removesuffix(".")
             advice = suggest(wanted, choices) if field else f"Name one of its parts: {listing(choices)}."
             raise ScenarioError(f"{quote(wanted)} is not a result. {advice}")
-        position = register.fields.index(field) if field in register.fields else 0
-        return Read(register.name, self._visit(register, index), position)
+        position, visit = register.fields.index(field) if field in register.fields else 0, self._visit(register, index)
+        return Read(register.name, visit, position) if 0 <= visit < register.visits else MISSING
 
     def _register(self, name: str) -> Register:
         if name in self.registers:
             return self.registers[name]
+        if self.others.get(name) == "watch":
+            raise ScenarioError(
+                f"{quote(name)} is a watch, which no device or bit may read. It shows the state, which also holds "
+                "outcomes that nobody recorded and that came far away, so acting on it would allow signalling. "
+                "Read a detector instead."
+            )
         if name in self.others:
             raise ScenarioError(f"{quote(name)} is a {self.others[name]}, which has no result that can be read here.")
         advice = suggest(name, [*self.registers, *self.scope.parameters])
@@ -185,15 +272,26 @@ class Binder(Arithmetic[Formula]):
         raise ScenarioError(f"unknown name {quote(name)}. {advice}")
 
     def _visit(self, register: Register, index: Node | None) -> int:
-        name, visits = register.name, register.visits
+        """Outside the device's visits, if the result is to be missing."""
+        name, visits, place = register.name, register.visits, self._place
+        if isinstance(index, Slice):
+            if Mention(name, index) not in place.slices:
+                raise ScenarioError(f"a slice stands inside sum, count or first, as in sum({name}[:3]).")
+            return place.slices[Mention(name, index)]
         if index is not None:
-            visit = self.scope.evaluate(index).whole()
+            visit = self._whole(index)
+            if self.has_visit and uses_visit(index):
+                return visit
         elif visits == 1:
             visit = 0
-        elif self.visit is None:
+        elif place.bare is None:
             raise ScenarioError(f"{quote(name)} has {visits} visits. Write {name}[0], {name}[-1] or sum({name}).")
-        else:
-            visit = self.visit
+        elif (visit := place.bare) < 0:
+            return visit
         if not -visits <= visit < visits:
             raise ScenarioError(f"{quote(name)} has no visit {quote(visit)}: it has {visits}, counted from 0.")
         return visit % visits
+
+
+def _has_inner_fold(body: Node) -> bool:
+    return any(isinstance(it, Call) and it.function in FOLDS and uses_visit(it) for it in descendants(body))

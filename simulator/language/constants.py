@@ -16,6 +16,7 @@ from simulator.language.allowance import Allowance
 from simulator.language.nodes import Call, Chain, Items, Name, Node, Number, Text, Unary
 from simulator.language.syntax import KEYWORDS, SCALED_UNITS, parse
 from simulator.language.values import Value, combine, matrix_products, with_precision
+from simulator.language.visits import VISIT
 
 # Rounding a time by more than this share of it gets a warning.
 NOTICEABLE = 2e-3
@@ -28,6 +29,8 @@ class Scope:
     def __init__(self, parameters: Mapping[str, object] | None = None) -> None:
         self.parameters: dict[str, Value] = {}
         self.allowance = Allowance()
+        self._visit: Value | None = None
+        self.used_visit = False
         self._declared = list(parameters or {})
         self._known_texts: dict[str, Value] = {}
         for name, given in (parameters or {}).items():
@@ -44,6 +47,12 @@ class Scope:
         """With a new allowance, for values that are worked out while a scenario runs."""
         scope = copy.copy(self)
         scope.allowance = Allowance()
+        return scope
+
+    def at_visit(self, visit: int) -> "Scope":
+        """In which `visit` has a value. It then notes whether that was used."""
+        scope = copy.copy(self)
+        scope._visit, scope._known_texts, scope.used_visit = Value(visit), {}, False
         return scope
 
     def _side_by_side(self, values: Iterable[Value]) -> list[Value]:
@@ -96,11 +105,13 @@ class Scope:
                 return self._counted(combine("*", Value(-1 if sign == "-" else 1), self.evaluate(operand)))
             case Chain():
                 return self._chain(node)
-        raise ScenarioError("`[ ]` and `.` after a name read results, which only `when`, `choose` and statistics do.")
+        raise ScenarioError("`[ ]` and `.` after a name read results, which only conditions, gates and statistics do.")
 
     def _call(self, function: str, arguments: list[Value]) -> Value:
         if function in library.PRODUCTS and arguments and arguments[0].rank == 2:
             self.allowance.multiply(len(arguments[0].array), library.PRODUCTS[function])
+        if function == "displace" and arguments and arguments[0].is_number:
+            self.allowance.multiply(min(arguments[0].whole(), limits.OPERATOR_DIMENSION), 8)
         return self._counted(library.call(function, arguments))
 
     def _chain(self, node: Chain) -> Value:
@@ -124,7 +135,12 @@ class Scope:
     def _lookup(self, name: str) -> Value:
         if self.knows(name):
             return self.parameters.get(name) or library.CONSTANTS[name]
-        if name in self._declared:
+        if name == VISIT and self._visit:
+            self.used_visit = True
+            return self._visit
+        if name == VISIT and name not in self._declared:
+            advice = "It may stand in operators, `sharpness`, `when`, `choose` and statistics, but not in a source."
+        elif name in self._declared:
             advice = "A parameter may only use those above it."
         elif name in library.FUNCTIONS:
             advice = f"It is a function: write {name}(…)."
@@ -158,14 +174,7 @@ class Scope:
         return ticks
 
     def seconds(self, given: object) -> float:
-        value = self.value(given)
-        seconds = 0.0 if abs(value.real()) < 1e-15 * value.size else value.real()
-        if seconds and abs(value.time - 1) > 1e-9:
-            example = f"{seconds:g} ns" if not value.time else "10 ns"
-            raise ScenarioError(
-                f"expected a time, found {value.describe()}. "
-                f"A time needs a unit, as in `{example}`: ps, ns, us, ms or s."
-            )
+        seconds = self.value(given).seconds()
         if seconds < 0:
             raise ScenarioError(f"a time cannot be negative, but {quote(given)} is.")
         return seconds

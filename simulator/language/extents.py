@@ -11,7 +11,7 @@ from simulator.language.operations import COMPARISONS, OPERATIONS
 
 # Below this, the tolerance of comparisons cannot make two whole numbers equal.
 SMALL_WHOLE = 1e8
-_RISING = ("exp", "atan", "sqrt", "log", "asin")
+_RISING = ("exp", "atan", "sqrt", "log", "asin", "sinh", "tanh", "floor")
 
 
 class Extent(NamedTuple):
@@ -37,14 +37,16 @@ TRUTH = Extent(0.0, 1.0, True)
 
 
 def extent_after(operation: str, operands: Sequence[Extent]) -> Extent:
-    if operation in COMPARISONS or operation in ("and", "or", "not", "clicked"):
+    if operation in COMPARISONS or operation in ("and", "or", "not", "clicked", "unless"):
         return TRUTH
+    if operation == "only":
+        return operands[1]
     if operation in ("sin", "cos"):
         return Extent(-1.0, 1.0)
     low, high = _bounds(operation, operands)
     if not low <= high:
         return ANYTHING
-    keeps_whole = operation in ("+", "*", "negative", "abs", "either", "max", "largest")
+    keeps_whole = operation in ("+", "*", "negative", "abs", "either", "min", "max", "largest", "%", "floor")
     return Extent(low, high, keeps_whole and all(it.whole for it in operands) and max(-low, high) < SMALL_WHOLE)
 
 
@@ -52,10 +54,12 @@ def _bounds(operation: str, operands: Sequence[Extent]) -> tuple[float, float]:
     first, last = operands[0], operands[-1]
     if operation == "+":
         return sum(it.low for it in operands), sum(it.high for it in operands)
-    if operation in ("either", "max", "largest"):
+    if operation in ("either", "min", "max", "largest"):
         return min(it.low for it in operands), max(it.high for it in operands)
     if operation == "negative":
         return -first.high, -first.low
+    if operation == "%":
+        return min(0.0, last.low), max(0.0, last.high)
     if operation == "abs":
         return max(0.0, first.low, -first.high), first.reach
     if operation == "*":

@@ -29,6 +29,8 @@ class Apply:
 
 
 Formula = float | Read | Apply
+# A result that is known beforehand not to be there, such as that of visit −1.
+MISSING = float("nan")
 Reader = Callable[[Read], Numbers]
 
 

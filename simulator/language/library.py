@@ -11,13 +11,14 @@ import numpy as np
 
 from simulator import limits
 from simulator.errors import ScenarioError, quote, suggest, warn
-from simulator.language.values import OVERFLOW, Noise, Value, with_precision
-from simulator.quantum import standard
-from simulator.quantum.validity import adjoint, largest, normalised
+from simulator.language.values import OVERFLOW, Noise, Value, combine, with_precision
+from simulator.quantum import oscillator, standard
+from simulator.quantum.validity import adjoint, largest, normalised, square_root
 
-NUMERIC_FUNCTIONS = ("sin", "cos", "tan", "asin", "acos", "atan", "sqrt", "exp", "log", "abs")
+_OF_ONE_NUMBER = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "sqrt", "exp", "log", "abs")
+NUMERIC_FUNCTIONS = (*_OF_ONE_NUMBER, "floor", "min", "max")
 # About how many products of matrices a function takes.
-PRODUCTS = {"expm": 10}
+PRODUCTS = {"expm": 10, "sqrtm": 10}
 _PAULIS = {"x": standard.X, "y": standard.Y, "z": standard.Z}
 CONSTANTS = {
     "pi": Value(math.pi, angular=True),
@@ -30,15 +31,19 @@ CONSTANTS = {
 }
 
 
-def call(name: str, arguments: Sequence[Value]) -> Value:
+def check_arguments(name: str, count: int) -> None:
     if name not in FUNCTIONS:
         raise ScenarioError(f"there is no function {quote(name)}. {suggest(name, FUNCTIONS)}")
     signature = _SIGNATURES[name]
     try:
-        signature.bind(*arguments)
+        signature.bind(*range(count))
     except TypeError:
         form = f"{name}({', '.join(signature.parameters)})"
-        raise ScenarioError(f"{name} got {len(arguments)} arguments. Write {form}.") from None
+        raise ScenarioError(f"{name} got {count} arguments. Write {form}.") from None
+
+
+def call(name: str, arguments: Sequence[Value]) -> Value:
+    check_arguments(name, len(arguments))
     with np.errstate(all="ignore"):
         value = FUNCTIONS[name](*arguments)
     precision = max((it.precision for it in arguments if it.rank or value.is_number), default=0.0)
@@ -92,8 +97,7 @@ def _positive(count: Value) -> int:
 
 
 def _eye(dimension: Value) -> Value:
-    limits.check_operator_dimension(_positive(dimension))
-    return Value(np.eye(dimension.whole(), dtype=complex))
+    return Value(np.eye(_levels(dimension), dtype=complex))
 
 
 def _kron(first: Value, *others: Value) -> Value:
@@ -154,7 +158,65 @@ def _ghz(qubits: Value) -> Value:
 
 
 def _noise(name: str, p: Value) -> Value:
-    return Value(Noise(name, p.fraction(standard.most_depolarizing(2) if name == "depolarize" else 1.0)))
+    return Value(Noise(name, (p.fraction(standard.most_depolarizing(2) if name == "depolarize" else 1.0),)))
+
+
+def _relax(T1: Value, T2: Value) -> Value:
+    t1, t2 = T1.seconds(), T2.seconds()
+    if min(t1, t2) <= 0:
+        raise ScenarioError("T1 and T2 are times above 0, as in relax(20 us, 15 us).")
+    if t2 > 2 * t1 * (1 + 1e-12):
+        raise ScenarioError(f"T2 is at most 2·T1, but here it is {t2 / t1:.6g}·T1. Lower it, or check their order.")
+    return Value(Noise("relax", (t1, min(t2, 2 * t1))))
+
+
+def _floor(x: Value) -> Value:
+    return Value(math.floor(x.real()), x.time)
+
+
+def _extreme(choose: Callable[..., Value], a: Value, b: Value, *others: Value) -> Value:
+    for other in (b, *others):
+        combine("+", a, other)
+    return choose(a, b, *others, key=Value.real)
+
+
+def _levels(dimension: Value) -> int:
+    limits.check_operator_dimension(_positive(dimension))
+    return dimension.whole()
+
+
+def _amplitude(alpha: Value) -> complex:
+    if not alpha.is_number:
+        raise ScenarioError(f"expected a number, found {alpha.describe()}.")
+    return alpha.number
+
+
+def _coherent(dimension: Value, alpha: Value) -> Value:
+    limits.check_amplitudes(_positive(dimension))
+    return Value(oscillator.coherent(dimension.whole(), _amplitude(alpha)))
+
+
+def _thermal(dimension: Value, mean: Value) -> Value:
+    if mean.real() < 0:
+        raise ScenarioError(f"a mean number of quanta cannot be negative, but {mean.describe()} is.")
+    return Value(oscillator.thermal(_levels(dimension), mean.real()))
+
+
+def _outer(a: Value, b: Value) -> Value:
+    limits.check_operator_dimension(max(len(a.state()), len(b.state())))
+    return Value(np.outer(a.state(), b.state().conj()), a.time + b.time)
+
+
+def _trace(operator: Value) -> Value:
+    trace = complex(operator.operator().trace())
+    return Value(trace if trace.imag else trace.real, operator.time, size=largest(operator.array.diagonal()))
+
+
+def _sqrtm(operator: Value) -> Value:
+    from scipy.linalg import sqrtm
+
+    root = square_root(operator.operator(), operator.precision)
+    return Value(sqrtm(operator.array) + 0j if root is None else root, operator.time / 2)
 
 
 def _coarse(kind: type[np.floating], x: Value) -> Value:
@@ -165,12 +227,16 @@ def _coarse(kind: type[np.floating], x: Value) -> Value:
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
-    **{name: partial(_numeric, name) for name in NUMERIC_FUNCTIONS},
+    **{name: partial(_numeric, name) for name in _OF_ONE_NUMBER},
+    "floor": _floor,
+    "min": partial(_extreme, min),
+    "max": partial(_extreme, max),
     **{f"r{axis}": partial(_rotation, axis) for axis in "xyz"},
     **{f"j{axis}": partial(_spin, axis) for axis in "xyz"},
-    **{name: partial(_noise, name) for name in ("depolarize", "dephase", "damp")},
+    **{name: partial(_noise, name) for name in ("depolarize", "dephase", "damp", "bitflip")},
+    "relax": _relax,
     **{kind.__name__: partial(_coarse, kind) for kind in (np.float32, np.float16)},
-    "reset": lambda: Value(Noise("reset", 1)),
+    "reset": lambda: Value(Noise("reset", ())),
     "eye": _eye,
     "kron": _kron,
     "dagger": _dagger,
@@ -179,5 +245,14 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "ket": _ket,
     "basis": _basis,
     "ghz": _ghz,
+    "destroy": lambda dimension: Value(oscillator.destroy(_levels(dimension))),
+    "create": lambda dimension: Value(oscillator.destroy(_levels(dimension)).T.copy()),
+    "number": lambda dimension: Value(np.diag(np.arange(_levels(dimension)) + 0j)),
+    "displace": lambda dimension, alpha: Value(oscillator.displace(_levels(dimension), _amplitude(alpha))),
+    "coherent": _coherent,
+    "thermal": _thermal,
+    "outer": _outer,
+    "trace": _trace,
+    "sqrtm": _sqrtm,
 }
 _SIGNATURES = {name: inspect.signature(function) for name, function in FUNCTIONS.items()}

@@ -53,12 +53,19 @@ class Index:
 
 
 @dataclass(frozen=True, slots=True)
+class Slice:
+    start: "Node | None"
+    stop: "Node | None"
+    step: "Node | None" = None
+
+
+@dataclass(frozen=True, slots=True)
 class Field:
     of: "Node"
     name: str
 
 
-Node = Number | Text | Name | Items | Call | Unary | Chain | Index | Field
+Node = Number | Text | Name | Items | Call | Unary | Chain | Index | Slice | Field
 
 
 def children(node: Node) -> tuple[Node, ...]:
@@ -69,6 +76,8 @@ def children(node: Node) -> tuple[Node, ...]:
             return (child,)
         case Index(of, index):
             return of, index
+        case Slice(start, stop, step):
+            return tuple(bound for bound in (start, stop, step) if bound is not None)
     return ()
 
 

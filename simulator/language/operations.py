@@ -39,6 +39,8 @@ OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
     "/": np.divide,
     "**": np.power,
     "negative": np.negative,
+    "%": np.mod,
+    "min": np.minimum,
     "max": np.maximum,
     "and": np.logical_and,
     "or": np.logical_or,
@@ -46,10 +48,11 @@ OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
     "asin": np.arcsin,
     "acos": np.arccos,
     "atan": np.arctan,
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sqrt", "exp", "log", "abs")},
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sqrt", "exp", "log", "abs", "floor")},
+    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh")},
 }
 # These take any number of operands, in any order.
-ASSOCIATIVE = ("+", "*", "and", "or", "max", "largest")
+ASSOCIATIVE = ("+", "*", "and", "or", "min", "max", "largest")
 
 
 def operate(operation: str, operands: Sequence[Numbers]) -> Numbers:
@@ -61,6 +64,12 @@ def operate(operation: str, operands: Sequence[Numbers]) -> Numbers:
         return reduce(np.fmax, operands)
     if operation == "clicked":
         return 1.0 - np.isnan(first)
+    if operation == "only":
+        # The second operand where the first holds, and else missing.
+        return np.where(first > 0, operands[1], np.nan)
+    if operation == "unless":
+        # Whether a loop goes on: it did so far, and its condition does not hold, or is missing.
+        return np.where(operands[1] > 0, 0.0, first)
     if operation == "either":
         return reduce(lambda found, other: np.where(np.isnan(found), other, found), operands)
     if operation in COMPARISONS:

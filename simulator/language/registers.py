@@ -1,6 +1,8 @@
-"""Registers: the results that one name holds in a trial, stored as one small code for each visit."""
+"""Registers: the results that one name holds in a trial, and how they are stored for many trials."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,37 +19,34 @@ def code_type_of(table: np.ndarray) -> np.dtype:
 
 
 @dataclass(frozen=True, eq=False)
-class Register:
-    """`table[field, code]` is the value of a field, NaN where there is none. A plain result's field is named "".
+class Register(ABC):
+    """Each visit has a value for each field, or NaN. A plain result's field is named "".
 
-    `blur` is how far the values may be from what was meant, if the observable came in single precision.
+    `blur` is how far the values may be from what was meant, as where an observable came in single precision.
+    `aliases` are other names of fields, which have no columns.
     """
 
     name: str
     visits: int
-    fields: tuple[str, ...]
-    table: np.ndarray
+    fields: Sequence[str]
     indexed: bool
-    blur: float = 0.0
+    blur: float = field(default=0.0, kw_only=True)
+    aliases: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
-    @cached_property
-    def code_type(self) -> np.dtype:
-        return code_type_of(self.table)
+    @property
+    @abstractmethod
+    def layout(self) -> tuple[int, np.dtype]:
+        """The rows and the type of its array, which has a column for each trial."""
 
-    @cached_property
-    def values(self) -> list[np.ndarray]:
-        """For each field, the values that it can take, ascending."""
-        return [np.unique(row[~np.isnan(row)]) for row in self.table]
+    @abstractmethod
+    def decode(self, stored: np.ndarray, read: Read) -> np.ndarray: ...
 
-    @cached_property
-    def extents(self) -> list[Extent]:
-        extents = [Extent.of(values.tolist()) for values in self.values]
-        return [extent._replace(whole=False) for extent in extents] if self.blur else extents
+    @abstractmethod
+    def row(self, read: Read) -> int:
+        """The row of the array that holds this result."""
 
-    @cached_property
-    def moduli(self) -> list[float | None]:
-        """For each field whose values differ only in sign, their modulus."""
-        return [float(abs(values[0])) if np.ptp(np.abs(values)) == 0 else None for values in self.values]
+    @abstractmethod
+    def extent(self, field: int) -> Extent: ...
 
     def reads(self, visit: int) -> list[Read]:
         return [Read(self.name, visit, field) for field in range(len(self.fields))]
@@ -58,3 +57,58 @@ class Register:
     def column(self, read: Read) -> str:
         field = self.fields[read.field]
         return f"{self.label(read.visit)}.{field}" if field else self.label(read.visit)
+
+
+@dataclass(frozen=True, eq=False)
+class CodedRegister(Register):
+    """A visit is stored as one small code, and `table[field, code]` is the value of a field."""
+
+    table: np.ndarray
+
+    @cached_property
+    def layout(self) -> tuple[int, np.dtype]:
+        return self.visits, code_type_of(self.table)
+
+    def row(self, read: Read) -> int:
+        return read.visit
+
+    def decode(self, stored: np.ndarray, read: Read) -> np.ndarray:
+        return self.table[read.field].take(stored)
+
+    @cached_property
+    def values(self) -> list[np.ndarray]:
+        """For each field, the values that it can take, ascending."""
+        return [np.unique(row[~np.isnan(row)]) for row in self.table]
+
+    @cached_property
+    def _extents(self) -> list[Extent]:
+        extents = [Extent.of(values.tolist()) for values in self.values]
+        return [extent._replace(whole=False) for extent in extents] if self.blur else extents
+
+    def extent(self, field: int) -> Extent:
+        return self._extents[field]
+
+    @cached_property
+    def moduli(self) -> list[float | None]:
+        """For each field whose values differ only in sign, their modulus."""
+        return [float(abs(values[0])) if np.ptp(np.abs(values)) == 0 else None for values in self.values]
+
+
+@dataclass(frozen=True, eq=False)
+class RealRegister(Register):
+    """Each field is stored as a float. The last of `extents` also stands for any further fields."""
+
+    extents: tuple[Extent, ...]
+
+    @property
+    def layout(self) -> tuple[int, np.dtype]:
+        return self.visits * len(self.fields), np.dtype(float)
+
+    def row(self, read: Read) -> int:
+        return read.visit * len(self.fields) + read.field
+
+    def decode(self, stored: np.ndarray, read: Read) -> np.ndarray:
+        return stored
+
+    def extent(self, field: int) -> Extent:
+        return self.extents[min(field, len(self.extents) - 1)]

@@ -1,22 +1,24 @@
 """Statistics: arithmetic over means, probabilities and correlations of results."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from simulator import limits
-from simulator.errors import ScenarioError, at, quote, suggest
+from simulator.errors import ScenarioError, at, listing, quote, suggest
 from simulator.language import library
-from simulator.language.binding import Arithmetic, Binder, tree_of
+from simulator.language.arithmetic import Arithmetic, tree_of
+from simulator.language.binding import OF_RESULTS, Binder
 from simulator.language.extents import Extent
 from simulator.language.formulas import Formula
-from simulator.language.nodes import Call, Field, Index, Name, Node, Unary
+from simulator.language.nodes import Call, Field, Index, Name, Node, Unary, children, descendants
+from simulator.language.visits import VISIT, growing_slices, mentions, uses_visit
 
-_ARGUMENTS = {"mean": ("x",), "probability": ("condition",), "correlation": ("x", "y")}
+_ARGUMENTS = {"mean": ("x",), "probability": ("condition",), "variance": ("x",), "correlation": ("x", "y")}
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One `mean` or `correlation` of `quantities`, in the trials of `selection`.
+    """One `mean`, `variance` or `correlation` of `quantities`, in the trials of `selection`.
 
     A mean's value is `offset` more than that of its quantity. `extent` bounds the value.
     """
@@ -46,6 +48,12 @@ class Statistic:
     expression: "Expression"
     terms: tuple[Term, ...]
     uses: tuple["Statistic", ...]
+    # Its place in a series.
+    visit: int | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name if self.visit is None else f"{self.name}[{self.visit}]"
 
 
 Expression = float | Term | Statistic | Combination
@@ -55,68 +63,122 @@ Group = tuple[Term, ...]
 
 @dataclass(frozen=True)
 class Statistics:
-    """`group_of` gives each statistic its place in `groups`. One that a later one uses shares that one's group."""
+    """A name has one statistic, or one for each visit if it is a series.
 
-    named: dict[str, Statistic]
+    `group_of` gives each statistic its place in `groups`. One that a later one uses shares that one's group.
+    """
+
+    named: dict[str, tuple[Statistic, ...]]
     groups: list[Group]
     group_of: dict[Statistic, int]
+
+    @classmethod
+    def of(cls, named: dict[str, tuple[Statistic, ...]]) -> "Statistics":
+        places: dict[Group, int] = {}
+        group_of: dict[Statistic, int] = {}
+        for statistic in (entry for entries in reversed(named.values()) for entry in entries):
+            if statistic not in group_of:
+                group_of[statistic] = places.setdefault(statistic.terms, len(places))
+            for earlier in statistic.uses:
+                group_of.setdefault(earlier, group_of[statistic])
+        limits.check_covariances(sum(len(group) ** 2 for group in places))
+        return cls(named, list(places), group_of)
+
+    @property
+    def entries(self) -> list[Statistic]:
+        return [entry for entries in self.named.values() for entry in entries]
 
 
 def bind_statistics(given: Mapping[str, object], results: Binder) -> Statistics:
     binder = _StatisticBinder(results)
     for name, text in given.items():
         with at("statistics", name):
-            binder.earlier[name] = binder.statistic(name, tree_of(text))
-    places: dict[Group, int] = {}
-    group_of: dict[Statistic, int] = {}
-    for statistic in reversed(binder.earlier.values()):
-        if statistic not in group_of:
-            group_of[statistic] = places.setdefault(statistic.terms, len(places))
-        for earlier in statistic.uses:
-            group_of.setdefault(earlier, group_of[statistic])
+            binder.earlier[name] = binder.entries(name, tree_of(text))
     with at("statistics"):
-        limits.check_covariances(sum(len(group) ** 2 for group in places))
-    return Statistics(binder.earlier, list(places), group_of)
+        return Statistics.of(binder.earlier)
 
 
 class _StatisticBinder(Arithmetic[Expression]):
     def __init__(self, results: Binder) -> None:
         super().__init__(results.scope)
         self.results = results
-        self.earlier: dict[str, Statistic] = {}
+        self.earlier: dict[str, tuple[Statistic, ...]] = {}
+        self._visit: int | None = None
         self._made: dict[Hashable, Term] = {}
         self._terms: dict[Term, None] = {}
         self._uses: dict[Statistic, None] = {}
         self._dependencies = 0
 
-    def statistic(self, name: str, tree: Node) -> Statistic:
-        self._terms, self._uses = {}, {}
+    def entries(self, name: str, tree: Node) -> tuple[Statistic, ...]:
+        length = self._length(tree)
+        return tuple(self._statistic(name, tree, visit) for visit in ([None] if length is None else range(length)))
+
+    def _length(self, tree: Node) -> int | None:
+        """Of the series that this is, if it is one."""
+        registers, has_visit = self.results.registers, self.results.has_visit and VISIT not in self.earlier
+        terms = [it for it in descendants(tree) if isinstance(it, Call) and it.function in _ARGUMENTS]
+        inside = [mention for term in terms for mention in mentions(term)]
+        lengths = {name: len(self.earlier[name]) for name in _names_between_terms(tree) if self._is_series(name)}
+        lengths |= {
+            name: registers[name].visits
+            for name, index in inside
+            if index is None and name in registers and registers[name].visits > 1
+        }
+        stepped = [name for name, index in inside if uses_visit(index)] + growing_slices(tree) if has_visit else []
+        if len(set(lengths.values())) > 1:
+            found = listing(f"{length} for {name}" for name, length in lengths.items())
+            raise ScenarioError(
+                f"a series has an entry for each visit, but here those number {found}. Index one, as in m[0]."
+            )
+        counts = [*lengths.values()] or [registers[name].visits for name in stepped if name in registers]
+        return min(counts, default=0) or None
+
+    def _is_series(self, name: str) -> bool:
+        return name in self.earlier and self.earlier[name][0].visit is not None
+
+    def is_constant(self, node: Node) -> bool:
+        names = (it.name for it in descendants(node) if isinstance(it, Name))
+        has_terms = any(isinstance(it, Call) and it.function not in library.FUNCTIONS for it in descendants(node))
+        return not has_terms and all(self.scope.knows(name) and name not in self.earlier for name in names)
+
+    def _statistic(self, name: str, tree: Node, visit: int | None) -> Statistic:
+        self._terms, self._uses, self._visit = {}, {}, visit
         expression = self.bind(tree)
         self._dependencies += len(self._terms)
         limits.check_covariances(max(self._dependencies, len(self._terms) ** 2))
-        return Statistic(name, expression, tuple(self._terms), tuple(self._uses))
+        return Statistic(name, expression, tuple(self._terms), tuple(self._uses), visit)
 
     def apply(self, operation: str, *operands: Expression | float) -> Expression:
         return Combination(operation, operands)
 
-    def leaf(self, node: Node) -> Term | Statistic | None:
+    def leaf(self, node: Node) -> Expression | None:
         match node:
             case Call(function, arguments) if function in _ARGUMENTS:
                 term = self._term(function, arguments)
                 self._terms[term] = None
                 return term
             case Name(name) if name in self.earlier:
-                if (earlier := self.earlier[name]) not in self._uses:
-                    self._uses[earlier] = None
-                    self._terms.update(dict.fromkeys(earlier.terms))
-                return earlier
+                return self._used(self.earlier[name][self._visit or 0 if self._is_series(name) else 0])
+            case Index(Name(name), index) if self._is_series(name):
+                entries, place = self.earlier[name], self.scope.evaluate(index).whole()
+                if not -len(entries) <= place < len(entries):
+                    raise ScenarioError(f"the series {quote(name)} has no entry {place}: it has {len(entries)}.")
+                return self._used(entries[place])
+            case Name(name) if name == VISIT and self.results.has_visit:
+                if self._visit is None:
+                    raise ScenarioError(
+                        "`visit` makes a series, which must read a device with it, as in mean(m[visit])."
+                    )
+                return float(self._visit)
             case Name(name) if self.scope.knows(name):
                 return None
             case Name(name) if name not in self.results.registers:
                 known = [*self.earlier, *self.scope.parameters, *self.results.registers]
                 raise ScenarioError(f"unknown name {quote(name)}. {suggest(name, known)}")
-            case Name() | Index() | Field() | Call("sum" | "clicked", _):
-                raise ScenarioError("a result belongs inside mean(…), probability(…) or correlation(…, …).")
+            case Name() | Index() | Field() | Call() if not isinstance(node, Call) or node.function in OF_RESULTS:
+                raise ScenarioError(
+                    "a result belongs inside mean(…), probability(…), variance(…) or correlation(…, …)."
+                )
             case Call(function, _) if function not in library.NUMERIC_FUNCTIONS:
                 advice = suggest(function, [*_ARGUMENTS, *library.NUMERIC_FUNCTIONS])
                 raise ScenarioError(f"there is no statistic {quote(function)}. {advice}")
@@ -124,8 +186,14 @@ class _StatisticBinder(Arithmetic[Expression]):
                 raise ScenarioError("`not` belongs inside probability(…).")
         return None
 
+    def _used(self, earlier: Statistic) -> Statistic:
+        if earlier not in self._uses:
+            self._uses[earlier] = None
+            self._terms.update(dict.fromkeys(earlier.terms))
+        return earlier
+
     def chain(self, signs: tuple[str, ...], operands: list[Expression | float]) -> Expression:
-        if signs[0] not in ("+", "-", "*", "/", "**", "@"):
+        if signs[0] not in ("+", "-", "*", "/", "**", "@", "%"):
             raise ScenarioError(f"`{signs[0]}` belongs inside probability(…). Between statistics, use + - * / **.")
         return super().chain(signs, operands)
 
@@ -136,13 +204,25 @@ class _StatisticBinder(Arithmetic[Expression]):
             raise ScenarioError(
                 f"{kind} got {len(arguments)} arguments. Write {kind}({form}) or {kind}({form}, selection)."
             )
-        selection = results.condition(arguments[-1]) if len(arguments) > needed else 1.0
-        quantities = tuple(map(results.condition if kind == "probability" else results.formula, arguments[:needed]))
-        if kind == "correlation":
-            offset, extent = 0.0, Extent(-1.0, 1.0)
-        else:
+        selection = results.condition(arguments[-1], self._visit, True) if len(arguments) > needed else 1.0
+        bind = results.condition if kind == "probability" else results.formula
+        quantities = tuple(bind(argument, self._visit, True) for argument in arguments[:needed])
+        offset, extent = 0.0, Extent(-1.0, 1.0)
+        if kind != "correlation":
             extent = results.algebra.extent(quantities[0])
             varying, offset = results.algebra.apart_from_offset(quantities[0])
-            kind, quantities = "mean", (varying,)
+            kind, quantities = "variance" if kind == "variance" else "mean", (varying,)
+        if kind == "variance":
+            # Its bound is for a small share of trials at the far end, which adds that share of the width squared.
+            width = extent.high - extent.low
+            offset, extent = 0.0, Extent(0.0, width * width)
         key = kind, selection, quantities, offset
         return self._made.setdefault(key, Term(*key, extent))
+
+
+def _names_between_terms(node: Node) -> Iterator[str]:
+    if isinstance(node, Name):
+        yield node.name
+    elif not (isinstance(node, Index) or (isinstance(node, Call) and node.function in _ARGUMENTS)):
+        for child in children(node):
+            yield from _names_between_terms(child)

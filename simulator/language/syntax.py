@@ -2,10 +2,11 @@
 
 import re
 from decimal import Decimal
+from functools import lru_cache
 
 from simulator import limits
 from simulator.errors import ScenarioError, quote
-from simulator.language.nodes import Call, Chain, Field, Index, Items, Name, Node, Number, Text, Unary
+from simulator.language.nodes import Call, Chain, Field, Index, Items, Name, Node, Number, Slice, Text, Unary
 
 # Each unit's power of ten in SI, and its power of time.
 SCALED_UNITS = {
@@ -36,12 +37,22 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _NOT, _COMPARE, _SIGN = 3, 4, 7
-_LEVELS = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, _COMPARE), "+": 5, "-": 5, "*": 6, "/": 6, "@": 6, "**": 8}
+_LEVELS = {
+    "or": 1,
+    "and": 2,
+    **dict.fromkeys(COMPARISONS, _COMPARE),
+    "+": 5,
+    "-": 5,
+    "*": 6,
+    "/": 6,
+    "@": 6,
+    "%": 6,
+    "**": 8,
+}
 _HINTS = {
     "=": "To compare, write `==`.",
     "&": "Write `and`.",
     "|": "Write `or` in a condition, or ket('0') for a state.",
-    "%": "Write a fraction, such as 0.8.",
     "⊗": "Write kron(A, B).",
     "†": "Write dagger(A).",
     "√": "Write sqrt(x).",
@@ -50,6 +61,11 @@ _HINTS = {
 
 def parse(text: str) -> Node:
     limits.check_expression(len(text))
+    return _parse_short(text) if len(text) < 500 else _Parser(text).whole()
+
+
+@lru_cache(maxsize=1024)
+def _parse_short(text: str) -> Node:
     return _Parser(text).whole()
 
 
@@ -140,7 +156,7 @@ class _Parser:
             depth += 1
             limits.check_nesting(depth)
             if self.accept("["):
-                tree = Index(tree, self.nested())
+                tree = Index(tree, self.index())
                 self.expect("]")
             else:
                 self.take()
@@ -148,6 +164,12 @@ class _Parser:
                     raise self.unexpected("a name after the dot")
                 tree = Field(tree, self.take())
         return tree
+
+    def index(self) -> Node:
+        bounds = [None if self.next == ":" else self.nested()]
+        while len(bounds) < 3 and self.accept(":"):
+            bounds.append(None if self.next in (":", "]") else self.nested())
+        return bounds[0] if len(bounds) == 1 and bounds[0] else Slice(*bounds)
 
     def items(self, closing: str) -> tuple[Node, ...]:
         items = []
@@ -166,6 +188,8 @@ class _Parser:
         before = self.tokens[self.position - 1][0]
         if word == "," and before == self.tokens[self.position + 1][0] == "number":
             return "Write decimals with a point, not a comma, and thousands without one: 0.5, 10000."
+        if self.tokens[self.position - 1][1] == "%":
+            return "For a percentage, write a fraction, such as 0.8."
         if word in UNITS:
             return f"A unit follows a plain number. Write `x * 1 {word}`."
         if kind == "name" and before == "number":

@@ -12,7 +12,14 @@ from simulator.errors import ScenarioError, quote, warn
 from simulator.language.operations import EQUALITY
 
 OVERFLOW = "a number overflows or is not finite: the limit is about 1.8e308, and NaN and infinity are refused."
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow}
+_ARITHMETIC = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "%": operator.mod,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,7 +27,7 @@ class Noise:
     """A preset channel, which gets its operators once the dimension is known."""
 
     name: str
-    probability: float
+    arguments: tuple[float, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,6 +122,16 @@ class Value:
             raise ScenarioError(f"expected a number from 0 to {most:.6g}, found {self.describe()}.")
         return min(max(float(self.real()), 0.0), most)
 
+    def seconds(self) -> float:
+        seconds = 0.0 if abs(self.real()) < 1e-15 * self.size else self.real()
+        if seconds and abs(self.time - 1) > 1e-9:
+            example = f"{seconds:g} ns" if not self.time else "10 ns"
+            raise ScenarioError(
+                f"expected a time, found {self.describe()}. "
+                f"A time needs a unit, as in `{example}`: ps, ns, us, ms or s."
+            )
+        return seconds
+
     def state(self) -> np.ndarray:
         if self.rank != 1:
             raise ScenarioError(f"expected a state such as ket('0') or [1, 0], found {self.describe()}.")
@@ -155,7 +172,7 @@ def combine(sign: str, left: Value, right: Value) -> Value:
 
 def _size(sign: str, left: Value, right: Value) -> float:
     a, b = float(abs(left.number)), float(abs(right.number))
-    if sign in "+-":
+    if sign in "+-%":
         return max(a, b, left.size, right.size)
     if sign == "**":
         return left.size / a * abs(a**right.number) if left.size and a else 0.0
@@ -168,6 +185,8 @@ def _content(sign: str, left: Value, right: Value) -> complex | np.ndarray:
     b: Any = right.content
     ranks = left.rank, right.rank
     if ranks == (0, 0) and sign in _ARITHMETIC:
+        if sign == "%":
+            a, b = left.real(), right.real()
         # Whole numbers stay exact, for seeds such as 2**64 - 1, but only while they are small.
         if sign == "**" and isinstance(a, int) and abs(b) * math.log2(abs(a) or 1) > 128:
             a = float(a)
@@ -203,7 +222,7 @@ def _warn_if_drowned(*terms: np.ndarray) -> None:
 def _time(sign: str, left: Value, right: Value) -> float:
     if sign == "**":
         return left.time * right.real() if left.time else 0
-    if sign not in "+-":
+    if sign not in "+-%":
         return left.time - right.time if sign == "/" else left.time + right.time
     for one, other in ((left, right), (right, left)):
         # A plain number may stand for a rate, in rad/s, but never for a time.

@@ -43,8 +43,9 @@ def most_depolarizing(dimension: int) -> float:
     return dimension**2 / (dimension**2 - 1)
 
 
-def noise(name: str, p: float, dimension: int) -> np.ndarray:
-    """The Kraus operators of a preset channel. Their order decides records, so it is fixed."""
+def noise(name: str, arguments: tuple[float, ...], dimension: int, seconds: float) -> np.ndarray:
+    """The Kraus operators of a preset channel that lasts so long. Their order decides records, so it is fixed."""
+    p = arguments[0] if arguments else 1.0
     if dimension > LARGEST_NOISY_DIMENSION:
         raise ScenarioError(f"{name} acts on dimension {LARGEST_NOISY_DIMENSION} at most, not on {dimension}.")
     basis = np.eye(dimension, dtype=complex)
@@ -60,9 +61,21 @@ def noise(name: str, p: float, dimension: int) -> np.ndarray:
         return np.array([math.sqrt(max(0.0, 1 - p + share)) * basis] + [math.sqrt(share) * error for error in errors])
     if dimension != 2:
         raise ScenarioError(f"{name} acts on one qubit, not on dimension {dimension}. List Kraus operators instead.")
-    if name == "dephase":
-        return np.array([math.sqrt(1 - p) * IDENTITY, math.sqrt(p) * Z])
-    return np.array([[[1, 0], [0, math.sqrt(1 - p)]], [[0, math.sqrt(p)], [0, 0]]], dtype=complex)
+    if name in ("dephase", "bitflip"):
+        return np.array([math.sqrt(1 - p) * IDENTITY, math.sqrt(p) * (Z if name == "dephase" else X)])
+    return _relaxation(*arguments, seconds) if name == "relax" else _damping(1 - p, p)
+
+
+def _damping(stays: float, decays: float) -> np.ndarray:
+    return np.array([[[1, 0], [0, math.sqrt(stays)]], [[0, math.sqrt(decays)], [0, 0]]], dtype=complex)
+
+
+def _relaxation(*times: float) -> np.ndarray:
+    """√(1 − p)·A₀, √p·Z·A₀ and A₁: damping over T1, and the dephasing that is left to reach T2."""
+    t1, t2, t = times
+    still, decayed = _damping(math.exp(-t / t1), -math.expm1(-t / t1))
+    p = max(0.0, -math.expm1(t / (2 * t1) - t / t2) / 2)
+    return np.array([math.sqrt(1 - p) * still, math.sqrt(p) * Z @ still, decayed])
 
 
 def _shifts_and_clocks(dimension: int) -> list[np.ndarray]:

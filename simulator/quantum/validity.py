@@ -67,10 +67,10 @@ def unitary(operator: np.ndarray, precision: float = 0.0) -> np.ndarray:
     return _isometry(operator, "not unitary: U†U", advice, precision)
 
 
-def complete(operators: np.ndarray, precision: float = 0.0) -> np.ndarray:
+def complete(operators: np.ndarray, precision: float = 0.0, summed: str = "K†K") -> np.ndarray:
     advice = "The probabilities of all outcomes must add up to 1."
     column = operators.reshape(-1, operators.shape[-1])
-    return _isometry(column, "not complete: the sum of K†K", advice, precision).reshape(operators.shape)
+    return _isometry(column, f"not complete: the sum of {summed}", advice, precision).reshape(operators.shape)
 
 
 def _isometry(matrix: np.ndarray, complaint: str, advice: str, precision: float) -> np.ndarray:
@@ -101,3 +101,27 @@ def rank_one(operator: np.ndarray, precision: float = 0.0) -> np.ndarray:
         second = f"its second singular value is {strengths[1]:.3g}"
         warn(f"not of rank one: {second}. The nearest valid operator is used instead.")
     return strengths[0] * np.outer(left[:, 0], right[0])
+
+
+def square_root(operator: np.ndarray, precision: float = 0.0) -> np.ndarray | None:
+    """√E of a positive operator, or None if it is not one. What rounding left of a zero eigenvalue is not magnified."""
+    doubt = uncertainty(operator, precision) * largest(operator)
+    if largest(operator - adjoint(operator)) > doubt:
+        return None
+    values, kets = np.linalg.eigh(operator)
+    if values[0] < -doubt * len(operator):
+        return None
+    return (kets * np.sqrt(np.where(values > (0 if is_diagonal(operator) else doubt), values, 0.0))) @ adjoint(kets)
+
+
+def root_of_effect(effect: np.ndarray, precision: float = 0.0) -> np.ndarray:
+    effect = hermitian(effect, "An effect must equal its adjoint. For a Kraus operator, use `kraus`.", precision)
+    if (root := square_root(effect, precision)) is not None:
+        return root
+    values, kets = np.linalg.eigh(effect)
+    _judge(
+        -values[0],
+        f"not positive: it has the eigenvalue {values[0]:.3g}",
+        "An effect gives probabilities, from 0 to 1.",
+    )
+    return (kets * np.sqrt(np.where(values > -values[0], values, 0.0))) @ adjoint(kets)

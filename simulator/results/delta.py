@@ -26,6 +26,10 @@ _SLOPES: dict[str, Callable[[np.float64], float]] = {
     "sqrt": lambda x: 0.5 / np.sqrt(x),
     "exp": np.exp,
     "log": lambda x: 1 / x,
+    "sinh": np.cosh,
+    "cosh": np.sinh,
+    "tanh": lambda x: 1 / np.cosh(x) ** 2,
+    "floor": lambda x: 0.0,
     "abs": lambda x: np.copysign(1.0, x),
 }
 
@@ -48,7 +52,7 @@ class Measured(NamedTuple):
 
 
 class Linearisation:
-    """Evaluates statistics at given sums. Ask in the order of the file, so that earlier ones are already known."""
+    """Evaluates statistics at given sums."""
 
     def __init__(self, moments: Mapping[Term, Moments], nobody_counts: str) -> None:
         self.moments = moments
@@ -57,12 +61,17 @@ class Linearisation:
         self._slopes: dict[Term, Slope] = {}
 
     def of(self, statistic: Statistic) -> Linear:
-        if statistic not in self._known:
-            try:
-                with np.errstate(all="ignore"):
-                    self._known[statistic] = self._linear(statistic.expression)
-            except Undefined as reason:
-                self._known[statistic] = Undefined(*reason.args)
+        # Earlier statistics first, and without recursion, since each may use the one before.
+        waiting = [statistic]
+        while waiting:
+            if needed := [it for it in waiting[-1].uses if it not in self._known]:
+                waiting += needed
+            elif (current := waiting.pop()) not in self._known:
+                try:
+                    with np.errstate(all="ignore"):
+                        self._known[current] = self._linear(current.expression)
+                except Undefined as reason:
+                    self._known[current] = Undefined(*reason.args)
         if isinstance(known := self._known[statistic], Undefined):
             raise Undefined(*known.args)
         return known
@@ -98,6 +107,10 @@ def _combined(operation: str, operands: list[Linear]) -> Linear:
         value = np.float64(OPERATIONS[operation](a.value, b.value))
         if operation == "*":
             a = _chain(value, (b.value, a), (a.value, b))
+        elif operation in ("min", "max"):
+            a = a if value == a.value else b
+        elif operation == "%":
+            a = _chain(value, (1.0, a), (-np.floor(a.value / b.value), b))
         elif operation == "/":
             a = _chain(value, (1 / b.value, a), (-value / b.value, b))
         else:
@@ -117,8 +130,8 @@ def _chain(value: np.float64, *inner: tuple[float, Linear]) -> Linear:
 class _Sample:
     """The terms of one group in one run."""
 
-    def __init__(self, group: Group, sums: Sums, block: int) -> None:
-        self.group, self.block = group, block
+    def __init__(self, group: Group, sums: Sums, block: int, trials: int) -> None:
+        self.group, self.block, self.trials = group, block, trials
         self.places = {term: place for place, term in enumerate(group)}
         with np.errstate(all="ignore"):
             self.sums = sums.finished()
@@ -141,7 +154,7 @@ class _Sample:
         return np.add.reduceat(np.add.reduceat(products, starts, axis=1) * slopes[:, None], starts), sizes
 
     def measured(self, statistic: Statistic) -> Measured:
-        counted = min(map(self.counts.__getitem__, statistic.terms), default=0)
+        counted = min(map(self.counts.__getitem__, statistic.terms), default=self.trials)
         try:
             linear = self.linearisation.of(statistic)
         except Undefined as reason:
@@ -185,13 +198,23 @@ class _Sample:
 
 
 class Measurement:
-    """The statistics of a tally."""
+    """The statistics of a tally, each worked out when it is first asked for."""
 
     def __init__(self, statistics: Statistics, tally: Tally, block: int) -> None:
-        samples = [_Sample(group, sums, block) for group, sums in zip(statistics.groups, tally.sums, strict=True)]
         self.trials = tally.trials
-        self._samples = {statistic: samples[place] for statistic, place in statistics.group_of.items()}
-        self.values = {it: self._samples[it].measured(it) for it in statistics.named.values()}
+        self._statistics, self._sums, self._block = statistics, tally.sums, block
+        self._samples: dict[int, _Sample] = {}
+        self._known: dict[Statistic, Measured] = {}
+
+    def of(self, statistic: Statistic) -> Measured:
+        if statistic not in self._known:
+            self._known[statistic] = self._sample(statistic).measured(statistic)
+        return self._known[statistic]
 
     def linearisation(self, statistic: Statistic) -> Linearisation:
-        return self._samples[statistic].linearisation
+        return self._sample(statistic).linearisation
+
+    def _sample(self, statistic: Statistic) -> _Sample:
+        if (place := self._statistics.group_of[statistic]) not in self._samples:
+            self._samples[place] = _Sample(self._statistics.groups[place], self._sums[place], self._block, self.trials)
+        return self._samples[place]

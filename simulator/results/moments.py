@@ -19,6 +19,7 @@ from simulator.language.statistics import Term
 # The powers of each quantity in each sum. The first sum counts the trials.
 POWERS: dict[str, tuple[tuple[int, ...], ...]] = {
     "mean": ((0,), (1,)),
+    "variance": ((0,), (1,), (2,)),
     "correlation": ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)),
 }
 FAILED_ARITHMETIC = "its arithmetic fails: it divides by zero, overflows or leaves a function's domain"
@@ -109,6 +110,11 @@ def term_slope(term: Term, moments: Moments) -> Slope:
         raise Undefined(FAILED_ARITHMETIC)
     if term.kind == "correlation":
         return _correlation(moments)
+    if term.kind == "variance":
+        unit, (count, total, squares) = moments.spans[0].frame()[1], moments.sums.tolist()
+        mean, square = total / count, squares / count
+        slopes = np.array([2 * mean * mean - square, -2 * mean, 1]) / count
+        return Slope(max(0.0, square - mean * mean) * unit * unit, slopes, unit * unit)
     (centre, unit), (count, total) = moments.spans[0].frame(), moments.sums.tolist()
     mean = (centre / unit * count + total) / count * unit if total else centre
     return Slope(term.offset + mean, np.array([-total / count, 1]) / count, unit)

@@ -17,20 +17,26 @@ def outcome_rows(
     """`exact` has an array for each visit whose probabilities are known. Without `counts`, each count is None."""
     places = {
         name: [values.searchsorted(row) for values, row in zip(register.values, register.table, strict=True)]
-        for name, register in plan.outputs.items()
+        for name, register in plan.coded_outputs.items()
     }
     rows = {}
     for column, (name, visit, field) in plan.columns.items():
-        values = plan.outputs[name].values[field].tolist()
+        if name not in places:
+            continue
+        values = plan.coded_outputs[name].values[field].tolist()
         # A missing value sorts last, so it falls in a last bin, which the rows leave out.
         place, bins = places[name][field], len(values) + 1
         seen = [None] * bins if counts is None else [int(n) for n in np.bincount(place, counts[name][visit], bins)]
         known = exact[name, visit]
-        chances = _tidy(np.bincount(place, known, bins)) if isinstance(known, np.ndarray) else [None] * bins
+        chances = (
+            list(map(tidy_chance, np.bincount(place, known, bins).tolist()))
+            if isinstance(known, np.ndarray)
+            else [None] * bins
+        )
         rows[column] = [{"value": v, "count": n, "exact": p} for v, n, p in zip(values, seen, chances, strict=False)]
     return rows
 
 
-def _tidy(chances: np.ndarray) -> list[float]:
+def tidy_chance(p: float) -> float:
     """Without the last digits, which are rounding error. A small probability keeps its own."""
-    return [round(p, 15) if p > 1e-3 else float(f"{p:.13g}") for p in chances.tolist()]
+    return round(p, 15) if p > 1e-3 else float(f"{p:.13g}")

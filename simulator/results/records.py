@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from simulator.experiment.plan import Plan
-from simulator.language.formulas import Read, Reader, evaluate
+from simulator.language.formulas import Evaluation, Read, Reader, shared_parts
 from simulator.language.registers import Register
 
 Registers = Mapping[str, Register]
@@ -16,7 +16,7 @@ Registers = Mapping[str, Register]
 
 @dataclass(frozen=True)
 class Records:
-    """`codes[name][visit, trial]` indexes the table of the register of that name."""
+    """`codes[name]` is the array of the register of that name, with a column for each trial."""
 
     first: int
     count: int
@@ -26,9 +26,8 @@ class Records:
     @classmethod
     def blank(cls, registers: Registers, first: int, count: int, is_shared: bool = False) -> "Records":
         """Processes that are forked later can write into shared records."""
-        zeros: Callable[[tuple[int, int], np.dtype], np.ndarray] = _shared_zeros if is_shared else np.zeros
         return cls(
-            first, count, {name: zeros((it.visits, count), it.code_type) for name, it in registers.items()}, is_shared
+            first, count, {name: _blank(*it.layout, count, is_shared) for name, it in registers.items()}, is_shared
         )
 
     def window(self, first: int, count: int) -> "Records":
@@ -42,14 +41,19 @@ class Records:
                 codes[:] = piece.codes[name]
 
     def values(self, registers: Registers, read: Read) -> np.ndarray:
-        return registers[read.device].table[read.field].take(self.codes[read.device][read.visit])
+        register = registers[read.device]
+        return register.decode(self.codes[read.device][register.row(read)], read)
 
     def reader(self, registers: Registers) -> Reader:
         return partial(self.values, registers)
 
 
-def _shared_zeros(shape: tuple[int, int], kind: np.dtype) -> np.ndarray:
-    return np.ndarray(shape, kind, mmap.mmap(-1, max(1, shape[0] * shape[1] * kind.itemsize)))
+def _blank(rows: int, kind: np.dtype, count: int, is_shared: bool) -> np.ndarray:
+    shared = mmap.mmap(-1, max(1, rows * count * kind.itemsize)) if is_shared else None
+    array = np.zeros((rows, count), kind) if shared is None else np.ndarray((rows, count), kind, shared)
+    if kind.kind == "f":
+        array.fill(np.nan)
+    return array
 
 
 # Gives empty records for a first trial and a count.
@@ -61,8 +65,9 @@ def shown(plan: Plan, results: Records) -> Records:
     if not plan.bits:
         return results
     bits = Records.blank(plan.outputs, results.first, results.count)
+    evaluation = Evaluation(results.reader(plan.registers), shared_parts(plan.bits.values()))
     for bit, formula in plan.bits.items():
-        value = evaluate(formula, results.reader(plan.registers))
+        value = evaluation.value(formula)
         bits.codes[bit.device][bit.visit] = np.nan_to_num(value + 1)
     return bits
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.errors import ScenarioError, quote
 from simulator.experiment.plan import Plan
-from simulator.language.registers import Register
+from simulator.language.registers import CodedRegister, Register
 from simulator.results.records import Records, split
 from simulator.results.seals import BLANK_SEAL, SEAL_KEY, sealed
 
@@ -73,13 +73,23 @@ def _type_of(values: np.ndarray) -> type[np.number]:
     return np.int64 if are_whole and reach < 128 else np.float64
 
 
+def _columns(register: Register, stored: np.ndarray) -> list[list["pa.Array"]]:
+    """For each field, a column for each visit."""
+    import pyarrow as pa
+
+    if isinstance(register, CodedRegister):
+        return [_Decoder.of(row).columns(stored) for row in register.table]
+    kinds = [pa.int64() if register.extent(field).whole else pa.float64() for field in range(len(register.fields))]
+    return [
+        [pa.array(row, from_pandas=True).cast(kind) for row in stored[field :: len(kinds)]]
+        for field, kind in enumerate(kinds)
+    ]
+
+
 def to_table(plan: Plan, records: Records) -> "pa.Table":
     import pyarrow as pa
 
-    fields = {
-        name: [_Decoder.of(row).columns(records.codes[name]) for row in register.table]
-        for name, register in plan.outputs.items()
-    }
+    fields = {name: _columns(register, records.codes[name]) for name, register in plan.outputs.items()}
     trials, counting = _arrow_memory(records.count, np.dtype(np.int64)), np.arange(min(records.count, SLAB // 8))
     for start, count in split(0, records.count, len(counting)):
         np.add(counting[:count], records.first + start, out=trials[start : start + count])
@@ -98,11 +108,14 @@ def from_table(plan: Plan, table: "pa.Table", first: int) -> Records:
     for name, register in plan.outputs.items():
         for visit in range(register.visits):
             fields = [columns[read].to_numpy().astype(float) for read in register.reads(visit)]
-            records.codes[name][visit] = _codes(register, fields)
+            if isinstance(register, CodedRegister):
+                records.codes[name][visit] = _codes(register, fields)
+            else:
+                records.codes[name][visit * len(fields) : (visit + 1) * len(fields)] = fields
     return records
 
 
-def _codes(register: Register, fields: list[np.ndarray]) -> np.ndarray:
+def _codes(register: CodedRegister, fields: list[np.ndarray]) -> np.ndarray:
     # Field by field, each row is given the number of the first code that agrees with it so far.
     known, found = np.zeros(register.table.shape[1], int), np.zeros(len(fields[0]), int)
     for values, row, column in zip(register.values, register.table, fields, strict=True):

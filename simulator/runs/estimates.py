@@ -1,9 +1,11 @@
 """A statistic as it was measured, beside its exact value."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from simulator.errors import listing
 from simulator.language.statistics import Statistic
 from simulator.results.agreement import cautious_distance, exact_distance
 from simulator.results.delta import Measured, Measurement
@@ -20,7 +22,7 @@ class Entry:
 
     @property
     def _measured(self) -> Measured:
-        return self.measurement.values[self.statistic]
+        return self.measurement.of(self.statistic)
 
     @property
     def value(self) -> float | None:
@@ -29,6 +31,14 @@ class Entry:
     @property
     def error(self) -> float | None:
         return self._measured.error
+
+    @property
+    def counted(self) -> int:
+        return self._measured.counted
+
+    @property
+    def label(self) -> str:
+        return self.statistic.label
 
     @property
     def bounds(self) -> tuple[float, float] | None:
@@ -55,7 +65,43 @@ class Entry:
                 return exact_distance(statistic, sample, self.measurement.trials, predictions.linearisation, branches)
             return cautious_distance(statistic, sample, self._measured, exact)
 
+
+@dataclass(frozen=True)
+class Estimated:
+    """A named statistic: one entry, or one for each visit of a series."""
+
+    entries: tuple[Entry, ...]
+
+    @property
+    def is_series(self) -> bool:
+        return self.last.statistic.visit is not None
+
+    @property
+    def last(self) -> Entry:
+        return self.entries[-1]
+
+    def array(self, key: str) -> np.ndarray:
+        return np.array([getattr(entry, key) for entry in self.entries], float)
+
+    @property
+    def note(self) -> str | None:
+        return joined_notes([entry.note for entry in self.entries], self.is_series)
+
     def to_dict(self) -> dict[str, object]:
-        bounds = {"bounds": list(self.bounds)} if self.bounds else {}
+        keys = ["value", "error", "exact", "counted", *["bounds"] * any(entry.bounds for entry in self.entries)]
+        found = {key: [getattr(entry, key) for entry in self.entries] for key in keys}
+        found |= {"bounds": [it and list(it) for it in found["bounds"]]} if "bounds" in found else {}
         note = {"note": self.note} if self.note else {}
-        return {"value": self.value, "error": self.error, "exact": self.exact, **bounds, **note}
+        return {**{key: each if self.is_series else each[0] for key, each in found.items()}, **note}
+
+
+def joined_notes(notes: Sequence[str | None], is_series: bool) -> str | None:
+    """Those of a series, each once, with the visits that it is about."""
+    visits: dict[str, list[int]] = {}
+    for visit, note in enumerate(notes):
+        if note:
+            visits.setdefault(note, []).append(visit)
+    if not is_series or list(map(len, visits.values())) == [len(notes)]:
+        return notes[0]
+    told = [f"at visit{'s' * (len(own) > 1)} {listing(own, 3)}: {note}" for note, own in list(visits.items())[:3]]
+    return ". Also ".join(told) or None

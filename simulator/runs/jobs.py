@@ -46,7 +46,7 @@ class Job:
 
     @cached_property
     def tallier(self) -> Tallier:
-        return Tallier.of_plan(self.plan)
+        return Tallier(self.plan)
 
     def seconds(self, trials: int) -> float:
         return self.engine.seconds(self.plan, trials)

@@ -10,7 +10,9 @@ from simulator.experiment.plan import Plan
 
 def check_room_for_records(plan: Plan, trials: int) -> None:
     # A code and a typical value for each column, and the trial's number.
-    each = 8 + sum(it.visits * (it.code_type.itemsize + 4 * len(it.fields)) for it in plan.outputs.values())
+    each = 8 + sum(
+        it.layout[0] * it.layout[1].itemsize + 4 * it.visits * len(it.fields) for it in plan.outputs.values()
+    )
     if (needed := trials * each) > 2**28 and needed > (memory := installed_memory()):
         raise ScenarioError(
             f"the records of {trials:,} trials need {needed / 1e9:,.0f} GB of memory, "

@@ -7,15 +7,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simulator import limits
-from simulator.engines.exact.predictions import outcome_notes
+from simulator.engines.exact.predictions import distribution_notes, outcome_notes
 from simulator.errors import PathLike, ScenarioError, refusal
 from simulator.experiment.plan import Plan
 from simulator.results.delta import Measurement
+from simulator.results.frequencies import MOST_ROWS, Frequencies, Rows, distribution_rows
 from simulator.results.outcomes import OutcomeRows, outcome_rows
 from simulator.results.records import Records
 from simulator.results.stored import Provenance, Stored
 from simulator.results.tally import Tallier, Tally
-from simulator.runs.estimates import Entry
+from simulator.runs.estimates import Entry, Estimated
 from simulator.runs.memory import check_room_for_records
 from simulator.runs.model import Model, stored_model
 
@@ -77,7 +78,7 @@ class Run:
     def tally(self) -> Tally:
         if self.summed:
             return self.summed
-        tallier = Tallier.of_plan(self.plan)
+        tallier = Tallier(self.plan)
         return reduce(tallier.add, map(tallier.of, self.chunks()))
 
     @cached_property
@@ -85,8 +86,26 @@ class Run:
         return Measurement(self.plan.statistics, self.tally, self.plan.dependence.block)
 
     @cached_property
-    def estimates(self) -> dict[str, Entry]:
-        return {name: Entry(it, self.measurement, self.model) for name, it in self.plan.statistics.named.items()}
+    def estimates(self) -> dict[str, Estimated]:
+        return {
+            name: Estimated(tuple(Entry(entry, self.measurement, self.model) for entry in entries))
+            for name, entries in self.plan.statistics.named.items()
+        }
+
+    @cached_property
+    def distributions(self) -> dict[str, Rows]:
+        exact = self.model.predictions.distributions
+        return {
+            name: distribution_rows(it, seen, known if isinstance(known := exact[name], Frequencies) else None)
+            for (name, it), seen in zip(self.plan.distributions.items(), self.tally.frequencies, strict=False)
+        }
+
+    @cached_property
+    def counts(self) -> dict[str, int] | None:
+        """Of each string of bits that came. None without bits, or if too many different ones came."""
+        if not self.plan.bit_strings or (seen := self.tally.frequencies[-1]) is None:
+            return None
+        return dict(sorted(zip(self.plan.bit_strings.texts(seen.values), seen.weights.tolist(), strict=True)))
 
     @cached_property
     def outcomes(self) -> OutcomeRows:
@@ -98,6 +117,10 @@ class Run:
         notes = [f"{name}: {estimate.note}." for name, estimate in self.estimates.items() if estimate.note]
         if self.storage and (planned := self.storage.planned) > self.trials:
             notes.append(f"This run has {self.trials:,} of the {planned:,} trials asked for. --resume completes it.")
+        for name, seen in zip([*self.plan.distributions, "counts"], self.tally.frequencies, strict=False):
+            if seen is None:
+                notes.append(f"{name}: more than {MOST_ROWS:,} values came, too many to count. Bin them with floor.")
+        notes += distribution_notes(self.model.predictions.distributions)
         notes += outcome_notes(self.model.predictions.outcomes)
         if (block := self.plan.dependence.block) > 1 and self.plan.statistics.named:
             rough = " This run has few such blocks, so they are rough." if self.trials < FEW_BLOCKS * block else ""
@@ -108,7 +131,10 @@ class Run:
         """What `--json` prints."""
         run = {"seed": self.seed, "first": self.first, "trials": self.trials, "engine": self.engine}
         statistics = {name: estimate.to_dict() for name, estimate in self.estimates.items()}
-        found = {"statistics": statistics, "outcomes": self.outcomes, "notes": self.notes}
+        found: dict[str, object] = {"statistics": statistics}
+        found |= {"distributions": self.distributions} if self.plan.distributions else {}
+        found |= {"counts": self.counts} if self.plan.bit_strings else {}
+        found |= {"outcomes": self.outcomes, "notes": self.notes}
         return {"format": limits.FORMAT, "scenario": self.plan.name, **run, **found}
 
 

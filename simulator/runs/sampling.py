@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.engines.protocol import Engine, Stretch
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import Step
+from simulator.experiment.steps import Step
 from simulator.results.records import Records
 from simulator.runs.choice import chunk_size
 

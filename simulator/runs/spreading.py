@@ -6,7 +6,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Future
 from itertools import islice
 from typing import NamedTuple
 
-from simulator.errors import WorkerError, warn
+from simulator.errors import WorkerError, repeat_warning, warn
 from simulator.results.records import split
 from simulator.runs import executors
 from simulator.runs.cluster import Cluster
@@ -63,7 +63,7 @@ def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = 
         warned: set[str] = set()
         for piece in _in_order(futures, 3 * workers, cluster.result if cluster else Future.result):
             for sentence in sorted(set(piece.warnings) - warned):
-                warn(sentence)
+                repeat_warning(sentence)
             warned.update(piece.warnings)
             yield piece
 

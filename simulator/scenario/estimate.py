@@ -2,44 +2,59 @@
 
 from typing import Any
 
-from simulator.runs.estimates import Entry
+import numpy as np
+
+from simulator.runs.estimates import Estimated
 from simulator.runs.run import Run
 
 
 class Estimate:
-    """A statistic's `value`, its standard `error` and its `exact` value. Where one is None, `note` says why."""
+    """A statistic's `value`, its standard `error`, its `exact` value, and how many trials `counted`.
+
+    Where one is None, `note` says why. For a series they are arrays, with NaN for None.
+    """
 
     def __init__(self, run: Run, name: str) -> None:
         self._run = run
         self._name = name
 
     @property
-    def _entry(self) -> Entry:
+    def _estimated(self) -> Estimated:
         return self._run.estimates[self._name]
 
-    @property
-    def value(self) -> float | None:
-        return self._entry.value
+    def _each(self, key: str, kind: type = float) -> Any:
+        found = [getattr(entry, key) for entry in self._estimated.entries]
+        return np.array(found, kind) if self._estimated.is_series else found[0]
 
     @property
-    def error(self) -> float | None:
-        return self._entry.error
+    def value(self) -> float | np.ndarray | None:
+        return self._each("value")
 
     @property
-    def bounds(self) -> tuple[float, float] | None:
+    def error(self) -> float | np.ndarray | None:
+        return self._each("error")
+
+    @property
+    def exact(self) -> float | np.ndarray | None:
+        return self._each("exact")
+
+    @property
+    def counted(self) -> int | np.ndarray:
+        return self._each("counted", int)
+
+    @property
+    def bounds(self) -> tuple[float, float] | list[tuple[float, float] | None] | None:
         """Where the error is 0 only because no trial has differed: the range of the true value, at 95% confidence."""
-        return self._entry.bounds
-
-    @property
-    def exact(self) -> float | None:
-        return self._entry.exact
+        found = [entry.bounds for entry in self._estimated.entries]
+        return found if self._estimated.is_series else found[0]
 
     @property
     def note(self) -> str | None:
-        return self._entry.note
+        return self._estimated.note
 
     def to_dict(self) -> dict[str, Any]:
-        return self._entry.to_dict()
+        return self._estimated.to_dict()
 
     def __repr__(self) -> str:
-        return f"Estimate({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
+        shown = self.to_dict() | {key: getattr(self, key) for key in ("value", "error", "exact", "counted")}
+        return f"Estimate({', '.join(f'{key}={value!r}' for key, value in shown.items())})"

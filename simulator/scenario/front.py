@@ -10,15 +10,17 @@ import numpy as np
 
 from simulator import limits
 from simulator.clocks.clock import Clock
-from simulator.errors import PathLike, ScenarioError, listing, quote, require_extra, suggest, unwarned
+from simulator.errors import PathLike, ScenarioError, listing, quote, require_extra, unwarned
 from simulator.experiment.description import Description, Named, kept, named
 from simulator.experiment.devices import Device
 from simulator.experiment.planning import make_plan
 from simulator.experiment.topology import topology
 from simulator.formats.plain import document_of, yaml_text
 from simulator.results.destinations import REPORT_SUFFIXES, claimed, whole_file
+from simulator.results.frequencies import Rows
 from simulator.results.outcomes import OutcomeRows
 from simulator.results.tables import to_table
+from simulator.runs import questions
 from simulator.runs.model import Model, load_model
 from simulator.runs.outputs import claimed_outputs
 from simulator.runs.requests import Request
@@ -70,6 +72,7 @@ class Scenario:
         statistics: Named | None = None,
         parameters: Named | None = None,
         bits: Named | None = None,
+        distributions: Named | None = None,
         name: str = "Scenario",
         description: str = "",
         trials: int | float | str = 10_000,
@@ -85,6 +88,7 @@ class Scenario:
             named("parameters", parameters),
             named("bits", bits),
             str(name), str(description), trials, seed, period, clock, selection,
+            named("distributions", distributions),
         )  # fmt: skip
         self._model = Model(make_plan(given))
 
@@ -131,9 +135,10 @@ class Scenario:
         return topology(self._model.plan)
 
     @property
-    def exact(self) -> dict[str, float | None]:
+    def exact(self) -> dict[str, float | np.ndarray | None]:
         """The exact value of each statistic, without running a trial. None if it is undefined or out of reach."""
-        return self._model.predictions.values
+        values = self._model.predictions.values
+        return {name: np.array(it, float) if isinstance(it, list) else it for name, it in values.items()}
 
     @property
     def exact_budget(self) -> float:
@@ -194,13 +199,32 @@ class Result:
         return self._run.outcomes
 
     def __getitem__(self, column: str) -> np.ndarray:
-        """One column as floats, NaN where there is no result."""
-        plan = self._run.plan
-        if column == "trial":
-            return np.arange(self.first, self.first + self.trials)
-        if column not in plan.columns:
-            raise KeyError(f"there is no column {quote(column)}. {suggest(str(column), plan.columns)}")
-        return self._run.records.values(plan.outputs, plan.columns[column])
+        """One column as floats, NaN where there is no result. For a device with several visits, trials × visits."""
+        return questions.column(self._run, column)
+
+    @property
+    def distributions(self) -> dict[str, Rows]:
+        """For each: a row for each combination, with its `values`, its `count` and its `exact` probability."""
+        return self._run.distributions
+
+    def estimate(self, statistic: str) -> Estimate:
+        """A statistic that the scenario did not ask for, such as "mean(a*b)"."""
+        return Estimate(questions.with_statistic(self._run, statistic), questions.ASKED)
+
+    def distribution(self, *expressions: str) -> Rows:
+        """The joint distribution of some expressions over results, as the rows of `distributions`."""
+        asked = questions.with_distribution(self._run, expressions)
+        if asked.tally.frequencies[0] is None:
+            raise ScenarioError("too many different values came to count them. Bin them, as in floor(x / 0.1).")
+        return asked.distributions[questions.ASKED]
+
+    def counts(self) -> dict[str, int]:
+        """For a scenario with `bits`: how often each string of them came, written as Qiskit writes it."""
+        if not self._run.plan.bit_strings:
+            raise ScenarioError('this scenario has no `bits`. For its results, use result.distribution("a", "b").')
+        if self._run.counts is None:
+            raise ScenarioError("too many different strings of bits came to count them. Use result.records.")
+        return dict(self._run.counts)
 
     @cached_property
     def records(self) -> "pa.Table":

@@ -15,7 +15,7 @@ from simulator.errors import ScenarioError, listing, located, unwarned
 from simulator.experiment.kinds.electronics import LINKING_KEYS
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.readings import coarse_sine, reused_reading
-from simulator.experiment.schedule import Step
+from simulator.experiment.steps import Step
 from simulator.results.records import Records
 from simulator.runs.choice import choose_engine
 from simulator.runs.model import Model
@@ -155,10 +155,22 @@ class _Auditor:
                 yield "independence between trials", name, tests.lagged(self.xi[step], lag)
             name = f"independence of ξ at {step.label} between trials n, n + 1 and n + 2"
             yield "independence between trials", name, tests.lagged(self.xi[step], 1, together=3)
+        for step, label, readings in self._other_readings():
+            yield "other dials", f"uniformity of the dial {step.label}.{label}", tests.uniformity(readings)
+            if step in self.xi:
+                p = tests.following(readings, self.xi[step])
+                yield "other dials", f"independence of ξ at {step.label} from its dial {label}", p
         for label, counts, chances in self._histories():
             yield "histories", f"frequencies of the histories of {label}", tests.frequencies(counts, chances)
         for name, groups, codes in self._signals():
             yield "no signalling", f"no signalling {name}", tests.homogeneity(groups, codes)
+
+    def _other_readings(self) -> Iterator[tuple[Step, str, np.ndarray]]:
+        """Those that decide something other than an outcome."""
+        draws = [(step, draw) for step in self.plan.steps for draw in step.draws()]
+        for step, (label, _, at_start) in _spaced(draws, 32):
+            ticks = np.arange(self.trials) * self.plan.period + (step.start if at_start else step.end)
+            yield step, label, self.plan.clock.readings(self.seed, ticks, step.dial(label))
 
     def _codes(self, step: Step, records: Records | None = None) -> np.ndarray:
         return (records or self.records).codes[step.apparatus.name][step.visit]
@@ -196,7 +208,7 @@ class _Auditor:
             if not remote or tested == MOST_STATIONS:
                 continue
             tested += 1
-            if meter.has_settings and station.choose is None and station.when is None and not meter.device.adapts:
+            if meter.has_settings and station.choose is None and not station.is_conditional and not meter.device.adapts:
                 # The settings come from the clock again, since only those of steps that acted are recorded.
                 ticks = np.arange(self.trials) * self.plan.period + station.start
                 settings = (

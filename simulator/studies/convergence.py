@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from simulator.errors import unwarned
+from simulator.language.statistics import Statistics
 from simulator.results.delta import Measurement
 from simulator.results.records import Records
 from simulator.results.tally import Tallier
@@ -38,12 +39,15 @@ def _replay(run: Run) -> Records:
 def checkpoints(run: Run) -> list[Measurement]:
     """The statistics at numbers of trials that are evenly spaced in their logarithm. The last is the whole run."""
     if run not in _checkpoints:
-        plan, records, tallier = run.plan, early_records(run), Tallier.of_plan(run.plan)
+        plan, records = run.plan, early_records(run)
+        # Of a series, only the last entry is followed.
+        followed = Statistics.of({name: entries[-1:] for name, entries in plan.statistics.named.items()})
+        tallier = Tallier(plan, followed)
         number = max(2, min(CHECKPOINTS, 10**6 // len(plan.steps) // 4))
         spaced = np.geomspace(min(10, records.count), records.count, number).astype(int).tolist()
         tally, found = tallier.empty(), []
         for done, count in pairwise([0, *sorted({count for count in spaced if count < run.trials})]):
             tally = tallier.add(tally, tallier.of(records.window(records.first + done, count - done)))
-            found.append(Measurement(plan.statistics, tally, tallier.block))
+            found.append(Measurement(followed, tally, tallier.block))
         _checkpoints[run] = [*found, run.measurement]
     return _checkpoints[run]

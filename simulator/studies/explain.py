@@ -14,6 +14,7 @@ from simulator.experiment.description import Named
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
 from simulator.experiment.readings import warn_of_reuse
+from simulator.experiment.steps import Loop
 from simulator.quantum.phase import xi_of
 from simulator.quantum.selection import intervals
 from simulator.quantum.systems import System
@@ -89,6 +90,7 @@ class _Tracer:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.steps: list[Data] = []
+        self.last_rounds: dict[Loop, int] = {}
         self.causes: dict[tuple[str, ...], list[Data]] = {}
 
     def see(self, event: Event) -> None:
@@ -96,6 +98,7 @@ class _Tracer:
             return
         step, apparatus = event.step, event.step.apparatus
         data = {"step": step.label, "device": event.device, "visit": step.visit, "kind": event.kind, "time": event.time}
+        data |= self._reasons(event)
         causes = [cause for system in event.before for cause in self.causes.pop(system.particles)]
         if event.before:
             before = event.before[0] if len(event.before) == 1 else System.merged(event.before, self.plan.dimensions)
@@ -116,6 +119,17 @@ class _Tracer:
             self.causes[event.after.particles] = _shortened(causes)
             data |= {"state_after": _described(event.after), "phase_after": xi_of(event.after.state)}
         self.steps.append(data | {"stamp": event.stamp})
+
+    def _reasons(self, event: Event) -> Data:
+        data: Data = {}
+        if event.ended:
+            _, loop, number = event.ended
+            data["ended"] = {"until": loop.until, "round": self.last_rounds.setdefault(loop, number)}
+        if event.chance:
+            data["chance"] = {"reading": event.chance[0], "probability": _known(event.chance[1])}
+        if event.controls:
+            data["controls"] = list(map(_known, event.controls))
+        return data
 
 
 def _turn(cause: str, label: str, start: float, system: System) -> Data:
@@ -164,7 +178,7 @@ def _described(system: System) -> Data:
 
 
 def _known(value: float) -> float | None:
-    return None if np.isnan(value) else float(value)
+    return float(value) if np.isfinite(value) else None
 
 
 def _leaves(data: object) -> Iterator[object]:

@@ -41,7 +41,8 @@ class GridPoint:
     def to_dict(self) -> dict[str, object]:
         statistics = {name: estimate.to_dict() for name, estimate in self.run.estimates.items()}
         run = {"set": self.settings, "first": self.run.first, "trials": self.run.trials}
-        return {"parameters": self.parameters, "statistics": statistics, **run}
+        distributions = {"distributions": self.run.distributions} if self.run.plan.distributions else {}
+        return {"parameters": self.parameters, "statistics": statistics, **distributions, **run}
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,12 @@ class Grid:
         """One row for each point."""
         import pyarrow as pa
 
-        statistics = self.model.plan.statistics.named
         columns = {name: pa.array([p.parameters[name] for p in self.points], pa.float64()) for name in self.units}
-        for name, key in product(statistics, ("value", "error", "exact")):
-            columns[f"{name}.{key}"] = pa.array(
-                [getattr(p.run.estimates[name], key) for p in self.points], pa.float64()
-            )
+        for name in self.model.plan.statistics.named:
+            # A series has columns for each entry, and may be longer at some points than at others.
+            each = [{entry.label: entry for entry in point.run.estimates[name].entries} for point in self.points]
+            for label, key in product(dict.fromkeys(it for own in each for it in own), ("value", "error", "exact")):
+                columns[f"{label}.{key}"] = pa.array([getattr(own.get(label), key, None) for own in each], pa.float64())
         for key in ("seed", "first", "trials"):
             label = f"run.{key}" if key in self.units else key
             columns[label] = pa.array(
@@ -78,7 +79,7 @@ def run_grid(model: Model, over: Mapping[str, str | Iterable[object]], request: 
     """Point k runs the k-th range of trials, so that the points' errors are independent."""
     if not over:
         raise ScenarioError("name a parameter to vary, as in --over theta2=0deg:180deg:19.")
-    if not model.plan.statistics.named:
+    if not (model.plan.statistics.named or model.plan.distributions):
         raise ScenarioError("the scenario has no `statistics`, so a sweep would have nothing to show.")
     axes = {name: _axis(name, given, model.plan.scope) for name, given in over.items()}
     _check_size(math.prod(map(len, axes.values())))
@@ -121,7 +122,7 @@ def exact_curve(
     sweep: Grid, points: list[GridPoint], along: str, statistic: str
 ) -> tuple[list[float], list[float | None]]:
     """Exact values at points that rise in one parameter, and between them where the scenario is small and allows it."""
-    curve = {point.parameters[along]: point.run.estimates[statistic].exact for point in points}
+    curve = {point.parameters[along]: point.run.estimates[statistic].last.exact for point in points}
     model = points[0].run.model
     declared, plan = model.plan.scope.parameters[along], model.plan
     between = (
@@ -132,7 +133,7 @@ def exact_curve(
         with suppress(ScenarioError), unwarned():
             for x in np.linspace(min(curve), max(curve), between)[1:-1].tolist():
                 text = as_text(Value(x, declared.time, declared.angular))
-                curve[x] = model.with_parameters({along: text}).predictions.values[statistic]
+                curve[x] = model.with_parameters({along: text}).predictions.last(statistic)
     return sorted(curve), [curve[x] for x in sorted(curve)]
 
 

@@ -1,8 +1,7 @@
-"""Figures, with matplotlib. Each draws on `ax`, or else on a new pyplot figure, and returns the figure."""
+"""Figures of an experiment, its statistics, its outcomes and its sweeps."""
 
-from collections.abc import Sequence
 from itertools import cycle, groupby
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, colors, lines, ticker
@@ -10,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simulator.clocks.ticks import time_unit
-from simulator.errors import ScenarioError, printable, quote, shorten, suggest
 from simulator.experiment.plan import Plan
 from simulator.experiment.topology import topology as graph_of
 from simulator.runs.run import Run
 from simulator.studies.convergence import checkpoints, early_records
 from simulator.studies.sweep import Grid, GridPoint, exact_curve
+from simulator.views.axes import MOST_BARS, axes, bars, figure_of, floats, label, legend_above, named
 from simulator.views.diagram import (
     BLUE,
     GREEN,
@@ -32,50 +31,7 @@ from simulator.views.diagram import (
 from simulator.views.wording import result_text, scaled_unit
 
 KIND_MARKERS = {"source": "o", "gate": "s", "channel": "D", "detector": ">"}
-MOST_STEPS, MOST_BARS, RASTER_TRIALS, RASTER_STEPS = 200, 32, 100, 400
-
-
-def label(text: str, limit: int = 40) -> str:
-    # A pair of dollar signs would start a formula.
-    return shorten(printable(text).replace("\n", " "), limit).replace("$", r"\$")
-
-
-def _axes(ax: Axes | None, width: float = 6.4, height: float = 3.6) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
-
-        _, ax = pyplot.subplots(figsize=(width, height), layout="constrained")
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def _figure(ax: Axes) -> Figure:
-    return cast(Figure, ax.figure)
-
-
-def _named(name: str | None, known: Sequence[str], noun: str) -> str:
-    """The one asked for, or else the last, which in a list of statistics is usually the conclusion."""
-    if name is None and known:
-        return known[-1]
-    if name is None or name not in known:
-        raise ScenarioError(f"there is no {noun} {quote(name or 'to draw')}. {suggest(name or '', known)}")
-    return name
-
-
-def _floats(values: Sequence[float | None]) -> np.ndarray:
-    return np.array(values, dtype=float)
-
-
-def _legend_above(ax: Axes, handles: Sequence[Any] | None = None) -> None:
-    ax.legend(
-        handles=handles,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=6,
-        frameon=False,
-        borderaxespad=0,
-        columnspacing=1,
-    )
+MOST_STEPS, RASTER_TRIALS, RASTER_STEPS = 200, 100, 400
 
 
 def _kind_key(kinds: set[str]) -> list[lines.Line2D]:
@@ -89,7 +45,7 @@ def _kind_key(kinds: set[str]) -> list[lines.Line2D]:
 
 def topology(plan: Plan, ax: Axes | None = None) -> Figure:
     diagram = Diagram(graph_of(plan))
-    ax = _axes(ax, max(6.4, 1.1 * diagram.width), max(2.4, 1.6 + 0.8 * diagram.height))
+    ax = axes(ax, max(6.4, 1.1 * diagram.width), max(2.4, 1.6 + 0.8 * diagram.height))
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}
     for points, words, is_result in diagram.lines:
         colour = RED if is_result else GREY
@@ -114,19 +70,19 @@ def topology(plan: Plan, ax: Axes | None = None) -> Figure:
     key = _kind_key({place.kind for place in diagram.places.values()})
     if any(line.is_result for line in diagram.lines):
         key.append(lines.Line2D([], [], color=RED, linestyle="--", label="result"))
-    _legend_above(ax, key)
+    legend_above(ax, key)
     if diagram.omitted:
         ax.text(0, 0, f"and {diagram.omitted:,} later devices", transform=ax.transAxes, color=GREY)
     ax.set(xlim=(-0.4, diagram.width + 0.4), ylim=(-diagram.height - 0.5, 0.75))
     ax.set_axis_off()
-    return _figure(ax)
+    return figure_of(ax)
 
 
 def timeline(plan: Plan, ax: Axes | None = None) -> Figure:
     names = list(dict.fromkeys(step.apparatus.name for step in plan.steps[:MOST_STEPS]))[:MOST_DEVICES]
     steps = [step for step in plan.steps[:MOST_STEPS] if step.apparatus.name in names]
     unit, power = time_unit(steps[-1].end)
-    ax = _axes(ax, height=1.4 + 0.3 * len(names))
+    ax = axes(ax, height=1.4 + 0.3 * len(names))
     for row, name in enumerate(names):
         own, kind = [step for step in steps if step.apparatus.name == name], plan.apparatus[name].device.kind
         starts, ends = np.array([(step.start, step.end) for step in own]).T / 10**power
@@ -138,15 +94,15 @@ def timeline(plan: Plan, ax: Axes | None = None) -> Figure:
     part = f", first {len(steps)} of {len(plan.steps):,} steps" if len(steps) < len(plan.steps) else ""
     ax.set(xlabel=f"time in the trial ({unit}){part}", ylim=(len(names) - 0.5, -0.5))
     ax.grid(axis="y", alpha=0.3)
-    _legend_above(ax, _kind_key({step.apparatus.device.kind for step in steps}))
-    return _figure(ax)
+    legend_above(ax, _kind_key({step.apparatus.device.kind for step in steps}))
+    return figure_of(ax)
 
 
 def statistics(run: Run, ax: Axes | None = None) -> Figure:
-    estimates = dict(list(run.estimates.items())[:MOST_BARS])
-    ax = _axes(ax, height=1.4 + 0.35 * len(estimates))
-    error = _floats([it.error for it in estimates.values()])
-    distances = _floats([it.distance or (None if None in (it.value, it.exact) else 0) for it in estimates.values()])
+    estimates = {it.last.label: it.last for it in list(run.estimates.values())[:MOST_BARS]}
+    ax = axes(ax, height=1.4 + 0.35 * len(estimates))
+    error = floats([it.error for it in estimates.values()])
+    distances = floats([it.distance or (None if None in (it.value, it.exact) else 0) for it in estimates.values()])
     ax.axvspan(-2, 2, color=SKY, alpha=0.2, label="within 2 errors")
     ax.axvline(0, color=BLUE, label="exact")
     ax.errorbar(
@@ -155,56 +111,51 @@ def statistics(run: Run, ax: Axes | None = None) -> Figure:
     ax.set_yticks(range(len(estimates)), [label(name, 20) for name in estimates])
     reach = max(4, 1.5 + np.abs(np.nan_to_num(distances)).max(initial=0))
     ax.set(xlabel="measured − exact, in σ", xlim=(-reach, reach), ylim=(max(1, len(estimates)) - 0.5, -0.5))
-    _legend_above(ax)
-    return _figure(ax)
+    legend_above(ax)
+    return figure_of(ax)
 
 
 def convergence(run: Run, statistic: str | None = None, ax: Axes | None = None) -> Figure:
-    name = _named(statistic, list(run.estimates), "statistic")
-    trials, estimates = zip(
-        *((it.trials, it.values[run.plan.statistics.named[name]]) for it in checkpoints(run)), strict=True
-    )
-    value, error = _floats([it.value for it in estimates]), _floats([it.error for it in estimates])
-    ax = _axes(ax)
+    name = named(statistic, list(run.estimates), "statistic")
+    entry = run.estimates[name].last
+    trials, estimates = zip(*((it.trials, it.of(entry.statistic)) for it in checkpoints(run)), strict=True)
+    value, error = floats([it.value for it in estimates]), floats([it.error for it in estimates])
+    ax = axes(ax)
     ax.fill_between(trials, value - error, value + error, color=ORANGE, alpha=0.3, linewidth=0, label="± error")
     ax.plot(trials, value, ".-", color=RED, markersize=3, label="measured")
-    if (exact := run.estimates[name].exact) is not None:
+    if (exact := entry.exact) is not None:
         ax.axhline(exact, color=BLUE, linestyle="--", label=f"exact, {result_text(exact)}")
     if np.isnan(value).all():
         ax.text(0.5, 0.5, "undefined", transform=ax.transAxes, ha="center", color=GREY)
-    ax.set(xlim=(trials[0], max(trials[-1], 2 * trials[0])), xscale="log", xlabel="trials", ylabel=label(name))
-    _legend_above(ax)
-    return _figure(ax)
+    ax.set(xlim=(trials[0], max(trials[-1], 2 * trials[0])), xscale="log", xlabel="trials", ylabel=label(entry.label))
+    legend_above(ax)
+    return figure_of(ax)
 
 
 def histogram(run: Run, column: str | None = None, ax: Axes | None = None) -> Figure:
-    name = _named(column, list(run.outcomes), "column")
+    name = named(column, list(run.outcomes), "column")
     rows = run.outcomes[name]
-    ax, places = _axes(ax, 4.8), np.arange(len(rows))
-    shares, exact = _floats([row["count"] / run.trials for row in rows]), _floats([row["exact"] for row in rows])
-    if len(rows) <= MOST_BARS:
-        ax.bar(places, shares, 0.6, color=ORANGE, label="measured")
-    else:
-        ax.stairs(shares, np.arange(len(rows) + 1) - 0.5, fill=True, color=ORANGE, label="measured")
-    if not np.isnan(exact).all():
-        ax.plot(places, exact, "D" if len(rows) <= MOST_BARS else "-", color=BLUE, label="exact")
-    labelled = places[:: -(-len(rows) // 8)]
-    ax.set_xticks(labelled, [result_text(rows[place]["value"]) for place in labelled])
+    ax = axes(ax, 4.8)
+    shares, exact = floats([row["count"] / run.trials for row in rows]), floats([row["exact"] for row in rows])
+    bars(ax, [result_text(row["value"]) for row in rows], shares, exact)
     ax.set(xlabel=label(name), ylabel="share of trials")
-    _legend_above(ax)
-    return _figure(ax)
+    legend_above(ax)
+    return figure_of(ax)
 
 
 def raster(run: Run, ax: Axes | None = None) -> Figure:
     plan, records = run.plan, early_records(run)
     records = records.window(records.first, min(records.count, RASTER_TRIALS))
     columns = [name for name, read in plan.columns.items() if plan.outputs[read.device].fields[read.field] != "setting"]
-    _named(None, columns, "result")
+    named(None, columns, "result")
     shown = columns[:RASTER_STEPS]
     grid = np.array([records.values(plan.outputs, plan.columns[name]) for name in shown]).T
+    # Where all these trials have ended their loops, there is nothing to see.
+    width = max(1, len(np.trim_zeros(~np.isnan(grid).all(axis=0), "b")))
+    shown, grid = shown[:width], grid[:, :width]
     values = np.unique(grid[~np.isnan(grid)])
     levels = np.where(np.isnan(grid), np.nan, values.searchsorted(grid))
-    ax, count = _axes(ax, height=4.2), max(1, len(values))
+    ax, count = axes(ax, height=4.2), max(1, len(values))
     # Cividis rises in brightness, so the values differ in grey too.
     scale = colors.ListedColormap(colormaps["cividis"](np.linspace(0, 1, count)))
     extent = (-0.5, len(shown) - 0.5, records.count - 0.5, -0.5)
@@ -218,32 +169,34 @@ def raster(run: Run, ax: Axes | None = None) -> Figure:
     ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     part = f", first {len(shown)} of {len(columns):,}" if len(shown) < len(columns) else ""
     ax.set(xlabel=f"result, in order of steps{part}", ylabel=f"trial − {records.first:,}" if records.first else "trial")
-    return _figure(ax)
+    return figure_of(ax)
 
 
 def sweep(sweep: Grid, statistic: str | None = None, ax: Axes | None = None) -> Figure:
-    name = _named(statistic, list(sweep.model.plan.statistics.named), "statistic")
+    name = named(statistic, list(sweep.model.plan.statistics.named), "statistic")
+    if any(point.run.estimates[name].is_series for point in sweep.points):
+        return _swept_series(sweep, name, ax)
     along = max(reversed(sweep.units), key=lambda key: len({point.parameters[key] for point in sweep.points}))
     unit, size = scaled_unit(sweep.units[along], max(abs(point.parameters[along]) for point in sweep.points))
 
     def others(point: GridPoint) -> list[tuple[float, str]]:
         return [(point.parameters[key], f"{key} = {text}") for key, text in point.settings.items() if key != along]
 
-    ax = _axes(ax, height=4)
+    ax = axes(ax, height=4)
     styles = zip(cycle((RED, GREEN, PURPLE, ORANGE, SKY, INK)), cycle("osD^v"), strict=False)
     for (fixed, group), (colour, marker) in zip(
         groupby(sorted(sweep.points, key=others), others), styles, strict=False
     ):
         points = sorted(group, key=lambda point: point.parameters[along])
         x, exact = exact_curve(sweep, points, along, name)
-        ax.plot(_floats(x) / size, _floats(exact), color=colour if fixed else BLUE, linewidth=1.2)
-        estimates = [point.run.estimates[name] for point in points]
+        ax.plot(floats(x) / size, floats(exact), color=colour if fixed else BLUE, linewidth=1.2)
+        estimates = [point.run.estimates[name].last for point in points]
         legend = " " + label(", ".join(text for _, text in fixed) or "measured", 60)
         x = [point.parameters[along] for point in points]
-        error = np.nan_to_num(_floats([it.error for it in estimates]))
+        error = np.nan_to_num(floats([it.error for it in estimates]))
         ax.errorbar(
-            _floats(x) / size,
-            _floats([it.value for it in estimates]),
+            floats(x) / size,
+            floats([it.value for it in estimates]),
             error,
             fmt=marker,
             color=colour,
@@ -255,4 +208,19 @@ def sweep(sweep: Grid, statistic: str | None = None, ax: Axes | None = None) -> 
     key = lines.Line2D([], [], color=BLUE if len(sweep.units) == 1 else GREY, label=" exact")
     ax.legend(handles=[*ax.get_legend_handles_labels()[0][:12], key], frameon=False)
     ax.grid(alpha=0.25)
-    return _figure(ax)
+    return figure_of(ax)
+
+
+def _swept_series(sweep: Grid, name: str, ax: Axes | None) -> Figure:
+    """A curve for each point, or for some that are spread evenly over many."""
+    ax, points = axes(ax, height=4), sweep.points[:: -(-len(sweep.points) // 8)]
+    for point, colour in zip(points, colormaps["viridis"](np.linspace(0, 0.85, len(points))), strict=True):
+        value, error, exact = (point.run.estimates[name].array(key) for key in ("value", "error", "exact"))
+        words = ", ".join(f"{key} = {text}" for key, text in point.settings.items())
+        ax.fill_between(range(len(value)), value - error, value + error, color=colour, alpha=0.3, linewidth=0)
+        ax.plot(value, ".", color=colour, markersize=4, label=" " + label(words, 60))
+        ax.plot(exact, color=colour, linewidth=1)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    ax.set(xlabel="visit (lines are exact)", ylabel=label(name))
+    ax.legend(frameon=False)
+    return figure_of(ax)

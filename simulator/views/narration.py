@@ -3,7 +3,7 @@
 from itertools import groupby, zip_longest
 
 from simulator.clocks.ticks import format_ticks
-from simulator.errors import listing
+from simulator.errors import listing, quote
 from simulator.experiment.plan import Plan
 from simulator.studies.explain import Data, Explanation
 from simulator.views.terminal import Screen
@@ -28,10 +28,17 @@ def show_explanation(screen: Screen, plan: Plan, explanation: Explanation, chang
     pairs = explanation.paired_steps()
     marks = {explanation.parts_at: "the runs part here", explanation.results_part_at: "the outcomes part here"}
     near = {mark + offset for mark in marks if mark is not None for offset in (-1, 0, 1)}
-    is_short = len(pairs) <= 2 * OPENING_STEPS
-
-    def is_shown(position: int) -> bool:
-        return is_short or position in near or not OPENING_STEPS <= position < len(pairs) - CLOSING_STEPS
+    # Of the steps after a loop has ended, only the first is told.
+    firsts: dict[str, int] = {}
+    for position, pair in enumerate(pairs):
+        firsts.setdefault(repr([step and step.get("ended") for step in pair]), position)
+    told = sorted(
+        {*firsts.values(), *(n for n, pair in enumerate(pairs) if any(it and "ended" not in it for it in pair))}
+    )
+    for ending in list(firsts.values())[1:5]:
+        near.update(told[max(0, told.index(ending) - 2) : told.index(ending) + 1])
+    visible = {*told} if len(told) <= 2 * OPENING_STEPS else {*told[:OPENING_STEPS], *told[-CLOSING_STEPS:]}
+    is_shown = (visible | near).__contains__
 
     side_by_side = screen.console.width >= SIDE_BY_SIDE_WIDTH
     rows = []
@@ -73,9 +80,15 @@ def _record_line(explanation: Explanation) -> str:
 
 def _step_lines(step: Data, origin: int) -> list[str]:
     setting = f", setting {step['setting']}" if "setting" in step else ""
-    lines = [
-        f"+{format_ticks(step['time'] - origin)}  {step['step']}: {_IDLE.get(step['kind'], step['kind'])}{setting}"
-    ]
+    what = _IDLE.get(step["kind"], step["kind"])
+    if ended := step.get("ended"):
+        what = f"does not act: its loop ended when {quote(ended['until'])} held after round {ended['round']}"
+    lines = [f"+{format_ticks(step['time'] - origin)}  {step['step']}: {what}{setting}"]
+    if (chance := step.get("chance")) and chance["probability"] is not None:
+        sign = "<" if chance["reading"] < chance["probability"] else "≥"
+        lines += _labelled("chance", [f"{chance['reading']:.6f} {sign} {chance['probability']:.6g}"])
+    if "controls" in step:
+        lines += _labelled("reads", [listing(map(result_text, step["controls"]))])
     if "intervals" in step:
         lines += _labelled("state", _state_lines(step["state"]))
         causes = [f"{cause['turns']:{'+' if n else ''}.6f} {_cause(cause)}" for n, cause in enumerate(step["phase"])]
@@ -96,6 +109,8 @@ def _step_lines(step: Data, origin: int) -> list[str]:
         lines += _labelled(
             "result", [_CLICKS[step["click"]] + (f", {result_text(step['result'])}" if step["click"] == "dark" else "")]
         )
+    elif step.get("click") == "real" and step["result"] != step["outcome"]:
+        lines += _labelled("result", [f"misread as {result_text(step['result'])}"])
     if "turn" in step:
         lines += _labelled("phase", [f"turned by {step['turn']:+.6f} to {step['phase_after']:.6f}"])
     if step["stamp"] is not None and "state_after" in step:

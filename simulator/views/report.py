@@ -96,22 +96,30 @@ def scenario_fragment(plan: Plan) -> str:
 
 def result_fragment(run: Run) -> str:
     tables = table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run))
+    tables += table(wording.DISTRIBUTION_HEADINGS, wording.distribution_cells(run.distributions, run.trials))
+    tables += table(wording.COUNT_HEADINGS, wording.count_cells(run))
     tables += table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 8))
     notes = _paragraphs(wording.notes(run))
     return f"<div><b>{text(run.plan.name)}</b>: {wording.run_line(run)}{tables}{notes}</div>"
 
 
 def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
-    from simulator.views import figures
+    from simulator.views import curves, figures
 
     plan, names, columns = run.plan, list(run.estimates), list(run.outcomes)
     if names:
         distances = _image(figures.statistics, run, size=(5.8, 1.3 + 0.32 * min(len(names), figures.MOST_BARS)))
         yield "Statistics", [table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run)), distances]
+    if series := [name for name, it in run.estimates.items() if it.is_series]:
+        yield "Along the chain", [_image(curves.series, run, name, size=(5.8, 3)) for name in series[: 2 * MOST_PANELS]]
+    if shown := list(run.distributions)[: 2 * MOST_PANELS]:
+        yield "Distributions", [_image(curves.distribution, run, name, size=(5.8, 3)) for name in shown]
+    if strings := table(wording.COUNT_HEADINGS, wording.count_cells(run)):
+        yield "The most frequent bits", [strings]
     devices = min(len(plan.apparatus), figures.MOST_DEVICES)
     yield "The experiment", [_topology(plan), _image(figures.timeline, plan, size=(5.8, 1.4 + 0.27 * devices))]
-    if names:
-        yield "Convergence", [_image(figures.convergence, run, name, size=(5.8, 3)) for name in names[-MOST_PANELS:]]
+    if single := [name for name in names if name not in series][-MOST_PANELS:]:
+        yield "Convergence", [_image(figures.convergence, run, name, size=(5.8, 3)) for name in single]
     if columns:
         drawn = [column for column in abridged(columns, MOST_PANELS - 1) if isinstance(column, str)]
         counts = table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 12))

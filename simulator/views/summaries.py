@@ -3,11 +3,13 @@
 from collections import defaultdict
 
 from simulator.clocks.ticks import format_ticks
-from simulator.engines.exact.predictions import outcome_notes
-from simulator.errors import listing
+from simulator.engines.exact.predictions import distribution_notes, outcome_notes
+from simulator.errors import listing, shorten
 from simulator.experiment.paths import Route
 from simulator.experiment.plan import Plan
+from simulator.results.frequencies import Frequencies, Rows, distribution_rows
 from simulator.results.outcomes import outcome_rows
+from simulator.runs.estimates import joined_notes
 from simulator.runs.model import Model
 from simulator.runs.run import Run
 from simulator.studies.audit import FALSE_ALARM_RATE, Audit, Finding
@@ -23,7 +25,17 @@ MOST_COLUMNS = 8
 def show_result(screen: Screen, run: Run) -> None:
     screen.title(run.plan.name, wording.run_line(run))
     screen.table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run))
-    screen.table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, MOST_COLUMNS))
+    series = ((name, it.array("value")) for name, it in run.estimates.items() if it.is_series)
+    screen.table(
+        ("series", "entries", "shape"), ([name, f"{len(it):,}", wording.sparkline(it)] for name, it in series), 3
+    )
+    screen.table(wording.DISTRIBUTION_HEADINGS, wording.distribution_cells(run.distributions, run.trials))
+    screen.table(wording.COUNT_HEADINGS, wording.count_cells(run))
+    # Where the scenario asks about the chain as a whole, its single results matter less.
+    is_summed_up = run.plan.distributions or any(it.is_series for it in run.estimates.values())
+    screen.table(
+        wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 3 if is_summed_up else MOST_COLUMNS)
+    )
     screen.notes(wording.notes(run))
 
 
@@ -33,7 +45,8 @@ def _route_text(route: Route) -> str:
 
 def _item_text(item: str | int | Route) -> str:
     if isinstance(item, Route):
-        return f"{item.count:,} × ({_route_text(item)})"
+        until = "" if item.until is None else f" until {shorten(str(item.until))}"
+        return f"{item.count:,} × ({_route_text(item)}){until}"
     return item if isinstance(item, str) else format_ticks(item)
 
 
@@ -54,13 +67,11 @@ def show_check(screen: Screen, model: Model) -> None:
     screen.table(("step", "kind", "particles", "waits for", "starts", "completes"), steps, left=4)
 
     predictions = model.predictions
-    screen.table(
-        ("statistic", "exact"),
-        (
-            [name, number(value, 15 if abs(value or 0) > 1e4 else 10)]
-            for name, value in model.predictions.values.items()
-        ),
-    )
+    entries = (entry for own in plan.statistics.named.values() for entry in wording.sampled(own))
+    exact = ((entry.label, predictions.statistics[entry].value) for entry in entries)
+    screen.table(("statistic", "exact"), ([name, number(it, 15 if abs(it or 0) > 1e4 else 10)] for name, it in exact))
+    chances = wording.distribution_cells(_exact_distributions(model), 1000)
+    screen.table(("distribution", "value", "probability"), ([name, value, p] for name, value, _, _, p in chances))
     outcomes = wording.outcome_cells(outcome_rows(plan, None, predictions.outcomes), 1, MOST_COLUMNS)
     screen.table(
         ("result", "value", "probability"), ([column, value, exact] for column, value, _, _, exact in outcomes)
@@ -74,6 +85,7 @@ def check_data(model: Model) -> dict[str, object]:
         "scenario": plan.name,
         "steps": [{"step": step.label, "start": step.start, "time": step.end} for step in plan.steps],
         "statistics": {name: {"exact": value} for name, value in model.predictions.values.items()},
+        **({"distributions": _exact_distributions(model)} if plan.distributions else {}),
         "outcomes": outcome_rows(plan, None, model.predictions.outcomes),
         "notes": check_notes(model),
     }
@@ -81,8 +93,19 @@ def check_data(model: Model) -> dict[str, object]:
 
 def check_notes(model: Model) -> list[str]:
     predictions = model.predictions
-    notes = [f"{statistic.name}: {it.note}." for statistic, it in predictions.statistics.items() if it.note]
-    return notes + outcome_notes(predictions.outcomes)
+    notes = {
+        name: joined_notes([predictions.statistics[entry].note for entry in entries], entries[0].visit is not None)
+        for name, entries in model.plan.statistics.named.items()
+    }
+    others = distribution_notes(predictions.distributions) + outcome_notes(predictions.outcomes)
+    return [f"{name}: {note}." for name, note in notes.items() if note] + others
+
+
+def _exact_distributions(model: Model) -> dict[str, Rows]:
+    return {
+        name: distribution_rows(model.plan.distributions[name], None, known if isinstance(known, Frequencies) else None)
+        for name, known in model.predictions.distributions.items()
+    }
 
 
 def _rows(rows: list[list[str]], width: int) -> list[list[str]]:
@@ -98,7 +121,7 @@ def show_comparison(screen: Screen, comparison: Contrast, change: str) -> None:
     ]
     screen.table(("result", "trials changed", "distribution moved", "exactly"), _rows(shares, 4))
     statistics = (
-        [name, *estimate_cells(estimate)[:3], *estimate_cells(versus.estimates[name])[:3]]
+        [estimate.last.label, *estimate_cells(estimate.last)[:3], *estimate_cells(versus.estimates[name].last)[:3]]
         for name, estimate in run.estimates.items()
     )
     screen.table(("statistic", "value", "± error", "exact", "versus", "± error", "exact"), statistics)
@@ -112,16 +135,22 @@ def show_sweep(screen: Screen, sweep: Grid, file: str, settings: dict[str, str])
         f"{counted(len(sweep.points), 'point')} of {counted(first.trials, 'trial')}, seed {first.seed}",
     )
     for name in first.estimates:
-        finest = min(filter(None, (point.run.estimates[name].error for point in sweep.points)), default=None)
+        finest = min(filter(None, (point.run.estimates[name].last.error for point in sweep.points)), default=None)
         rows = (
-            [*point.settings.values(), *estimate_cells(point.run.estimates[name], finest), str(point.run.first)]
+            [*point.settings.values(), *estimate_cells(point.run.estimates[name].last, finest), str(point.run.first)]
             for point in sweep.points
         )
-        screen.table((*sweep.units, name, *wording.STATISTIC_HEADINGS[2:], "first trial"), rows, left=0)
+        heading = f"{name}[-1]" if last.run.estimates[name].is_series else name
+        screen.table((*sweep.units, heading, *wording.STATISTIC_HEADINGS[2:], "first trial"), rows, left=0)
+    for point in abridged(sweep.points, 6) if sweep.model.plan.distributions else ():
+        if not isinstance(point, int):
+            where = ", ".join(f"{name} = {text}" for name, text in point.settings.items())
+            cells = wording.distribution_cells(point.run.distributions, point.run.trials)
+            screen.table((where, *wording.DISTRIBUTION_HEADINGS[1:]), cells)
     notes = list(
         dict.fromkeys(f"{name}: {it.note}." for p in sweep.points for name, it in p.run.estimates.items() if it.note)
     )
-    bounded = any(it.bounds for point in sweep.points for it in point.run.estimates.values())
+    bounded = any(it.last.bounds for point in sweep.points for it in point.run.estimates.values())
     screen.notes(
         [
             *notes[:5],

@@ -2,10 +2,15 @@
 
 import math
 import shlex
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
+import numpy as np
+
+from simulator.errors import shorten
 from simulator.language.values import Value
+from simulator.results.frequencies import Rows
 from simulator.results.outcomes import OutcomeRows
 from simulator.runs.estimates import Entry
 from simulator.runs.run import Run
@@ -14,6 +19,9 @@ T = TypeVar("T")
 NOTHING = "–"
 STATISTIC_HEADINGS = ("statistic", "value", "± error", "exact", "off by")
 BOUNDS = "Where no trial differed from the others, a bound at 95% confidence stands in place of the error."
+SERIES_ROWS, SPARK_WIDTH, MOST_STRINGS = 5, 50, 16
+COUNT_HEADINGS = ("bits", "count", "share", "exact")
+DISTRIBUTION_HEADINGS = ("distribution", "value", "count", "share", "exact")
 OUTCOME_HEADINGS = ("result", "value", "count", "share", "exact")
 
 
@@ -80,12 +88,59 @@ def estimate_cells(estimate: Entry, finest: float | None = None) -> list[str]:
 
 
 def notes(run: Run) -> list[str]:
-    bounded = any(estimate.bounds for estimate in run.estimates.values())
+    bounded = any(entry.bounds for it in run.estimates.values() for entry in sampled(it.entries))
     return run.notes + [BOUNDS] * bounded
 
 
 def statistic_rows(run: Run) -> list[list[str]]:
-    return [[name, *estimate_cells(estimate)] for name, estimate in run.estimates.items()]
+    return [[entry.label, *estimate_cells(entry)] for it in run.estimates.values() for entry in sampled(it.entries)]
+
+
+def sampled(entries: Sequence[T]) -> list[T]:
+    """A few entries of a series, spread evenly from its first to its last."""
+    places = dict.fromkeys(round(n * (len(entries) - 1) / (SERIES_ROWS - 1)) for n in range(SERIES_ROWS))
+    return list(entries) if len(entries) <= SERIES_ROWS + 1 else [entries[place] for place in places]
+
+
+def sparkline(values: np.ndarray) -> str:
+    """The shape of a series in one line, with its range."""
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return NOTHING
+    groups = (group[~np.isnan(group)] for group in np.array_split(values, min(len(values), SPARK_WIDTH)))
+    levels = (round(7 * (group.mean() - known.min()) / (np.ptp(known) or 1)) if len(group) else -1 for group in groups)
+    return f"{''.join('▁▂▃▄▅▆▇█ '[level] for level in levels)}  {known.min():.4g} to {known.max():.4g}"
+
+
+def values_text(values: list[float]) -> str:
+    return result_text(values if len(values) > 1 else values[0])
+
+
+def worth_showing(rows: Rows, trials: int) -> Rows:
+    """Without the far tails, which did not come and were not likely to."""
+    notable = [place for place, row in enumerate(rows) if row["count"] or (row["exact"] or 0) * trials > 0.02]
+    return rows[notable[0] : notable[-1] + 1] if notable else rows
+
+
+def distribution_cells(distributions: Mapping[str, Rows], trials: int) -> list[list[str]]:
+    shown = {name: worth_showing(rows, trials) for name, rows in distributions.items()}
+    return outcome_cells(
+        {name: [row | {"value": row["values"]} for row in rows] for name, rows in shown.items()}, trials, 99
+    )
+
+
+def count_cells(run: Run) -> list[list[str]]:
+    """The most frequent strings of bits."""
+    strings, counts = run.plan.bit_strings, run.counts
+    if not (strings and counts):
+        return []
+    known = run.model.predictions.at_a_glance(strings)
+    exact = {} if known is None else dict(zip(strings.texts(known.values), known.weights.tolist(), strict=True))
+    rows = [
+        [shorten(text, 100), f"{count:,}", share(count / run.trials), share(exact[text]) if text in exact else NOTHING]
+        for text, count in Counter(counts).most_common(MOST_STRINGS)
+    ]
+    return rows + [[f"… {len(counts) - len(rows):,} more", "", "", ""]] * (len(counts) > len(rows))
 
 
 def outcome_cells(outcomes: OutcomeRows, trials: int, most: int) -> list[list[str]]:
@@ -101,7 +156,8 @@ def outcome_cells(outcomes: OutcomeRows, trials: int, most: int) -> list[list[st
                 continue
             seen = [NOTHING] * 2 if row["count"] is None else [f"{row['count']:,}", share(row["count"] / trials)]
             exact = NOTHING if row["exact"] is None else share(row["exact"])
-            rows.append(["" if position else column, number(row["value"], 16), *seen, exact])
+            shown = values_text(row["value"]) if isinstance(row["value"], list) else number(row["value"], 16)
+            rows.append(["" if position else column, shown, *seen, exact])
     return rows
 
 

@@ -96,6 +96,27 @@ def costly(folder: Path) -> None:
             print(f"{label}: {seconds:.1f} s, {peak:.0f} MB", flush=True)
 
 
+def loops(_: Path) -> None:
+    """Exact values with a series and a distribution, and trials that end after four rounds on average."""
+    for rounds in (100, 1000):
+        for angle in ("0.1", "60 deg"):
+            document = {
+                "sources": {"s": {"state": [1, 0]}},
+                "gates": {"g": {"unitary": f"ry({angle})"}},
+                "detectors": {"m": {"observable": "Z"}},
+                "paths": {"q": ["s", {"repeat": rounds, "until": "m == -1", "path": ["g", "m"]}]},
+                "statistics": {"going": "probability(clicked(m))", "rounds": "mean(count(clicked(m)))"},
+                "distributions": {"end": "first(m == -1)"},
+            }
+            if angle == "0.1":
+                exact = best(lambda document=document: simulator.load(document).run(1).to_dict(), 2)[0]
+        run = partial(simulator.load(document).run, workers=1)
+        compiled, events = (
+            best(partial(run, n, engine=it), 3)[0] / n for it, n in (("compiled", 10**5), ("events", 500))
+        )
+        print(f"{rounds} rounds: exact {exact:.2f} s, a trial {compiled * 1e6:.2f} µs, on SimPy {events * 1e6:.0f} µs")
+
+
 def stored(folder: Path) -> None:
     for trials in (10**7, 10**8):
         simulator.load(EPR).run(trials, out=folder / f"opened-{trials}.parquet")
@@ -107,7 +128,7 @@ def stored(folder: Path) -> None:
 
 if __name__ == "__main__":
     print(machine())
-    parts = {it.__name__: it for it in (memory, costly, commands, workers, loading, stored)}
+    parts = {it.__name__: it for it in (memory, costly, commands, workers, loading, loops, stored)}
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or parts:
             parts[name](Path(scratch))

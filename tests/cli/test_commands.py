@@ -33,7 +33,7 @@ def test_json(simulate):
     ).json
     run = {"format": 1, "scenario": "EPR", "seed": 2**64 - 1, "first": 1000, "trials": 100, "engine": "events"}
     assert found.items() >= run.items()
-    assert found["statistics"] == {"c": {"value": -1, "error": 0, "exact": -1, "bounds": [-1, ANY]}}
+    assert found["statistics"] == {"c": {"value": -1, "error": 0, "exact": -1, "counted": 100, "bounds": [-1, ANY]}}
     assert [(row["value"], row["exact"]) for row in found["outcomes"]["bob"]] == [
         (-0.5, pytest.approx(0.5)),
         (0.5, pytest.approx(0.5)),

@@ -39,7 +39,7 @@ def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first
         unwarned(),
         mock.patch.object(executors, "can_fork", lambda: True),
         mock.patch.object(rays, "MOST_LISTED_RAYS", listed),
-        mock.patch.object(block, "POOL_AMPLITUDES", 64),
+        mock.patch.multiple(block, POOL_AMPLITUDES=64, FEWEST_TO_PART=4, STEPS_WORTH_SKIPPING=-9),
     ):
         scenario = simulator.load(document)
         reference = scenario.run(trials=TRIALS, engine="events").records

@@ -61,9 +61,9 @@ def test_chsh_pulls_over_200_seeds():
 @pytest.mark.parametrize("sheet", [{}, {"efficiency": 0.5, "dead_time": "2.5 us"}])
 def test_sums_add_up_across_chunks(sheet):
     result = run({"c": "correlation(d, e) * mean(e, d > 0)"}, **sheet)
-    tallier = Tallier.of_plan(plan := run_of(result).plan)
+    tallier = Tallier(plan := run_of(result).plan)
     total = reduce(tallier.add, (tallier.of(run_of(result).records.window(*part)) for part in split(0, 4000, 37)))
-    (merged,) = Measurement(plan.statistics, total, tallier.block).values.values()
+    merged = Measurement(plan.statistics, total, tallier.block).of(*plan.statistics.entries)
     assert merged[:2] == pytest.approx((result.statistics["c"].value, result.statistics["c"].error), rel=1e-10)
 
 

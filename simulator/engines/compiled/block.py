@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
@@ -14,17 +13,20 @@ from simulator.engines.compiled.electronics import IDLE, Counter, read_clock
 from simulator.engines.compiled.kernels import trial_kernels
 from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.rays import INDEX, NO_INDICES, Atlas
+from simulator.engines.compiled.sheet import Lookups, Sheet
 from simulator.engines.protocol import XiObserver
-from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.gate import Evolver, Steered
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import Step
-from simulator.language.formulas import Formula, evaluate
-from simulator.results.records import Records
+from simulator.experiment.steps import Step
 
 # A block divides before its states would outgrow this, which keeps them in the processor's cache.
 POOL_AMPLITUDES = 2**20
+
+
+# Trials whose loop has ended part from the others, in a block of at least so many, if that skips so many steps.
+FEWEST_TO_PART, STEPS_WORTH_SKIPPING = 1024, 8
 
 
 class Course:
@@ -32,6 +34,7 @@ class Course:
 
     def __init__(self, plan: Plan) -> None:
         self.atlas = Atlas(plan.dimensions)
+        self.lookups = Lookups(plan)
         self.leaving: dict[Step, list[str]] = {}
         last_steps = {name: step for step in plan.steps for name in step.apparatus.particles}
         for particle, step in last_steps.items():
@@ -40,13 +43,13 @@ class Course:
 
 @dataclass
 class Block:
-    """`origins` are the ticks at which its trials begin. It fills `records`, and `settings` for dead time."""
+    """`origins` are the ticks at which its trials begin. It fills `sheet`, and `settings` for dead time."""
 
     plan: Plan
     course: Course
     seed: int
     origins: np.ndarray
-    records: Records
+    sheet: Sheet
     settings: dict[str, np.ndarray]
     observer: XiObserver | None
     stopped: dict[str, np.ndarray] = field(default_factory=dict)
@@ -59,25 +62,55 @@ class Block:
         self._phases = partial(_phases, self._read)
         self.systems = Systems(self.atlas, len(self.origins), self._phases)
 
-    def run(self, start: int = 0) -> None:
-        systems, leaving = self.systems, self.course.leaving
+    def run(self, index: int = 0) -> None:
+        steps, systems, leaving = self.plan.steps, self.systems, self.course.leaving
         may_outgrow = len(self.origins) > WIDTH and len(self.origins) * self.plan.largest_system > POOL_AMPLITUDES
-        for step in islice(self.plan.steps, start, None):
-            apparatus = step.apparatus
+        while index < len(steps):
+            step, going = steps[index], None
+            if step.guards:
+                going, index = self._going(step)
+                if index != step.index:
+                    continue
             if may_outgrow and (crowded := self._crowded(step)):
-                self._divide(step, crowded)
+                # Two halves, which keep trials with the same history together.
+                for half in np.array_split(np.argsort(crowded.ray, kind="stable"), 2):
+                    self._of_some(np.sort(half)).run(index)
                 return
-            if isinstance(apparatus, Emitter):
-                self._emit(step)
-            elif isinstance(apparatus, Evolver):
-                systems.turn(apparatus, self._present(step, self._enabled(step)))
-            else:
-                self._detect(step)
+            self._act(step, self._enabled(step, going))
             if step in leaving:
                 self.finished.update(leaving[step])
                 systems.discard(leaving[step], self.finished)
                 for particle in leaving[step]:
                     self.stopped.pop(particle, None)
+            index += 1
+
+    def _act(self, step: Step, enabled: Mask) -> None:
+        apparatus = step.apparatus
+        if isinstance(apparatus, Emitter):
+            self._emit(step)
+        elif isinstance(apparatus, Evolver):
+            self.systems.turn(apparatus, self._present(step, enabled))
+        elif isinstance(apparatus, Steered):
+            self._steer(step, enabled)
+        else:
+            self._detect(step, enabled)
+
+    def _going(self, step: Step) -> tuple[Mask, int]:
+        """The trials whose loops go on, and where this block goes on: here, after the loop, or past the end."""
+        going, total = None, len(self.plan.steps)
+        for guard, stop in zip(step.guards, self.plan.idle_stretches[step], strict=True):
+            own = self.sheet.holds(guard.going)
+            count, skipped = np.count_nonzero(own), stop - step.index
+            if not count:
+                return None, stop
+            # Both parts do the steps after the loop on their own.
+            if 2 * count < len(own) >= FEWEST_TO_PART and skipped >= STEPS_WORTH_SKIPPING + (total - stop) // 2:
+                for trials, index in ((own, step.index), (~own, stop)):
+                    if index < total:
+                        self._of_some(np.flatnonzero(trials)).run(index)
+                return None, total
+            going = both(going, None if count == len(own) else own)
+        return going, step.index
 
     def _crowded(self, step: Step) -> Bundle | None:
         """The bundle with the most rays, if this step would work out too many amplitudes at once."""
@@ -89,28 +122,26 @@ class Block:
         is_crowded = states > WIDTH and states * self.atlas.dimension(particles) > POOL_AMPLITUDES
         return max(bundles, key=lambda bundle: len(bundle.rays)) if is_crowded else None
 
-    def _divide(self, step: Step, crowded: Bundle) -> None:
-        """Goes on in two halves, which keep trials with the same history together."""
-        for half in np.array_split(np.argsort(crowded.ray, kind="stable"), 2):
-            half.sort()
-            wholes = self.records.codes, self.settings, self.stopped
-            codes, settings, stopped = ({name: it.take(half, -1) for name, it in whole.items()} for whole in wholes)
-            records, origins, finished = Records(0, len(half), codes), self.origins[half], set(self.finished)
-            block = replace(
-                self, origins=origins, records=records, settings=settings, stopped=stopped, finished=finished
+    def _of_some(self, trials: np.ndarray) -> "Block":
+        stopped = {name: flags[trials] for name, flags in self.stopped.items()}
+        sheet, finished = self.sheet.of_some(trials), set(self.finished)
+        block = replace(self, origins=self.origins[trials], sheet=sheet, stopped=stopped, finished=finished)
+        block.systems.copy_from(self.systems, trials)
+        return block
+
+    def _enabled(self, step: Step, going: Mask) -> Mask:
+        if step.when is None:
+            return going
+        holds = self.sheet.holds(step.when)
+        if step.chance:
+            reading, probability = (
+                self._read(step, "chance", step.end - step.start),
+                self.sheet.value(step.chance.probability),
             )
-            block.systems.copy_from(self.systems, half)
-            block.run(step.index)
-            for whole, part in ((self.records.codes, codes), (self.settings, settings)):
-                for name, array in part.items():
-                    whole[name][:, half] = array
-
-    def _value(self, formula: Formula) -> np.ndarray:
-        value = evaluate(formula, lambda read: self.records.values(self.plan.registers, read))
-        return np.broadcast_to(value, self.records.count)
-
-    def _enabled(self, step: Step) -> Mask:
-        return None if step.when is None else np.abs(self._value(step.when)) > 0
+            holds = (holds & (reading < probability)) | (
+                self.sheet.holds(step.chance.otherwise) & (reading >= probability)
+            )
+        return both(going, holds)
 
     def _present(self, step: Step, mask: Mask) -> Mask:
         for particle in step.apparatus.particles:
@@ -124,23 +155,39 @@ class Block:
             member = np.searchsorted(np.cumsum(source.weights)[:-1], self._read(step, "mixture"), "right").astype(INDEX)
         self.systems.put(Bundle(self.atlas.born(source), member, (step,), None))
 
+    def _steer(self, step: Step[Steered], enabled: Mask) -> None:
+        controls, cases = self.sheet.cases(step.controls)
+        if (missing := np.isnan(controls).any(axis=0)).any():
+            enabled = both(enabled, ~missing.take(cases))
+        for bundle in self.systems.take(step.apparatus.particles, self._present(step, enabled)):
+            parents, chosen, ray = self.systems.held_pairs(bundle, cases, len(missing))
+            # Only the cases that occur are worked out, since the others may be impossible, and no unitaries.
+            used, places = np.unique(chosen, return_inverse=True)
+            unitaries = step.apparatus.unitaries(controls[:, used])[places]
+            blocks = self.atlas.blocks(bundle.rays, parents, step.apparatus.particles)
+            turned = np.einsum("nij,njr->nir", unitaries, blocks)
+            rays, moved = self.atlas.from_blocks(
+                bundle.rays.particles, step.apparatus.particles, turned, bundle.rays.listed
+            )
+            self.systems.put(Bundle(rays, ray if moved is None else moved.take(ray), bundle.stamps, bundle.mask))
+
     def _setting(self, step: Step[Meter], enabled: Mask) -> tuple[np.ndarray, Mask]:
         meter = step.apparatus
         if step.choose is None:
             if len(meter.instruments) == 1:
                 return NO_INDICES, enabled
             return (len(meter.instruments) * self._read(step, "setting", step.end - step.start)).astype(INDEX), enabled
-        chosen = self._value(step.choose)
+        chosen = self.sheet.value(step.choose)
         enabled = both(enabled, ~np.isnan(chosen))
         chosen = np.where(enabled, chosen, 0)  # type: ignore[arg-type]
         nearest = np.clip(np.rint(chosen), 0, len(meter.instruments) - 1)
         meter.setting(chosen[np.abs(chosen - nearest).argmax()])
         return nearest.astype(INDEX), enabled
 
-    def _detect(self, step: Step[Meter]) -> None:
-        meter, count = step.apparatus, self.records.count
-        setting, enabled = self._setting(step, self._enabled(step))
-        codes = self.records.codes[meter.name][step.visit] if meter.recorded else np.zeros(count, meter.code_type)
+    def _detect(self, step: Step[Meter], enabled: Mask) -> None:
+        meter, count = step.apparatus, self.sheet.count
+        setting, enabled = self._setting(step, enabled)
+        codes = self.sheet.blank_row(meter.name, step.visit) if meter.recorded else np.zeros(count, meter.code_type)
         xi = np.full(count, np.nan) if self.observer else None
         for bundle in self.systems.take(meter.particles, self._present(step, enabled)):
             own = codes if bundle.mask is None else np.empty_like(codes)
@@ -153,8 +200,15 @@ class Block:
             stopping = codes > 0 if meter.absorb else ~meter.passes.take(codes)
             for particle in meter.particles:
                 self.stopped[particle] = stopping | self.stopped.get(particle, False)
+        if meter.misreadings:
+            reading, recorded = self._read(step, "readout"), np.zeros(count, np.intp)
+            for ends in meter.misreadings.ends.T[:-1]:
+                recorded += reading >= ends.take(codes)
+            codes[:] = meter.misreadings.codes[codes, recorded]
         if meter.sheet.changes_records:
             self._count_clicks(step, codes, setting if len(setting) else self.systems.zeros, enabled)
+        if meter.recorded:
+            self.sheet.write(meter.name, step.visit, codes)
 
     def _measure(
         self, step: Step[Meter], bundle: Bundle, setting: np.ndarray, codes: np.ndarray, xi: np.ndarray | None
@@ -186,7 +240,7 @@ class Block:
         if meter.name in self.settings or meter.sheet.dark_rate:
             active = setting.astype(np.int32) if enabled is None else np.where(enabled, setting.astype(np.int32), IDLE)
             if meter.name in self.settings:
-                self.settings[meter.name][step.visit] = active
+                self.sheet.write_into(self.settings[meter.name][step.visit], active)
             else:
                 counter = Counter(self.plan, meter, self.seed, 0)
                 codes[:] = counter.counted(self.origins + step.end, codes, active)

@@ -9,7 +9,7 @@ import numpy as np
 from simulator.engines.compiled.kernels.trial_kernels import distinct
 from simulator.engines.compiled.rays import INDEX, Atlas, Rays
 from simulator.experiment.kinds.gate import Evolver
-from simulator.experiment.schedule import Step
+from simulator.experiment.steps import Step
 from simulator.quantum.systems import Particles
 
 # Which trials of a block are meant. None is all of them.
@@ -119,6 +119,19 @@ class Systems:
         ray, counted = np.empty_like(bundle.ray), self._everyone if bundle.mask is None else bundle.mask
         lefts, rights = distinct(bundle.ray, len(rays), rights, right_count, counted, ray)
         return lefts, rights, ray
+
+    def held_pairs(
+        self, bundle: Bundle, rights: np.ndarray, right_count: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Like `pairs`, but with none that only trials outside the bundle hold."""
+        lefts, rights, ray = self.pairs(bundle, rights, right_count)
+        if bundle.mask is None or ray is not self.each:
+            return lefts, rights, ray
+        return (
+            lefts[bundle.mask],
+            rights[bundle.mask],
+            (np.cumsum(bundle.mask) - bundle.mask).clip(max=bundle.mask.sum() - 1).astype(INDEX),
+        )
 
     def narrowed(self, bundle: Bundle) -> Bundle:
         """With only the rays that its trials hold."""

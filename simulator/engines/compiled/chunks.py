@@ -8,8 +8,10 @@ import numpy as np
 
 from simulator.engines.clicks import overhang
 from simulator.engines.compiled.block import Block, Course
-from simulator.engines.compiled.electronics import Counter
+from simulator.engines.compiled.electronics import IDLE, Counter
+from simulator.engines.compiled.sheet import Sheet
 from simulator.engines.protocol import Stretch, XiObserver
+from simulator.experiment.kinds.gate import Steered
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
 from simulator.results.records import Blank, Records, split
@@ -36,7 +38,7 @@ def run(stretch: Stretch, blank: Blank, observer: XiObserver | None) -> Iterator
     for begin, length in chain(split(start, first - start, chunk), split(first, count, chunk)):
         low, high = max(start, begin - overhang(plan, 0)), begin + length + overhang(plan, begin + length)
         records = Records.blank(plan.registers, low, high - low) if dead else blank(begin, length)
-        settings = {meter.name: np.zeros(records.codes[meter.name].shape, np.int32) for meter in dead}
+        settings = {meter.name: np.full(records.codes[meter.name].shape, IDLE, np.int32) for meter in dead}
         _fill(plan, seed, records, settings, observer)
         for counter in counters:
             counter.pass_over(records, settings[counter.meter.name], begin, length)
@@ -49,10 +51,13 @@ def _fill(
 ) -> None:
     course = _courses.get(plan) or _courses.setdefault(plan, Course(plan))
     outcomes = max((it.first_codes[-1] for it in plan.apparatus.values() if isinstance(it, Meter)), default=1)
+    outcomes = max([outcomes, *(it.dimension**2 for it in plan.apparatus.values() if isinstance(it, Steered))])
     size = max(8, min(BLOCK_TRIALS, BLOCK_ENTRIES // max(outcomes, len(plan.dimensions))))
     delays = np.arange(min(size, records.count)) * plan.period
     for first, count in split(records.first, records.count, size):
         start = first - records.first
         own = {name: array[:, start : start + count] for name, array in settings.items()}
         origins = delays[:count] + first * plan.period
-        Block(plan, course, seed, origins, records.window(first, count), own, observer).run()
+        Block(
+            plan, course, seed, origins, Sheet(plan, course.lookups, records.window(first, count)), own, observer
+        ).run()

@@ -36,8 +36,7 @@ class Counter:
     def counted(self, ticks: np.ndarray, codes: np.ndarray, settings: np.ndarray) -> np.ndarray:
         """The recorded codes of steps in order of time. A step whose setting is IDLE has no result."""
         meter, sheet = self.meter, self.meter.sheet
-        first_codes = np.array(meter.first_codes)
-        real = (codes > 0) & (codes < first_codes[-1])
+        real = (codes > 0) & (codes < meter.first_codes[-1])
         recorded = real.copy()
         dead_time = sheet.dead_time if meter.name in self.plan.dependence.dead else 0
         readings, state, recent, done = np.full(len(ticks), -1.0), self._state.copy(), self._recent, 0
@@ -49,8 +48,9 @@ class Counter:
             self._state, self._recent = state, recent
         codes = np.where(real & ~recorded, np.take(meter.silent_codes, settings), codes)
         dark = np.flatnonzero((readings >= 0) & (settings != IDLE))
-        setting = settings[dark]
-        codes[dark] = first_codes[setting] + (np.diff(first_codes)[setting] * readings[dark]).astype(int)
+        setting, counts = settings[dark], np.array([len(own) for own in meter.value_codes])
+        places = (np.cumsum(counts) - counts)[setting] + (counts[setting] * readings[dark]).astype(int)
+        codes[dark] = np.concatenate(meter.value_codes)[places]
         return codes
 
     def pass_over(self, records: Records, settings: np.ndarray, first: int, count: int) -> None:

@@ -80,6 +80,10 @@ def _offsets(particles: Particles, targets: Particles, dimensions: Dimensions) -
     return moved.reshape(math.prod(dimensions[name] for name in targets), -1)
 
 
+def amplitudes_by_target(particles: Particles, targets: Particles, dimensions: Dimensions) -> np.ndarray:
+    return _offsets(particles, targets, dimensions) // AMPLITUDE
+
+
 def _bases_and_within(particles: Particles, targets: Particles, dimensions: Dimensions) -> list[np.ndarray]:
     offsets = _offsets(particles, targets, dimensions)
     return [offsets[0].copy(), offsets[:, 0].copy()]

@@ -163,6 +163,20 @@ class Atlas:
         )
         return Survey(Rays.of(rays.particles, pool, len(rays), rays.listed), offsets, ends, factors.first_outcomes)
 
+    def blocks(self, rays: Rays, which: np.ndarray, targets: Particles) -> np.ndarray:
+        """Some of the states as complex matrices whose rows run over `targets`: [state, row, column]."""
+        states = from_pool(self.worked_out(rays).pool, len(rays))
+        return states[which[:, None, None], self._pack(packing.amplitudes_by_target, rays.particles, targets)]
+
+    def from_blocks(
+        self, particles: Particles, targets: Particles, blocks: np.ndarray, may_list: bool = False
+    ) -> tuple[Rays, np.ndarray | None]:
+        """The rays of such matrices. If they are few enough to be listed, also where each went."""
+        states = np.empty((len(blocks), blocks[0].size), complex)
+        states[:, self._pack(packing.amplitudes_by_target, particles, targets)] = blocks
+        rays = Rays.of(particles, to_pool(states), len(states), listed=False)
+        return self._listed(rays) if may_list and self._can_list(None, len(states), particles) else (rays, None)
+
     def has_table(self, rays: Rays, meter: Meter) -> bool:
         return rays.listed and self._can_list((rays, meter), len(rays) * meter.outcome_count, rays.particles)
 
@@ -192,7 +206,9 @@ class Atlas:
         rounded = np.rint(np.ascontiguousarray(states).view(float) / SAME_RAY).astype(np.int64)
         keys, firsts, places = np.unique(rounded.view(f"V{rounded[0].nbytes}").ravel(), True, True)
         rays = self._remembered(
-            (particles, keys.tobytes()), lambda: Rays.of(particles, to_pool(states[firsts]), len(firsts), listed=True)
+            (particles, keys.tobytes()),
+            lambda: Rays.of(particles, to_pool(states[firsts]), len(firsts), listed=True),
+            3 * keys.nbytes,
         )
         return rays, places.astype(INDEX)
 

@@ -17,14 +17,16 @@ from simulator.engines.events.stations import (
 )
 from simulator.engines.events.trial import Event, Trial
 from simulator.experiment.apparatus import Apparatus
-from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.gate import Evolver, Steered
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import Step
+from simulator.experiment.steps import Guard, Step
 from simulator.results.records import Records
 
 Observer = Callable[[Event], None]
+# From some index on, the edges that leave a stretch of steps, with their flights.
+_Exits = tuple[int, list[tuple[Step, Step, int]]]
 
 
 class Laboratory:
@@ -32,6 +34,7 @@ class Laboratory:
         self.plan = plan
         self.wanted = wanted
         self.observer = observer
+        self._exits: dict[int, _Exits] = {}
         self.finished: deque[Trial] = deque()
         # Dead time lets neighbouring trials hide clicks, so those run too.
         trials = range(since, wanted.stop + overhang(plan, wanted.stop))
@@ -53,7 +56,7 @@ class Laboratory:
     def _station(self, apparatus: Apparatus, seed: int, first: int) -> Station:
         if isinstance(apparatus, Emitter):
             return SourceStation(self.env, self.plan, apparatus, self.readings)
-        if isinstance(apparatus, Evolver):
+        if isinstance(apparatus, Evolver | Steered):
             return GateStation(self.env, self.plan, apparatus, self.readings)
         assert isinstance(apparatus, Meter)
         if apparatus.recorded:
@@ -67,8 +70,8 @@ class Laboratory:
         for position in range(records.count):
             while not self.finished:
                 self.env.step()
-            for (name, visit), code in self.finished.popleft().codes.items():
-                records.codes[name][visit, position] = code
+            for (name, row), code in self.finished.popleft().codes.items():
+                records.codes[name][row, position] = code
         return records
 
     def _begin(self, trials: range) -> Process:
@@ -81,12 +84,30 @@ class Laboratory:
 
     def _work(self, trial: Trial, step: Step) -> Process:
         event = yield from self.stations[step.apparatus.name].process(trial, step)
+        if step.index < trial.idle_until:
+            return
         if self.observer:
             self._observe(event)
+        elif event.ended and self._passed_over(trial, step, event.ended):
+            return
         for following, edge in self.plan.graph.succ[step].items():
             self.env.timeout(edge["flight"], (trial, following)).callbacks.append(self._arrive)
         if step is self.plan.steps[-1] and trial.number in self.wanted:
             self.finished.append(trial)
+
+    def _passed_over(self, trial: Trial, step: Step, ended: Guard) -> bool:
+        """Sends the particles straight to the last step of a loop that has ended, if that saves any steps."""
+        last = self.plan.idle_stretches[step][step.guards.index(ended)] - 1
+        if last <= step.index + 1:
+            return False
+        if last not in self._exits or self._exits[last][0] > step.index:
+            edges = self.plan.graph.out_edges(self.plan.steps[step.index : last], data="flight")
+            self._exits[last] = step.index, [edge for edge in edges if edge[1].index >= last]
+        for earlier, following, flight in self._exits[last][1]:
+            if earlier.index >= step.index:
+                self.env.timeout(earlier.end + flight - step.end, (trial, following)).callbacks.append(self._arrive)
+        trial.idle_until = last
+        return True
 
     def _arrive(self, flight: simpy.Event) -> None:
         """A particle or a result reaches a step, which starts with the last of them."""

@@ -3,10 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
+from functools import lru_cache
 from statistics import NormalDist
 from types import MappingProxyType
-from typing import Any, Generic
+from typing import Any, Generic, cast
 
+import numpy as np
 import simpy
 
 from simulator.engines.clicks import Counter
@@ -14,12 +16,12 @@ from simulator.engines.events.readings import Readings
 from simulator.engines.events.trial import Event, Trial
 from simulator.experiment.adaptation import adapted
 from simulator.experiment.devices import Visit
-from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.gate import Evolver, Steered
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import A, Step
 from simulator.experiment.statefulness import Watchdog
+from simulator.experiment.steps import A, Step
 from simulator.quantum.phase import stamp, xi_of
 from simulator.quantum.selection import rho
 from simulator.quantum.systems import System
@@ -50,20 +52,37 @@ class Station(ABC, Generic[A]):
         end = trial.number * self.plan.period + step.end
         yield Completion(self.env, end - int(self.env.now), trial.number * len(self.plan.steps) + step.index)
         event = Event(end, self.apparatus.name, "skipped", trial.number, step)
-        if step.when is None or abs(trial.value(step.when)) > 0:
+        if self.is_enabled(trial, step, event):
             self.complete(trial, step, event)
         return event
+
+    def is_enabled(self, trial: Trial, step: Step, event: Event) -> bool:
+        for guard in step.guards:
+            if guard.loop in trial.ended or not trial.value(guard.going):
+                trial.ended.add(guard.loop)
+                event.ended = guard
+                return False
+        condition = step.when
+        if step.chance:
+            event.chance = reading, probability = (
+                self.read_clock(step, "chance", at_start=True),
+                trial.value(step.chance.probability),
+            )
+            if math.isnan(probability):
+                return False
+            condition = step.when if reading < probability else step.chance.otherwise
+        return condition is None or trial.value(condition) > 0
 
     @abstractmethod
     def complete(self, trial: Trial, step: Step, event: Event) -> None: ...
 
-    def read_clock(self, step: Step, draw: str = "", earlier: int = 0) -> float:
-        return self.readings.at(int(self.env.now) - earlier, step.dial(draw))
+    def read_clock(self, step: Step, draw: str = "", at_start: bool = False) -> float:
+        return self.readings.at(int(self.env.now) - (step.end - step.start if at_start else 0), step.dial(draw))
 
     def lacks_particle(self, trial: Trial) -> bool:
         return not trial.stopped.isdisjoint(self.apparatus.particles)
 
-    def ask(self, trial: Trial, step: Step) -> Any:
+    def ask(self, trial: Trial, step: Step) -> object:
         """What a user's own device decides for this visit, or None."""
         if not self.watchdog:
             return None
@@ -76,7 +95,7 @@ class Station(ABC, Generic[A]):
 
 class SourceStation(Station[Emitter]):
     def complete(self, trial: Trial, step: Step, event: Event) -> None:
-        source = adapted(self.plan, self.apparatus, self.ask(trial, step))
+        source = adapted(self.plan, step, self.ask(trial, step))
         member = rho(source.weights, self.read_clock(step, "mixture")) if len(source.states) > 1 else 0
         system = System.of(source.particles, self.plan.dimensions, source.states[member])
         event.kind, event.after, event.stamp = "birth", system, self.read_clock(step)
@@ -84,18 +103,24 @@ class SourceStation(Station[Emitter]):
         trial.place(system)
 
 
-class GateStation(Station[Evolver]):
+class GateStation(Station[Evolver | Steered]):
     def complete(self, trial: Trial, step: Step, event: Event) -> None:
+        event.controls = tuple(map(trial.value, step.controls))
+        if any(map(math.isnan, event.controls)):
+            return
         if self.lacks_particle(trial):
             event.kind = "blocked"
             return
-        gate = adapted(self.plan, self.apparatus, self.ask(trial, step))
+        gate = adapted(self.plan, step, self.ask(trial, step))
+        unitary = _steered(gate, event.controls) if isinstance(gate, Steered) else gate.unitary
         event.before, system = trial.gather(gate.particles)
-        event.kind, event.after = (
-            "gate",
-            system.with_block(gate.particles, gate.unitary.dot(system.block(gate.particles))),
-        )
+        event.kind, event.after = "gate", system.with_block(gate.particles, unitary.dot(system.block(gate.particles)))
         trial.place(event.after)
+
+
+@lru_cache(maxsize=256)
+def _steered(gate: Steered, controls: tuple[float, ...]) -> np.ndarray:
+    return gate.unitaries(np.array(controls)[:, None])[0]
 
 
 class ChannelStation(Station[Meter]):
@@ -104,7 +129,7 @@ class ChannelStation(Station[Meter]):
             event.kind = "blocked"
             return
         event.kind = "channel"
-        self.measure(trial, step, event, adapted(self.plan, self.apparatus, self.ask(trial, step)), 0)
+        self.measure(trial, step, event, adapted(self.plan, step, self.ask(trial, step)), 0)
 
     def measure(self, trial: Trial, step: Step, event: Event, meter: Meter, setting: int) -> int:
         """μ, the collapse, any absorption and the stamp, with no time between them."""
@@ -138,10 +163,10 @@ class DetectorStation(ChannelStation):
         self.counter = counter
 
     def complete(self, trial: Trial, step: Step, event: Event) -> None:
-        meter = self.apparatus
+        meter = step.apparatus
         answer = self.ask(trial, step)
         if meter.has_settings:
-            chosen = self.setting(trial, step) if answer is None else answer
+            chosen = self.setting(trial, step) if answer is None else cast(float, answer)
             if isinstance(chosen, float) and math.isnan(chosen):
                 return
             event.setting = meter.setting(chosen)
@@ -149,25 +174,28 @@ class DetectorStation(ChannelStation):
         if self.lacks_particle(trial):
             event.kind = "blocked"
         else:
-            acting = meter if meter.has_settings else adapted(self.plan, meter, answer)
+            acting = meter if meter.has_settings else adapted(self.plan, step, answer)
             outcome = self.measure(trial, step, event, acting, setting)
             if acting is not meter:
                 outcome = meter.instruments[0].outcomes.index(acting.instruments[0].outcomes[outcome])
             event.kind, event.code, event.click = "measurement", meter.first_codes[setting] + outcome, "real"
             if not meter.passes[event.code]:
                 trial.stopped.update(meter.particles)
+            if meter.misreadings:
+                recorded = rho(meter.misreadings.chances[event.code].tolist(), self.read_clock(step, "readout"))
+                event.code = int(meter.misreadings.codes[event.code, recorded])
         event.tag = event.time if event.click else None
         if meter.sheet.changes_records:
             self.count_clicks(step, event, setting)
         if meter.sheet.jitter and event.tag is not None:
             deviation = NormalDist().inv_cdf(max(self.read_clock(step, "jitter"), 2.0**-54))
             event.tag += round(meter.sheet.jitter * deviation)
-        trial.record(step, event.code)
+        trial.record(meter.name, step.visit, event.code)
 
     def setting(self, trial: Trial, step: Step) -> float:
         if step.choose is not None:
             return trial.value(step.choose)
-        return int(len(self.apparatus.instruments) * self.read_clock(step, "setting", earlier=step.end - step.start))
+        return int(len(self.apparatus.instruments) * self.read_clock(step, "setting", at_start=True))
 
     def count_clicks(self, step: Step, event: Event, setting: int) -> None:
         """The result is the earliest recorded click in the window: a dark one, or else the particle's own."""
@@ -178,18 +206,17 @@ class DetectorStation(ChannelStation):
         elif event.click and not self.counter.click(event.time):
             event.click = "dead"
         if dark:
-            values = len(meter.instruments[setting].outcomes)
-            event.click, event.tag = "dark", dark.tick
-            event.code = meter.first_codes[setting] + int(values * dark.reading)
+            values = meter.value_codes[setting]
+            event.click, event.tag, event.code = "dark", dark.tick, values[int(len(values) * dark.reading)]
         elif event.click in ("lost", "dead"):
             event.code, event.tag = meter.silent_codes[setting], None
 
     def dark_clicks(self, until: int, observe: Callable[[Event], None]) -> Process:
         """Only a log needs this process. Results find their dark clicks by looking back over the window."""
         meter = self.apparatus
-        values = len(meter.instruments[0].outcomes)
+        values = meter.value_codes[0]
         for dark in self.counter.darks.between(self.counter.seen + 1, until):
             yield self.env.timeout(dark.tick - int(self.env.now))
             for tick, reading in self.counter.advance(dark.tick):
-                code = meter.first_codes[0] + int(values * reading)
+                code = values[int(len(values) * reading)]
                 observe(Event(tick, meter.name, "dark", code=code, click="dark", tag=tick))

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
 
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import Step
-from simulator.language.formulas import Formula, Read, evaluate
+from simulator.experiment.steps import Guard, Loop, Step
+from simulator.language.formulas import Evaluation, Formula, Read
 from simulator.language.registers import NO_RESULT
 from simulator.quantum.instruments import Outcome
 from simulator.quantum.systems import Particles, System
@@ -37,6 +40,10 @@ class Event:
     code: int = NO_RESULT
     click: str | None = None
     tag: int | None = None
+    # Why a step did not act, or what its operator was steered by.
+    ended: Guard | None = None
+    chance: tuple[float, float] | None = None
+    controls: tuple[float, ...] = ()
 
 
 @dataclass(slots=True)
@@ -45,10 +52,15 @@ class Trial:
     number: int
     systems: dict[str, System] = field(default_factory=dict)
     stopped: set[str] = field(default_factory=set)
-    codes: dict[tuple[str, int], int] = field(default_factory=dict)
+    # By register and row.
+    codes: dict[tuple[str, int], float] = field(default_factory=dict)
     arrivals: dict[Step, int] = field(default_factory=dict)
     # The same results by column name, kept only for users' own devices.
     named: dict[str, float] = field(default_factory=dict)
+    # Steps before this index are passed over, since their loop has ended.
+    idle_until: int = 0
+    ended: set[Loop] = field(default_factory=set)
+    _evaluation: Evaluation | None = None
 
     def gather(self, particles: Particles) -> tuple[tuple[System, ...], System]:
         """The systems that hold these particles, and their merger."""
@@ -63,17 +75,22 @@ class Trial:
         for particle in particles:
             del self.systems[particle]
 
-    def record(self, step: Step, code: int) -> None:
-        name = step.apparatus.name
-        self.codes[name, step.visit] = code
-        if self.plan.adapts:
+    def record(self, name: str, visit: int, *stored: float) -> None:
+        """A code, or the value of each field."""
+        for row, entry in enumerate(stored, start=visit * len(stored)):
+            self.codes[name, row] = entry
+        if self.plan.adapts and name in self.plan.registers:
             register = self.plan.registers[name]
-            values = ((register.column(read), self._result(read)) for read in register.reads(step.visit))
+            values = ((register.column(read), _result(self.plan, self.codes, read)) for read in register.reads(visit))
             self.named.update((column, value) for column, value in values if not math.isnan(value))
 
     def value(self, formula: Formula) -> float:
-        return float(evaluate(formula, self._result))
+        if self._evaluation is None:
+            self._evaluation = Evaluation(partial(_result, self.plan, self.codes), self.plan.shared_conditions)
+        return float(self._evaluation.value(formula))
 
-    def _result(self, read: Read) -> float:
-        code = self.codes.get((read.device, read.visit), NO_RESULT)
-        return float(self.plan.registers[read.device].table[read.field, code])
+
+def _result(plan: Plan, codes: dict[tuple[str, int], float], read: Read) -> float:
+    register = plan.registers[read.device]
+    stored = codes.get((read.device, register.row(read)))
+    return math.nan if stored is None else float(register.decode(np.asarray(stored), read))

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 # In amplitudes touched, of which each takes some tens of nanoseconds.
-WORK = 1.2e8
+WORK = 2e8
 # What Python spends on planning a step, and on carrying it out, in the same unit.
-PLANNING, STEP = 150, 700
+PLANNING, STEP = 150, 1700
 # Each row's memory costs about as much to carry as this many amplitudes.
 ROW_OVERHEAD = 8
+SMALL = 2**11
 MOST_AMPLITUDES = 2**23
 _ADVICE = "Raise the budget with --exact-budget, or with scenario.exact_budget"
 
@@ -22,10 +23,12 @@ class Budget:
 
     work: float
     amplitudes: float
+    # What only steps may use, and not large ensembles.
+    reserve: float = 0.0
 
     def spend(self, rows: int, dimension: int, cost: float = 1) -> None:
         size = rows * (dimension + ROW_OVERHEAD)
-        if size > self.amplitudes or size * cost > self.work:
+        if size > self.amplitudes or size * cost > self.work - self.reserve * (size > SMALL):
             branches = f"{rows:,} branches of dimension {dimension:,}"
             raise OutOfReach(f"they would take too long, with {branches} to carry. {_ADVICE}")
         self.work -= size * cost

@@ -102,6 +102,10 @@ class Ensemble:
         parts = []
         for size in set(sizes.tolist()):
             rows = order[starts[sizes == size, None] + np.arange(size)]
+            if size == 1:
+                parts.append(self.take(rows[:, 0]))
+                parts[-1].floor = NEGLIGIBLE * parts[-1].weights()
+                continue
             budget.spend(rows.size, self.dimension, min(size, self.dimension) / 4 + 2)
             _, strengths, directions = np.linalg.svd(flat[rows], full_matrices=False)
             vectors = (strengths[..., None] * directions).reshape(*strengths.shape, *self.vectors.shape[1:])

@@ -1,46 +1,70 @@
 """The mean of a long sum is the sum of the means, which needs no memory of the history."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from simulator.language.formulas import Apply, Formula, evaluate, reads
-from simulator.language.registers import Register
+from simulator.language.formulas import Apply, Formula, parts
+from simulator.language.operations import Numbers
 
 SHORT_SUM = 64
 
 Summand = tuple[float, Formula]
 
 
-def summands(formula: Formula, factor: float = 1.0) -> Iterator[Summand]:
-    operation, operands = (formula.operation, formula.operands) if isinstance(formula, Apply) else ("", ())
+class Mean(NamedTuple):
+    """Of a formula that is never missing. `size` is the sum of the moduli of all that was added to it."""
+
+    value: float
+    size: float
+
+
+def mean_of(values: list[Numbers], weights: np.ndarray) -> Mean | None:
+    """None if the formula can be missing, since it would then select the trials of the other summands."""
+    with np.errstate(all="ignore"):
+        added = values[0] * weights
+    return Mean(float(added.sum()), float(np.abs(added).sum())) if np.isfinite(added).all() else None
+
+
+def summands(formula: Formula) -> list[Summand] | None:
+    """One level of a sum, or of a multiple. None for anything else."""
+    if not isinstance(formula, Apply):
+        return None
+    operation, operands = formula.operation, formula.operands
     varying = [operand for operand in operands if not isinstance(operand, float)]
     if operation in ("+", "negative"):
-        for operand in operands:
-            yield from summands(operand, factor if operation == "+" else -factor)
-    elif operation == "*" and len(varying) == 1:
-        yield from summands(varying[0], factor * np.prod([it for it in operands if isinstance(it, float)]))
-    elif operation == "/" and isinstance(operands[1], float) and operands[1]:
-        yield from summands(operands[0], factor / operands[1])
-    else:
-        yield factor, formula
+        return [(1.0 if operation == "+" else -1.0, operand) for operand in operands]
+    if operation == "*" and len(varying) == 1:
+        return [(math.prod(it for it in operands if isinstance(it, float)), varying[0])]
+    if operation == "/" and isinstance(divisor := operands[1], float) and divisor:
+        return [(1 / divisor, operands[0])]
+    return None
 
 
-def contributions(
-    parts: list[Summand], registers: Mapping[str, Register], chances: Mapping[tuple[str, int], Any]
-) -> np.ndarray | None:
-    """What each outcome of each summand adds to the mean.
+class _NotSums:
+    def __contains__(self, part: object) -> bool:
+        return isinstance(part, Apply) and summands(part) is None
 
-    None unless each summand reads one step and is never missing, since one that is would select the others' trials.
-    """
-    added = []
-    for factor, formula in parts:
-        steps = {read[:2] for read in reads(formula)}
-        known = chances[min(steps)] if steps else np.ones(1)
-        if len(steps) > 1 or not isinstance(known, np.ndarray):
-            return None
-        values = evaluate(formula, lambda read: registers[read.device].table[read.field])
-        added.append(factor * known[known > 0] * np.broadcast_to(values, known.shape)[known > 0])
-    every = np.concatenate(added)
-    return every if np.isfinite(every).all() else None
+
+class LongSums:
+    """Of some formulas, those that are sums of more than `SHORT_SUM` summands, or of any that are `wanted`."""
+
+    def __init__(self, formulas: Iterable[Formula], wanted: Iterable[Formula] = ()) -> None:
+        formulas, lengths = list(formulas), dict[Formula, int]()
+        for part in parts(formulas, _NotSums()):
+            lengths[part] = min(2 * SHORT_SUM, sum(lengths.get(it, 1) for _, it in summands(part) or ()))
+        long = [it for it in formulas if lengths.get(it, 0) > SHORT_SUM] + [it for it in wanted if it in lengths]
+        self._sums = {part: summands(part) or [] for part in parts(long, _NotSums())}
+        every = (it for own in self._sums.values() for _, it in own)
+        self.leaves = [it for it in dict.fromkeys(every) if it not in self._sums and not isinstance(it, float)]
+
+    def means(self, of_leaves: Mapping[Formula, Mean]) -> dict[Formula, Mean]:
+        means = dict(of_leaves)
+        for part, own in self._sums.items():
+            known = [(factor, Mean(it, abs(it)) if isinstance(it, float) else means.get(it)) for factor, it in own]
+            terms = [Mean(factor * mean.value, abs(factor) * mean.size) for factor, mean in known if mean]
+            if len(terms) == len(own) and math.isfinite(size := sum(term.size for term in terms)):
+                means[part] = Mean(math.fsum(term.value for term in terms), size)
+        return {part: mean for part, mean in means.items() if part in self._sums}

@@ -5,13 +5,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.engines.exact.ensemble import Ensemble
 from simulator.language.formulas import Apply, Formula, Read, parts
-from simulator.language.operations import ASSOCIATIVE, operate
+from simulator.language.operations import ASSOCIATIVE, Numbers, operate
 
 
 class Cell(NamedTuple):
@@ -73,8 +73,10 @@ class Memory:
         return self._cells[operation, operands]
 
     def compute(self, at: int, ensemble: Ensemble) -> None:
-        for cell, operation, operands in self._operations.get(at, ()):
-            with np.errstate(all="ignore"):
+        if at not in self._operations:
+            return
+        with np.errstate(all="ignore"):
+            for cell, operation, operands in self._operations[at]:
                 ensemble.remember(cell, operate(operation, [recall(ensemble, operand) for operand in operands]))
 
     def expiring(self) -> dict[int, list[Cell]]:
@@ -88,5 +90,5 @@ def position(operand: Operand) -> int:
     return operand.position if isinstance(operand, Cell) else 0
 
 
-def recall(ensemble: Ensemble, operand: Operand) -> Any:
+def recall(ensemble: Ensemble, operand: Operand) -> Numbers:
     return ensemble.memory[operand] if isinstance(operand, Cell) else operand

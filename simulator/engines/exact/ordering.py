@@ -7,7 +7,7 @@ does not descend from.
 from collections.abc import Iterable
 
 from simulator.experiment.plan import Plan
-from simulator.experiment.schedule import Step
+from simulator.experiment.steps import Step
 
 
 def economical_order(plan: Plan, goals: Iterable[Step]) -> list[Step]:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.errors import ScenarioError, at
+from simulator.clocks.ticks import PER_SECOND
+from simulator.errors import ScenarioError, at, warn
 from simulator.experiment.devices import ARRAY, Stage, key
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.workbench import Kind, Workbench
@@ -12,7 +13,7 @@ from simulator.language.values import Noise
 from simulator.quantum import standard, validity
 from simulator.quantum.instruments import Kraus
 
-PRESETS = "depolarize(p), dephase(p), damp(p) or reset()"
+PRESETS = "depolarize(p), dephase(p), damp(p), bitflip(p), relax(T1, T2) or reset()"
 
 
 @dataclass(eq=False, kw_only=True)
@@ -27,10 +28,12 @@ class Channel(Stage):
 def _build(bench: Workbench[Channel]) -> Meter:
     duration = bench.duration()
     with at(bench.main_key(CHANNEL.main_keys)):
-        value = bench.scope.value(bench.device.kraus)
-        if isinstance(value.content, Noise):
-            operators = standard.noise(value.content.name, value.content.probability, bench.dimension)
+        value = bench.value(bench.device.kraus)
+        if isinstance(preset := value.content, Noise):
+            operators = standard.noise(preset.name, preset.arguments, bench.dimension, duration / PER_SECOND)
             bench.afford(operators)
+            if preset.name == "relax" and bench.device.duration is None:
+                warn("the channel has no `duration`, so nothing relaxes.")
         elif value.rank == 3:
             operators = validity.complete(np.array([bench.operator(each) for each in value.array]), value.precision)
         else:

@@ -13,6 +13,7 @@ from simulator.studies.explain import Data
 from simulator.views.diagram import BLUE, GREEN, GREY, INK, KIND_COLOURS, ORANGE, PURPLE, RED, SKY, YELLOW, Diagram
 from simulator.views.wording import result_text
 
+BROWN = "#8c510a"
 _WEDGE_COLOURS = (SKY, ORANGE, PURPLE, GREEN, YELLOW)
 _MARKERS = {"source": "circle", "gate": "square", "channel": "diamond", "detector": "triangle"}
 _CENTRED = {"text_align": "center", "text_baseline": "middle", "text_color": INK}
@@ -111,7 +112,7 @@ class Curve:
         self.exact = Span(dimension="width", location=0, line_color=BLUE, line_width=3, name="exact")
         plot.varea("x", "low", "high", color=ORANGE, alpha=0.3, source=self.points)
         plot.add_layout(self.exact)
-        plot.line("x", "y", color="#8c510a", line_width=2, source=self.points)
+        plot.line("x", "y", color=BROWN, line_width=2, source=self.points)
 
     def show(self, x: np.ndarray, y: np.ndarray, error: np.ndarray, exact: float | None, x_end: float) -> None:
         known = np.isfinite(y)
@@ -125,6 +126,45 @@ class Curve:
             margin = 0.15 * np.ptp(span) or 0.1 * abs(span[0]) or 0.1
             self.plot.y_range.update(start=span.min() - margin, end=span.max() + margin)
         self.plot.x_range.update(start=x[0], end=x_end)
+
+
+class SeriesChart:
+    """A series against the visit, with its error band and the exact line."""
+
+    def __init__(self, width: int, height: int) -> None:
+        self.plot = plot = chart(width, height)
+        plot.xaxis.axis_label, plot.axis.minor_tick_line_color = "visit", None
+        plot.xaxis.ticker.min_interval, plot.xaxis.ticker.desired_num_ticks = 1, 4
+        self.points, self.exact, self.trials = source("x", "y", "low", "high"), source("x", "y"), source("xs", "ys")
+        plot.multi_line("xs", "ys", color=GREY, alpha=0.6, source=self.trials, name="trajectories")
+        plot.varea("x", "low", "high", color=ORANGE, alpha=0.45, source=self.points)
+        plot.line("x", "y", color=BLUE, line_width=3, source=self.exact, name="exact series")
+        plot.line("x", "y", color=BROWN, line_width=2, source=self.points, name="series")
+
+    def show(self, value: np.ndarray, error: np.ndarray, exact: np.ndarray, trials: Sequence[np.ndarray] = ()) -> None:
+        visits, known, spread = np.arange(len(value)), np.isfinite(value), np.nan_to_num(error)
+        columns = {"x": visits, "y": value, "low": value - spread, "high": value + spread}
+        self.points.data = {name: column[known] for name, column in columns.items()}
+        self.exact.data = {"x": visits, "y": exact}
+        self.trials.data = {"xs": [visits] * len(trials), "ys": list(trials)}
+
+
+class BarChart:
+    """Shares of the trials, with a mark at each exact probability."""
+
+    def __init__(self, width: int, height: int) -> None:
+        self.plot = plot = chart(width, height)
+        plot.xaxis.axis_label, plot.axis.minor_tick_line_color, plot.xgrid.visible = "value", None, False
+        plot.xaxis.major_label_policy = NoOverlap(min_distance=8)
+        self.bars = source("x", "share", "exact")
+        plot.vbar("x", 0.7, "share", color=ORANGE, source=self.bars, name="bars")
+        plot.scatter("x", "exact", marker="diamond", size=8, color=BLUE, source=self.bars)
+
+    def show(self, labels: Sequence[str], shares: np.ndarray, exact: np.ndarray) -> None:
+        self.bars.data = {"x": np.arange(len(labels)), "share": shares, "exact": exact}
+        # The labels are numbers that we wrote, and no text of the user's.
+        if (ticks := dict(list(enumerate(labels))[:: 1 + len(labels) // 12])) != self.plot.xaxis.major_label_overrides:
+            self.plot.xaxis.update(ticker=list(ticks), major_label_overrides=ticks)
 
 
 def topology_chart(diagram: Diagram, width: int, height: int) -> Any:

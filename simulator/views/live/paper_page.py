@@ -98,7 +98,7 @@ class PaperPage(Page):
         ]
 
     def scenario_changed(self) -> None:
-        self._exact = self.playback.model.predictions.values["c"]
+        self._exact = self.playback.model.predictions.last("c")
 
     def draw(self) -> None:
         playback = self.playback

@@ -40,7 +40,7 @@ class Playback:
         self.seed, self.first, _ = Request(1, seed, first).trials_of(model.plan)
         self.model = model
         self.plan = model.plan
-        self.tallier = Tallier.of_plan(self.plan)
+        self.tallier = Tallier(self.plan)
         self.tally = self.tallier.empty()
         self.engine = EVENTS
         self.checkpoints: list[Measurement] = []

@@ -1,11 +1,9 @@
 """The live page of any scenario."""
 
-import html
 import math
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
 from bokeh.layouts import column, row
 from bokeh.models import Slider, Spinner, TextInput, UIElement
 
@@ -13,12 +11,12 @@ from simulator.errors import shorten
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.topology import topology
 from simulator.views import report, wording
-from simulator.views.diagram import BLUE, Diagram
-from simulator.views.live.charts import Curve, Dials, panel, topology_chart
+from simulator.views.diagram import Diagram
+from simulator.views.live.charts import Dials, panel, topology_chart
 from simulator.views.live.page import MAIN_WIDTH, SIDE_WIDTH, Page, on_change
+from simulator.views.live.tiles import tile_makers
 
 MOST_DIALS, CURVES_IN_A_ROW = 8, 5
-DECADES = 3
 TABLE_WIDTH = 370
 _TABLE_STYLE = "table { font-size: 14px; border-collapse: collapse } td, th { padding: 0 7px; white-space: nowrap }"
 
@@ -58,13 +56,12 @@ class ScenarioPage(Page):
         self.counts = panel(
             "counts", width=TABLE_WIDTH, height=205, styles={"overflow-y": "auto"}, stylesheets=[_TABLE_STYLE]
         )
-        names = list(self.original.plan.statistics.named)
-        width = MAIN_WIDTH // max(1, min(len(names), CURVES_IN_A_ROW)) - 6
-        self.curves = {name: Curve(width, 185, "trials", "value", logarithmic=True) for name in names}
-        self.captions = {
-            name: panel("statistic", width=width - 10, height=38, styles={"font-size": "14px"}) for name in names
-        }
-        cells = [column(self.captions[name], self.curves[name].plot) for name in names]
+        makers = list(tile_makers(self.original.plan))
+        width = MAIN_WIDTH // max(1, min(len(makers), CURVES_IN_A_ROW)) - 6
+        self.tiles = [make(width) for make in makers]
+        style = {"font-size": "14px" if width > 240 else "12px", "white-space": "nowrap", "overflow": "hidden"}
+        self.captions = [panel("statistic", width=width - 10, height=38, styles=style) for _ in makers]
+        cells = [column(caption, tile.plot) for caption, tile in zip(self.captions, self.tiles, strict=True)]
         rows = [row(*cells[start : start + CURVES_IN_A_ROW]) for start in range(0, len(cells), CURVES_IN_A_ROW)]
         self.dials = Dials(MAIN_WIDTH - 10, 175, MOST_DIALS, 13)
         self.first_dial = Spinner(low=0, step=MOST_DIALS, value=0, width=90, margin=(0, 5))
@@ -105,16 +102,7 @@ class ScenarioPage(Page):
         self.status.text = f"{self.progress()}: {report.text(record)}"
         self.counts.text = report.table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 24))
 
-        # Only the last decades, since beside the early swings the band would soon be too thin to see.
-        shown = [point for point in playback.checkpoints if point.trials * 10**DECADES >= run.trials]
-        trials = np.array([point.trials for point in shown], float)
-        for name, estimate in run.estimates.items():
-            value, error = np.array([point.values[estimate.statistic][:2] for point in shown], float).T
-            self.curves[name].show(trials, value, error, estimate.exact, max(10 * trials[0], trials[-1]))
-            measured, spread, exact, _ = wording.estimate_cells(estimate)
-            headline = f"<b>{report.text(shorten(name, 24))}</b> = {measured} {spread.strip(wording.NOTHING)}"
-            note = html.escape(estimate.note or "")
-            line = f'<span style="color:{BLUE}" title="{note}">exact (straight line): {exact}</span>'
-            self.captions[name].text = f"{headline}<br>{line}"
+        for tile, caption in zip(self.tiles, self.captions, strict=True):
+            caption.text = "<br>".join(tile.draw(playback, run))
         start = min(int(self.first_dial.value or 0), max(0, len(self._measuring) - 1))
         self.dials.show([explanation.steps[index] for index in self._measuring[start : start + MOST_DIALS]])

@@ -1,0 +1,105 @@
+"""What each kind of device does to an ensemble in which it acts."""
+
+import math
+
+import numpy as np
+
+from simulator.engines.exact.budget import Budget, OutOfReach
+from simulator.engines.exact.ensemble import Ensemble
+from simulator.errors import quote
+from simulator.experiment.kinds.gate import Evolver, Steered
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.plan import Plan
+from simulator.language.registers import NO_RESULT
+from simulator.quantum.instruments import Instrument
+
+# The setting of a device whose condition is false.
+IDLE = -1
+CODE = "code"
+SMALL_INSTRUMENT = 2**16
+
+
+def stopped_key(particle: str) -> tuple[str, str]:
+    return "stopped", particle
+
+
+class Actions:
+    def __init__(self, plan: Plan, budget: Budget) -> None:
+        self.plan = plan
+        self.budget = budget
+        self._operators: dict[Instrument, np.ndarray] = {}
+
+    def emit(self, source: Emitter, ensemble: Ensemble) -> Ensemble:
+        members = np.sqrt(source.weights)[:, None] * np.array(source.states)
+        self.budget.spend(len(ensemble) * len(members), ensemble.dimension * members.shape[1])
+        shape = [self.plan.dimensions[particle] for particle in source.particles]
+        return ensemble.joined_by(source.particles, members.reshape(-1, *shape))
+
+    def turn(self, gate: Evolver, ensemble: Ensemble) -> Ensemble:
+        self.budget.spend(len(ensemble), ensemble.dimension, 1 + len(gate.unitary) / 64)
+        return ensemble.acted_on(gate.particles, lambda blocks: times(gate.unitary[None], blocks))
+
+    def steer(self, gate: Steered, ensemble: Ensemble, controls: np.ndarray) -> Ensemble:
+        self.budget.spend(len(ensemble), max(ensemble.dimension, gate.dimension**2), 2 + gate.dimension / 16)
+        distinct, which = np.unique(controls, axis=1, return_inverse=True)
+        unitaries = gate.unitaries(distinct)[which.ravel()]
+        return ensemble.acted_on(gate.particles, lambda blocks: (unitaries @ blocks)[:, None])
+
+    def measure(self, meter: Meter, ensemble: Ensemble, setting: int, present: bool, is_read: bool) -> Ensemble:
+        """Remembers each branch's code."""
+        if present:
+            instrument = meter.instruments[setting]
+            count = len(instrument.outcomes)
+            self.budget.spend(len(ensemble) * count, ensemble.dimension, 1 + instrument.dimension / 64)
+            codes = (np.arange(len(ensemble) * count) % count) + meter.first_codes[setting]
+            ensemble = ensemble.acted_on(meter.particles, lambda blocks: self._branches(instrument, blocks))
+        else:
+            codes = np.full(len(ensemble), NO_RESULT)
+        ensemble.remember(CODE, codes)
+        for key in map(stopped_key, meter.particles if meter.stops else ()):
+            ensemble.remember(key, ~meter.passes[codes] | ensemble.memory.get(key, False))
+        if is_read and present and meter.misreadings is not None:
+            ensemble = self._recoded(ensemble, meter.misreadings.codes[codes], meter.misreadings.chances[codes])
+        if is_read and setting != IDLE and meter.sheet.changes_records:
+            ensemble = self._clicks(meter, ensemble, setting, present)
+        return ensemble
+
+    def _branches(self, instrument: Instrument, blocks: np.ndarray) -> np.ndarray:
+        outcomes = range(len(instrument.outcomes))
+        if len(outcomes) * instrument.dimension**2 > SMALL_INSTRUMENT:
+            return np.stack([instrument.apply(outcome, blocks) for outcome in outcomes], axis=1)
+        if instrument not in self._operators:
+            self._operators[instrument] = np.array([instrument.operator(outcome) for outcome in outcomes])
+        return times(self._operators[instrument], blocks)
+
+    def check_independent(self, meter: Meter) -> None:
+        if meter.name in self.plan.dependence.dead:
+            raise OutOfReach(f"the dead time of {quote(meter.name)} links each trial to earlier ones")
+        if meter.name in self.plan.dependence.sharing_within_trial:
+            raise OutOfReach(f"the windows of {quote(meter.name)} overlap, so that its visits share dark clicks")
+
+    def _clicks(self, meter: Meter, ensemble: Ensemble, setting: int, present: bool) -> Ensemble:
+        """Branches on what is recorded: the true outcome, nothing, or each value of a dark click."""
+        self.check_independent(meter)
+        sheet = meter.sheet
+        dark = -math.expm1(-sheet.dark_rate * sheet.window)
+        dark_codes = meter.value_codes[setting] if dark else []
+        chances = [(1 - dark) * sheet.efficiency, (1 - dark) * (1 - sheet.efficiency)]
+        chances += [dark / len(dark_codes) for _ in dark_codes]
+        codes = np.tile([0, meter.silent_codes[setting] if present else NO_RESULT, *dark_codes], (len(ensemble), 1))
+        codes[:, 0] = ensemble.memory[CODE]
+        return self._recoded(ensemble, codes, np.tile(chances, (len(ensemble), 1)))
+
+    def _recoded(self, ensemble: Ensemble, codes: np.ndarray, chances: np.ndarray) -> Ensemble:
+        self.budget.spend(codes.size, ensemble.dimension)
+        ensemble = ensemble.split_by(chances)
+        ensemble.remember(CODE, codes.ravel())
+        return ensemble
+
+
+def times(operators: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """Each operator on each block, as one matrix product: [row, operator, targets, rest]."""
+    rows, size, rest = blocks.shape
+    product = operators.reshape(-1, size) @ blocks.transpose(1, 0, 2).reshape(size, rows * rest)
+    return product.reshape(len(operators), size, rows, rest).transpose(2, 0, 1, 3)

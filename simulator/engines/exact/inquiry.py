@@ -1,0 +1,66 @@
+"""Puts questions to the exact engine, in as few passes as the budget allows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from simulator.engines.exact.budget import MOST_AMPLITUDES, PLANNING, WORK, Budget, OutOfReach
+from simulator.engines.exact.evolution import Evolution
+from simulator.engines.exact.questions import Query, Question
+from simulator.errors import located
+from simulator.experiment.plan import Plan
+
+# Asking everything in one pass is quickest while that stays small.
+MOST_AMPLITUDES_TOGETHER = 2**15
+STEPS_IN_SEPARATE_PASSES = 50_000
+
+
+class Inquiry:
+    """All its questions share one budget, which is `times` the default."""
+
+    def __init__(self, plan: Plan, times: float) -> None:
+        self._plan = plan
+        self._budget = Budget(times * WORK, max(times, 1 / 8) * MOST_AMPLITUDES)
+        self._answers: dict[Query, Any] = {}
+        self._passes = 4 + int(max(1, times) * STEPS_IN_SEPARATE_PASSES) // len(plan.steps)
+
+    def answers(self, groups: Sequence[Sequence[Query]]) -> dict[Query, Any]:
+        """Asks all together, then each group, then each alone. Without an answer, a question has an `OutOfReach`."""
+        every = list(dict.fromkeys(query for group in groups for query in group))
+        obstacles: dict[Query, OutOfReach] = {}
+        # Counting outcomes needs no memory, so those can share a pass at any size.
+        is_crowded = len(groups) > 1 and any(isinstance(query, Question) for query in every)
+        rounds = [[every]] * is_crowded + [groups if is_crowded else [every], [[query] for query in every]]
+        tried: set[tuple[Query, ...]] = set()
+        for number, batches in enumerate(rounds):
+            is_first_try = is_crowded and number == 0
+            waiting = [it for batch in batches if (it := self._unanswered(batch)) and it not in tried]
+            for batch in waiting:
+                if (batch := self._unanswered(batch)) and (self._passes > 0 or batch[0] not in obstacles):
+                    # No question may use up what the others need.
+                    is_last = not is_first_try and len(waiting) == len(batch) == 1
+                    obstacle = self._ask(batch, 1 if is_last else 7 / 8 if len(waiting) == 1 else 2 / 3, is_first_try)
+                    obstacles.update(dict.fromkeys(batch, obstacle) if obstacle else {})
+                    tried.update([] if is_first_try else [batch])
+        return {query: self._answers[query] if query in self._answers else obstacles[query] for query in every}
+
+    def _unanswered(self, batch: Sequence[Query]) -> tuple[Query, ...]:
+        return tuple(query for query in batch if query not in self._answers)
+
+    def _ask(self, queries: Sequence[Query], share: float, must_be_small: bool) -> OutOfReach | None:
+        plan, total = self._plan, self._budget
+        # The key of a clock is empty, and exact values need no clock.
+        if any(plan.description.lacking):
+            return OutOfReach("the devices were classes in a script")
+        own = Budget(total.work * share, MOST_AMPLITUDES_TOGETHER if must_be_small else total.amplitudes)
+        own.reserve = own.work / 2 if must_be_small else 0
+        total.work -= own.work
+        self._passes -= 1
+        try:
+            with located(plan.description.locator):
+                own.spend_on_steps(len(plan.steps), PLANNING)
+                Evolution(plan, queries, own, self._answers).run()
+        except OutOfReach as obstacle:
+            return OutOfReach(*obstacle.args)
+        finally:
+            total.work += own.work
+        return None

@@ -1,0 +1,65 @@
+"""From the declared devices to the apparatus of each of their visits."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from simulator import limits
+from simulator.errors import ScenarioError, at, held_warnings, repeat_warning
+from simulator.experiment.apparatus import Apparatus, key_of
+from simulator.experiment.devices import Device
+from simulator.experiment.kinds.catalogue import kind_of
+from simulator.experiment.kinds.source import Source, source_dimensions
+from simulator.experiment.paths import Route, seat_particles
+from simulator.experiment.steps import Step
+from simulator.experiment.workbench import Workbench
+from simulator.language.constants import Scope
+
+
+@dataclass(frozen=True)
+class Assembled:
+    """`apparatus` is that of each device's first visit."""
+
+    dimensions: dict[str, int]
+    apparatus: dict[str, Apparatus]
+    visits: dict[str, list[Step]]
+
+
+def assemble(declared: Mapping[str, Device], routes: Mapping[str, Route], scope: Scope) -> Assembled:
+    seats, made = seat_particles(routes, declared), Assembled({}, {}, {})
+    # Sources come first, since they give the particles their dimensions.
+    for name, device in sorted(declared.items(), key=lambda item: (not isinstance(item[1], Source), item[0])):
+        particles, count = seats[name], routes[seats[name][0]].visits[name]
+        with at(*key_of(device)):
+            if isinstance(device, Source):
+                made.dimensions.update(zip(particles, source_dimensions(device, particles, scope), strict=True))
+            each = _by_visit(partial(Workbench, device, particles, made.dimensions, scope, count, declared), count)
+        made.apparatus[name] = each[0]
+        made.visits[name] = [Step(each[n], n, f"{name}[{n}]" if count > 1 else name) for n in range(count)]
+    return made
+
+
+def _by_visit(bench_at: Callable[[int], Workbench], count: int) -> list[Apparatus]:
+    """Visits with the same operators share one apparatus, and so the tables that engines make for it."""
+    bench = bench_at(0)
+    build = kind_of(bench.device).build
+    with held_warnings() as said:
+        first = build(bench)
+    for sentence in said:
+        repeat_warning(sentence)
+    if not bench.varies:
+        return [first] * max(1, count)
+    limits.check_varying_visits(count)
+    known: dict[Hashable, Apparatus] = {bench.fingerprint: first}
+    each, has_warned = [first], bool(said)
+    for visit in range(1, count):
+        try:
+            with held_warnings() as said:
+                variant = build(bench := bench_at(visit)).conformed_to(first)
+        except ScenarioError as error:
+            raise ScenarioError(f"at visit {visit}: {error.problem}", error.key, error.place) from None
+        for sentence in said if not has_warned else ():
+            repeat_warning(f"{sentence} (At visit {visit}.)")
+            has_warned = True
+        each.append(known.setdefault(bench.fingerprint, variant))
+    return each

@@ -1,0 +1,60 @@
+"""Binds what each step of a device reads: `when`, `choose`, and the controls of its operator."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from simulator.errors import ScenarioError, at
+from simulator.experiment.devices import Stage
+from simulator.experiment.kinds.gate import Steered
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.steps import Chance, Step
+from simulator.language.arithmetic import tree_of
+from simulator.language.binding import Binder
+from simulator.language.formulas import Formula
+from simulator.language.nodes import Call, Node, descendants
+
+
+def bind_conditions(steps: Sequence[Step], binder: Binder) -> Iterator[tuple[Step, Formula]]:
+    """Sets them, and gives each formula that a step must wait for."""
+    if not steps or not isinstance(device := steps[0].apparatus.device, Stage):
+        return
+    apparatus = steps[0].apparatus
+    if device.when is not None:
+        with at(*apparatus.key, "when"):
+            yield from _when(steps, tree_of(device.when), binder)
+    if isinstance(apparatus, Meter) and (choose := getattr(device, "choose", None)) is not None:
+        with at(*apparatus.key, "choose"):
+            tree = tree_of(choose)
+            for step in steps:
+                step.choose = binder.formula(tree, step.visit)
+                if isinstance(step.choose, float) and not math.isnan(step.choose):
+                    apparatus.setting(step.choose)
+                yield step, step.choose
+    if isinstance(apparatus, Steered):
+        with at(*apparatus.key, apparatus.main_key):
+            for step in steps:
+                step.controls = tuple(binder.formula(node, step.visit) for node in apparatus.steering.controls)
+                yield from ((step, control) for control in step.controls)
+            apparatus.check([binder.algebra.extent(control) for control in steps[-1].controls], len(steps))
+    for name in device.reads():
+        with at(*apparatus.key, "reads"):
+            tree = tree_of(f"clicked({name})")
+            yield from ((step, binder.formula(tree, step.visit)) for step in steps)
+
+
+def _when(steps: Sequence[Step], tree: Node, binder: Binder) -> Iterator[tuple[Step, Formula]]:
+    draws = [node for node in descendants(tree) if isinstance(node, Call) and node.function == "chance"]
+    if len(draws) > 1 or any(len(draw.arguments) != 1 for draw in draws):
+        raise ScenarioError("a device has one reading for chance, so write it once, with one probability: chance(0.3).")
+    for step in steps:
+        if not draws:
+            step.when = binder.condition(tree, step.visit)
+        else:
+            probability = binder.formula(draws[0].arguments[0], step.visit)
+            if isinstance(probability, float) and (probability < -1e-12 or probability > 1 + 1e-12):
+                at_visit = f" at visit {step.visit}" if step.visit else ""
+                raise ScenarioError(f"chance takes a probability from 0 to 1, but this is {probability:g}{at_visit}.")
+            step.when = binder.condition_given_chance(tree, step.visit, True)
+            step.chance = Chance(probability, binder.condition_given_chance(tree, step.visit, False))
+            yield from ((step, formula) for formula in step.chance)
+        yield step, step.when

@@ -1,0 +1,81 @@
+"""Loops that can end early: which rounds each `until` guards, and how far an engine may skip once it has held."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from simulator.errors import Key, at, quote, warn
+from simulator.experiment.paths import Route
+from simulator.experiment.steps import Guard, Loop, Step
+from simulator.language.arithmetic import tree_of
+from simulator.language.binding import Binder
+from simulator.language.formulas import Apply, Formula
+from simulator.language.visits import mentions
+
+
+class Stop(NamedTuple):
+    """A device on a path, and the flight to it. The first of a round also has the conditions that it must wait for."""
+
+    flight: int
+    device: str
+    guards: tuple[Guard, ...]
+    conditions: tuple[tuple[Formula, Key], ...]
+
+
+@dataclass
+class Walk:
+    """Along one path."""
+
+    binder: Binder
+    _rounds: Counter[Key] = field(default_factory=Counter)
+    _flight: int = 0
+    _conditions: tuple[tuple[Formula, Key], ...] = ()
+
+    def stops(self, route: Route, outer: tuple[Guard, ...] = ()) -> Iterator[Stop]:
+        loop, guards = Loop(str(route.until)), outer
+        going: Formula = 1.0
+        for number in range(route.count):
+            for item in route.items:
+                if isinstance(item, Route):
+                    yield from self.stops(item, guards)
+                elif isinstance(item, int):
+                    self._flight += item
+                else:
+                    yield Stop(self._flight, item, guards, self._conditions)
+                    self._flight, self._conditions = 0, ()
+            if route.until is not None:
+                done, condition = self._rounds[route.key], self._until(route)
+                self._rounds[route.key] += 1
+                if number + 1 < route.count:
+                    going = self.binder.apply("unless", going, condition)
+                    guards = (*outer, Guard(going, loop, done))
+                    self._conditions = ((condition, route.key),)
+
+    def _until(self, route: Route) -> Formula:
+        with at(*route.key):
+            tree, number = tree_of(route.until), self._rounds[route.key]
+            for name, index in mentions(tree) if number == 0 else ():
+                if index is None and route.visits.get(name, 0) > route.count:
+                    warn(
+                        f"{quote(name)} is visited several times in a round, but here it means its visit of the "
+                        f"round's number. Index it, as in {name}[2*visit + 1]."
+                    )
+            return self.binder.condition(tree, number)
+
+
+def idle_stretches(steps: Sequence[Step]) -> dict[Step, tuple[int, ...]]:
+    """For each guard of each step: the index of the first step that may still act if that guard is false."""
+    stops: dict[Step, tuple[int, ...]] = {}
+    implied: dict[Formula, int] = {}
+    for step in reversed(steps):
+        own = tuple(implied.get(guard.going, step.index + 1) for guard in step.guards)
+        implied = {}
+        for guard, stop in zip(step.guards, own, strict=True):
+            # A loop that had ended a round earlier has ended now.
+            earlier = guard.going.operands[:1] if isinstance(guard.going, Apply) else ()
+            for going in (guard.going, *earlier):
+                implied[going] = max(stop, implied.get(going, 0))
+        if own:
+            stops[step] = own
+    return stops

@@ -1,0 +1,75 @@
+"""A step: one visit of one device, with the conditions under which it acts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+from simulator.clocks.dials import dial
+from simulator.experiment.apparatus import Apparatus, Draw
+from simulator.language.formulas import Formula
+
+A = TypeVar("A", bound=Apparatus, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """One entry into a `repeat` with `until`, which is given as it was written."""
+
+    until: str
+
+
+class Guard(NamedTuple):
+    """`going` is 1 unless the loop has ended, in `round` or before. Rounds count over the whole trial."""
+
+    going: Formula
+    loop: Loop
+    round: int
+
+
+class Chance(NamedTuple):
+    """With this probability the step's `when` is its condition, and else `otherwise` is."""
+
+    probability: Formula
+    otherwise: Formula
+
+
+@dataclass(eq=False, slots=True)
+class Step(Generic[A]):
+    """`controls` steer its operator, and `awaits` names the devices that it reads. `index` is its place in the order.
+
+    Times count from the start of the trial.
+    """
+
+    apparatus: A
+    visit: int
+    label: str
+    guards: tuple[Guard, ...] = ()
+    when: Formula | None = None
+    chance: Chance | None = None
+    choose: Formula | None = None
+    controls: tuple[Formula, ...] = ()
+    awaits: tuple[str, ...] = ()
+    start: int = 0
+    end: int = 0
+    index: int = 0
+
+    def dial(self, draw: str = "") -> int:
+        name = self.apparatus.name
+        return dial(f"{name}.{draw}" if draw else name, self.visit)
+
+    def draws(self) -> Iterator[Draw]:
+        """Its readings, other than the stamp."""
+        if self.chance:
+            yield Draw("chance", "whether {} acts", at_start=True)
+        yield from self.apparatus.draws()
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """All that an engine works out to know what the step does."""
+        own = self.when, *(self.chance or ()), self.choose, *self.controls
+        return [*(guard.going for guard in self.guards), *(formula for formula in own if formula is not None)]
+
+    @property
+    def is_conditional(self) -> bool:
+        is_chosen_by_results = self.choose is not None and not (isinstance(self.choose, float) and self.choose >= 0)
+        return bool(self.guards or self.controls) or self.when is not None or is_chosen_by_results

@@ -1,0 +1,85 @@
+"""The tiles of a live page: a chart with its caption, for each statistic and each distribution."""
+
+import html
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from bokeh.models import UIElement
+
+from simulator.errors import shorten
+from simulator.experiment.plan import Plan
+from simulator.runs.run import Run
+from simulator.views import report, wording
+from simulator.views.diagram import BLUE
+from simulator.views.live.charts import BarChart, Curve, SeriesChart
+from simulator.views.live.playback import Playback
+
+DECADES, HEIGHT, MOST_BARS = 3, 185, 200
+
+
+class Tile(NamedTuple):
+    """`draw` shows a run, and gives the two lines of the caption."""
+
+    plot: UIElement
+    draw: Callable[[Playback, Run], tuple[str, str]]
+
+
+def tile_makers(plan: Plan) -> Iterator[Callable[[int], Tile]]:
+    """Each takes the width."""
+    for name, entries in plan.statistics.named.items():
+        yield partial(_statistic if entries[0].visit is None else _series, name)
+    yield from (partial(_distribution, name) for name in plan.distributions)
+
+
+def title(name: str) -> str:
+    return f"<b>{report.text(shorten(name, 24))}</b>"
+
+
+def exact_line(words: str, note: str | None = None) -> str:
+    return f'<span style="color:{BLUE}" title="{html.escape(note or "")}">{words}</span>'
+
+
+def _statistic(name: str, width: int) -> Tile:
+    curve = Curve(width, HEIGHT, "trials", "value", logarithmic=True)
+
+    def draw(playback: Playback, run: Run) -> tuple[str, str]:
+        # Only the last decades, since beside the early swings the band would soon be too thin to see.
+        shown = [point for point in playback.checkpoints if point.trials * 10**DECADES >= run.trials]
+        trials, entry = np.array([point.trials for point in shown], float), run.estimates[name].last
+        value, error = np.array([point.of(entry.statistic)[:2] for point in shown], float).T
+        curve.show(trials, value, error, entry.exact, max(10 * trials[0], trials[-1]))
+        measured, spread, exact, _ = wording.estimate_cells(entry)
+        headline = f"{title(name)} = {measured} {html.escape(spread.strip(wording.NOTHING))}"
+        return headline, exact_line(f"exact (straight line): {exact}", entry.note)
+
+    return Tile(curve.plot, draw)
+
+
+def _series(name: str, width: int) -> Tile:
+    chart = SeriesChart(width, HEIGHT)
+
+    def draw(playback: Playback, run: Run) -> tuple[str, str]:
+        estimated = run.estimates[name]
+        chart.show(estimated.array("value"), estimated.array("error"), estimated.array("exact"))
+        has_exact = any(entry.exact is not None for entry in estimated.entries)
+        return f"{title(name)}, by visit", exact_line(
+            "exact: blue line" if has_exact else "no exact values", estimated.note
+        )
+
+    return Tile(chart.plot, draw)
+
+
+def _distribution(name: str, width: int) -> Tile:
+    chart = BarChart(width, HEIGHT)
+
+    def draw(playback: Playback, run: Run) -> tuple[str, str]:
+        rows = wording.worth_showing(run.distributions[name], max(run.trials, 100))[:MOST_BARS]
+        counts, exact = (np.array([row[key] for row in rows], float) for key in ("count", "exact"))
+        chart.show([wording.values_text(row["values"]) for row in rows], counts / run.trials, exact)
+        return f"{title(name)}, share of trials", exact_line(
+            "no exact values" if np.isnan(exact).all() else "exact: marks"
+        )
+
+    return Tile(chart.plot, draw)
