@@ -8,16 +8,9 @@ from simulator.scenario.studies import Sweep, grid_of
 from simulator.views import curves, figures
 
 __all__ = [
-    "convergence",
-    "distribution",
-    "histogram",
-    "raster",
-    "series",
-    "statistics",
-    "sweep",
-    "timeline",
-    "topology",
-]
+    "bloch", "convergence", "distribution", "histogram", "raster", "series", "statistics", "sweep", "timeline",
+    "topology", "trajectories",
+]  # fmt: skip
 
 
 def topology(scenario: Scenario, ax: Axes | None = None) -> Figure:
@@ -48,6 +41,16 @@ def series(result: Result, statistic: str | None = None, ax: Axes | None = None)
 def distribution(result: Result, name: str | None = None, ax: Axes | None = None) -> Figure:
     """A distribution as bars, with a mark at each exact probability."""
     return curves.distribution(run_of(result), name, ax)
+
+
+def trajectories(result: Result, watch: str | None = None, ax: Axes | None = None) -> Figure:
+    """A watch in a few single trials, over its mean and the exact curve."""
+    return curves.trajectories(run_of(result), watch, ax)
+
+
+def bloch(result: Result, after: str | None = None, particle: str | None = None, ax: Axes | None = None) -> Figure:
+    """A qubit's path on the Bloch sphere in the first trials. By default, that of the first watch on one qubit."""
+    return curves.bloch(run_of(result), after, particle, ax)
 
 
 def histogram(result: Result, column: str | None = None, ax: Axes | None = None) -> Figure:

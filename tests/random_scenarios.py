@@ -15,7 +15,7 @@ def scenarios(**options):
 class _Maker:
     """`linked` allows dead time and shared dark clicks, and `any_clock` allows the sine."""
 
-    def __init__(self, seed, stages=8, linked=False, any_clock=False):
+    def __init__(self, seed, stages=8, linked=False, any_clock=False, watches=False):
         self.rng = rng = np.random.default_rng(seed)
         self.linked = linked
         self.dimensions = {
@@ -40,6 +40,20 @@ class _Maker:
         self.document["distributions"] = {
             "d": [f"either({self.pick(*self.results)}, 9)", f"clicked({self.results[0]})"]
         }
+        if watches:
+            self.document["watches"] = {f"w{number}": self.watch(f"w{number}") for number in range(self.pick(1, 2))}
+
+    def watch(self, name):
+        particles = list(map(str, self.rng.permutation(list(self.dimensions))[: self.pick(1, 1, 2)]))
+        after = self.pick(*(it for section in ("gates", "channels", "detectors") for it in self.document[section]))
+        result = f"either({self.pick(*self.results)}, 0)"
+        for number, text in enumerate(
+            ("{}[-1]", "sum({})", f"{{}}[0] * {result}", "{}[0]**2", f"{{}}[-1], {result} > 0")
+        ):
+            self.document["statistics"][f"{name}_{number}"] = f"mean({text.format(name)})"
+        operator = random_observable(self.rng, np.linspace(-1, 2, self.size(particles)))
+        what = self.pick({"expectation": operator}, {"expectation": operator}, {"entropy": self.pick(0.5, 1, 2)})
+        return {"after": after, "particles": particles, **what}
 
     def pick(self, *choices):
         return choices[self.rng.integers(len(choices))]

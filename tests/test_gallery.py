@@ -32,11 +32,14 @@ CLOSED_FORMS = {
     "first-detection": {"looks": 4},
     "majority-readout": {"wrong": 10 * 0.1**3 - 15 * 0.1**4 + 6 * 0.1**5},
     "feedback-hold": {"held": exp(-0.1)},
+    "gradual-collapse": {"height": 1 / 2, "coherence": sin(pi / 3) * (1 - 0.25**2) ** 5},
     "feedback": {"bell[0]": 1 / 2, "bell[1]": 1 / 2, "check[0]": 0},
 }
 
 
-@pytest.mark.parametrize("path", GALLERY_FILES, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [it for it in GALLERY_FILES if it.stem != "monitored-circuit"], ids=lambda path: path.stem
+)
 def test_closed_forms(path):
     statistics = simulator.load(path).run(trials=100_000, engine="compiled").statistics
     for name, exact in CLOSED_FORMS[path.stem].items():

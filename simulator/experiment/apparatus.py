@@ -54,4 +54,4 @@ class Apparatus:
 
 def key_of(device: Device) -> tuple[str, str]:
     """Where a device stands in a scenario file."""
-    return f"{device.kind}s", str(device.name)
+    return f"{device.kind}{'es' if device.kind.endswith('ch') else 's'}", str(device.name)

@@ -10,6 +10,7 @@ from simulator.experiment.apparatus import Apparatus, key_of
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
 from simulator.experiment.kinds.source import Source, source_dimensions
+from simulator.experiment.kinds.watch import Watch, watched
 from simulator.experiment.paths import Route, seat_particles
 from simulator.experiment.steps import Step
 from simulator.experiment.workbench import Workbench
@@ -18,24 +19,35 @@ from simulator.language.constants import Scope
 
 @dataclass(frozen=True)
 class Assembled:
-    """`apparatus` is that of each device's first visit."""
+    """`apparatus` is that of each device's first visit. `watches` gives the device that each follows."""
 
     dimensions: dict[str, int]
     apparatus: dict[str, Apparatus]
     visits: dict[str, list[Step]]
+    watches: dict[str, str]
 
 
 def assemble(declared: Mapping[str, Device], routes: Mapping[str, Route], scope: Scope) -> Assembled:
-    seats, made = seat_particles(routes, declared), Assembled({}, {}, {})
-    # Sources come first, since they give the particles their dimensions.
-    for name, device in sorted(declared.items(), key=lambda item: (not isinstance(item[1], Source), item[0])):
-        particles, count = seats[name], routes[seats[name][0]].visits[name]
-        with at(*key_of(device)):
+    on_paths = {name: device for name, device in declared.items() if not isinstance(device, Watch)}
+    seats, made = seat_particles(routes, on_paths), Assembled({}, {}, {}, {})
+    # Sources come first, since they give the particles their dimensions, and watches last.
+    for name in sorted(declared, key=lambda name: (not isinstance(declared[name], Source), name not in seats, name)):
+        with at(*key_of(device := declared[name])):
+            host, particles = (
+                watched(device, seats, made.dimensions) if isinstance(device, Watch) else (name, seats[name])
+            )
+            count = routes[seats[host][0]].visits[host]
             if isinstance(device, Source):
                 made.dimensions.update(zip(particles, source_dimensions(device, particles, scope), strict=True))
             each = _by_visit(partial(Workbench, device, particles, made.dimensions, scope, count, declared), count)
         made.apparatus[name] = each[0]
         made.visits[name] = [Step(each[n], n, f"{name}[{n}]" if count > 1 else name) for n in range(count)]
+        if host != name:
+            made.watches[name] = host
+            for step, watch in zip(made.visits[host], made.visits[name], strict=True):
+                step.watches += (watch,)
+    with at("watches"):
+        limits.check_steps(sum(len(made.visits[name]) for name in made.watches))
     return made
 
 

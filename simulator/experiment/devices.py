@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, ClassVar
 
+import numpy as np
+
 # The shapes that the schema of files gives to keys.
-SCALAR, ARRAY, CONDITION, NAMES, FLAG = "scalar", "array", "condition", "names", "flag"
+SCALAR, ARRAY, CONDITION, NAME, NAMES, FLAG = "scalar", "array", "condition", "name", "names", "flag"
 SETTINGS, ARRAYS_BY_NAME, ARRAYS_BY_VALUE = "settings", "arrays by name", "arrays by value"
 
 
@@ -19,7 +21,8 @@ class Visit:
     """What a device of your own knows when it acts.
 
     `results` maps each column that is complete in this trial to its value, in the order of the steps.
-    `draw(label)` reads the clock on the dial `NAME.label`.
+    `draw(label)` reads the clock on the dial `NAME.label`. `state(particles)` is the reduced density matrix just
+    before the step, or None if a particle is not there. `memory` belongs to this device in this trial.
     """
 
     trial: int
@@ -27,6 +30,8 @@ class Visit:
     time: int
     results: Mapping[str, float]
     draw: Callable[[str], float]
+    state: Callable[..., np.ndarray | None] = lambda particles=None: None
+    memory: dict[Any, Any] = field(default_factory=dict)
 
 
 @dataclass(eq=False)

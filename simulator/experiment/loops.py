@@ -69,7 +69,8 @@ def idle_stretches(steps: Sequence[Step]) -> dict[Step, tuple[int, ...]]:
     stops: dict[Step, tuple[int, ...]] = {}
     implied: dict[Formula, int] = {}
     for step in reversed(steps):
-        own = tuple(implied.get(guard.going, step.index + 1) for guard in step.guards)
+        # A watch reads the state whether or not its step acts.
+        own = tuple(step.index if step.watches else implied.get(guard.going, step.index + 1) for guard in step.guards)
         implied = {}
         for guard, stop in zip(step.guards, own, strict=True):
             # A loop that had ended a round earlier has ended now.

@@ -97,6 +97,8 @@ def _item(given: object, devices: Mapping[str, Device], scope: Scope, depth: int
             route = _route(given["path"], count, devices, scope, depth + 1)
         return replace(route, until=given.get("until"), key=(*current_key(), "until"))
     if isinstance(given, str | int) and str(given) in devices:
+        if devices[str(given)].kind == "watch":
+            raise ScenarioError(f"{quote(given)} is a watch, which lies on no path. Its `after` says where it looks.")
         return str(given)
     if isinstance(given, str) and given.replace("-", "_").isidentifier() and not scope.knows(given.split("-")[0]):
         raise ScenarioError(f"unknown device {quote(given)}. {suggest(given, [*devices, *scope.parameters])}")

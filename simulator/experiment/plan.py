@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import networkx as nx
 
@@ -26,7 +27,10 @@ from simulator.language.statistics import Statistics
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """`registers` are the devices' results. `outputs` are what the records show: the same, or else the `bits`."""
+    """`registers` are the devices' results. `outputs` are what the records show: the same, or else the `bits`.
+
+    `watches` gives the device that each watch follows.
+    """
 
     description: Description
     scope: Scope
@@ -39,6 +43,7 @@ class Plan:
     dimensions: Mapping[str, int]
     apparatus: Mapping[str, Apparatus]
     visits: Mapping[str, list[Step]]
+    watches: Mapping[str, str]
     graph: nx.DiGraph
     steps: Sequence[Step]
     largest_system: int
@@ -69,10 +74,12 @@ class Plan:
 
     @cached_property
     def columns(self) -> dict[str, Read]:
-        """The columns of the records after `trial`: the bits as declared, or else the results in order of steps."""
+        """The columns after `trial`: the bits as declared, or else the results in order of steps. Then the watches."""
         steps = (step for step in self.steps if step.apparatus.name in self.registers)
         reads = self.bits or (read for step in steps for read in self.registers[step.apparatus.name].reads(step.visit))
-        return {self.outputs[read.device].column(read): read for read in reads}
+        watches = (watch for step in (self.steps if self.watches else ()) for watch in step.watches)
+        every = chain(reads, (Read(watch.apparatus.name, watch.visit, 0) for watch in watches))
+        return {self.outputs[read.device].column(read): read for read in every}
 
     @cached_property
     def coded_outputs(self) -> dict[str, CodedRegister]:
@@ -85,6 +92,11 @@ class Plan:
     @cached_property
     def idle_stretches(self) -> dict[Step, tuple[int, ...]]:
         return idle_stretches(self.steps)
+
+    @cached_property
+    def workload(self) -> int:
+        """The steps of a trial, and the visits of its watches."""
+        return sum(map(len, self.visits.values()))
 
     def step_of(self, read: Read) -> Step:
         return self.visits[read.device][read.visit]

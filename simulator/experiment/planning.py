@@ -73,30 +73,37 @@ def _plan(description: Description) -> Plan:
     registers = {name: own for name, it in apparatus.items() if (own := it.register(len(visits[name])))}
 
     kinds = {name: device.kind for name, device in declared.items()}
-    results = Binder(scope, registers, kinds)
+    watches = {name: registers[name] for name in made.watches}
+    results = Binder(scope, {name: it for name, it in registers.items() if name not in watches}, kinds)
     graph = step_graph(visits, routes, results)
     steps = schedule(graph)
     largest, dependence = largest_system(steps, dimensions), dependence_of(visits, steps, period)
 
-    bits, outputs = _bind_bits(description.bits, results) if description.bits else ({}, registers)
-    shown = Binder(scope, outputs, kinds) if bits else results
+    bits, declared_bits = _bind_bits(description.bits, results, watches)
+    outputs = declared_bits | watches if description.bits else registers
+    shown = Binder(scope, outputs, kinds) if description.bits or watches else results
     statistics, distributions = (
         bind_statistics(description.statistics, shown),
         bind_distributions(description.distributions, shown),
     )
-    strings = bit_strings(outputs, shown) if bits else None
+    strings = bit_strings(declared_bits, shown) if bits else None
     return Plan(
-        description, scope, trials, seed, period, clock, selection, routes, dimensions, apparatus, visits, graph, steps,
-        largest, dependence, registers, bits, outputs, statistics, distributions, strings, make_plan_again,
+        description, scope, trials, seed, period, clock, selection, routes, dimensions, apparatus, visits, made.watches,
+        graph, steps, largest, dependence, registers, bits, outputs, statistics, distributions, strings,
+        make_plan_again,
     )  # fmt: skip
 
 
-def _bind_bits(given: Named, results: Binder) -> tuple[dict[Read, Formula], dict[str, Register]]:
+def _bind_bits(
+    given: Named, results: Binder, watches: Container[str]
+) -> tuple[dict[Read, Formula], dict[str, Register]]:
     bits, registers = {}, dict[str, Register]()
     for name, entry in given.items():
         conditions = entry if isinstance(entry, list | tuple) else [entry]
         with at("bits", name):
             _check_name(name, True, given)
+            if name in watches:
+                raise ScenarioError("this name is taken by a watch. Each column needs its own.")
             for position, condition in enumerate(conditions):
                 bits[Read(name, position, 0)] = results.condition(tree_of(condition))
         registers[name] = CodedRegister(name, len(conditions), ("",), conditions is entry, _BIT_TABLE)

@@ -20,7 +20,11 @@ def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], bi
     One that a loop's condition makes also carries `until`, the key of that condition.
     """
     graph = nx.DiGraph()
-    graph.add_nodes_from(step for steps in visits.values() for step in steps)
+    graph.add_nodes_from(
+        step
+        for name in dict.fromkeys(name for route in routes.values() for name in route.visits)
+        for step in visits[name]
+    )
     flights: dict[tuple[Step, Step], int] = {}
     untils: dict[tuple[Step, Step], Key] = {}
 
@@ -72,6 +76,8 @@ def schedule(graph: nx.DiGraph) -> list[Step]:
     order = list(nx.lexicographical_topological_sort(graph, lambda step: (step.end, step.apparatus.name, step.visit)))
     for index, step in enumerate(order):
         step.index = index
+        for watch in step.watches:
+            watch.start, watch.end, watch.index = step.end, step.end, index
     return order
 
 

@@ -33,7 +33,7 @@ class Watchdog:
                 warn(
                     f"this changes {quote(f'self.{changed[0]}')}, which all trials share. Trials may overlap in time "
                     "or run in other processes, so a visit can find another trial's value there, and results that "
-                    "depend on it are wrong. Work from `visit.results` instead."
+                    "depend on it are wrong. Keep it in `visit.memory` instead."
                 )
 
     def _fingerprints(self) -> dict[str, Hashable]:

@@ -49,6 +49,8 @@ class Step(Generic[A]):
     choose: Formula | None = None
     controls: tuple[Formula, ...] = ()
     awaits: tuple[str, ...] = ()
+    # The visits of the watches that follow it. They have its times and its index, and are no steps of the order.
+    watches: tuple["Step", ...] = ()
     start: int = 0
     end: int = 0
     index: int = 0

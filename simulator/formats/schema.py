@@ -32,6 +32,7 @@ _SHAPES = {
     devices.SCALAR: Scalar,
     devices.ARRAY: Array,
     devices.CONDITION: Condition,
+    devices.NAME: str,
     devices.NAMES: list[str] | None,
     devices.FLAG: bool | None,
     devices.SETTINGS: list[Annotated[object, WithJsonSchema({"anyOf": [_ARRAY, _SETTING]})]] | None,

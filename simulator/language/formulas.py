@@ -133,4 +133,4 @@ class Substitution:
     def _replaced(self, formula: Formula) -> Formula:
         if isinstance(formula, Apply):
             return self._done[formula]
-        return self._replacements[formula] if isinstance(formula, Read) else formula
+        return self._replacements.get(formula, formula) if isinstance(formula, Read) else formula

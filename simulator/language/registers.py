@@ -48,6 +48,11 @@ class Register(ABC):
     @abstractmethod
     def extent(self, field: int) -> Extent: ...
 
+    @property
+    def has_means(self) -> bool:
+        """Whether a run sums it up by its means, for want of a list of values to count."""
+        return False
+
     def reads(self, visit: int) -> list[Read]:
         return [Read(self.name, visit, field) for field in range(len(self.fields))]
 
@@ -99,6 +104,11 @@ class RealRegister(Register):
     """Each field is stored as a float. The last of `extents` also stands for any further fields."""
 
     extents: tuple[Extent, ...]
+
+    @property
+    def has_means(self) -> bool:
+        # The entries of a matrix have no names.
+        return self.visits > 0 and self.fields[1:2] != ("",)
 
     @property
     def layout(self) -> tuple[int, np.dtype]:

@@ -9,7 +9,7 @@ from simulator.language import library
 from simulator.language.arithmetic import Arithmetic, tree_of
 from simulator.language.binding import OF_RESULTS, Binder
 from simulator.language.extents import Extent
-from simulator.language.formulas import Formula
+from simulator.language.formulas import Formula, Read
 from simulator.language.nodes import Call, Field, Index, Name, Node, Unary, children, descendants
 from simulator.language.visits import VISIT, growing_slices, mentions, uses_visit
 
@@ -20,7 +20,7 @@ _ARGUMENTS = {"mean": ("x",), "probability": ("condition",), "variance": ("x",),
 class Term:
     """One `mean`, `variance` or `correlation` of `quantities`, in the trials of `selection`.
 
-    A mean's value is `offset` more than that of its quantity. `extent` bounds the value.
+    A mean's value is `offset` more than that of its quantity. `extent` bounds the value, and `blur` is its rounding.
     """
 
     kind: str
@@ -28,6 +28,7 @@ class Term:
     quantities: tuple[Formula, ...]
     offset: float
     extent: Extent
+    blur: float = 0.0
 
     @property
     def formulas(self) -> tuple[Formula, ...]:
@@ -50,6 +51,7 @@ class Statistic:
     uses: tuple["Statistic", ...]
     # Its place in a series.
     visit: int | None = None
+    is_summary: bool = False
 
     @property
     def label(self) -> str:
@@ -59,30 +61,32 @@ class Statistic:
 Expression = float | Term | Statistic | Combination
 # Terms whose covariances are kept.
 Group = tuple[Term, ...]
+Series = dict[str, tuple[Statistic, ...]]
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """A name has one statistic, or one for each visit if it is a series.
+    """A name has one statistic, or one for each visit if it is a series. `summaries` are the means of real results.
 
     `group_of` gives each statistic its place in `groups`. One that a later one uses shares that one's group.
     """
 
-    named: dict[str, tuple[Statistic, ...]]
+    named: Series
+    summaries: Series
     groups: list[Group]
     group_of: dict[Statistic, int]
 
     @classmethod
-    def of(cls, named: dict[str, tuple[Statistic, ...]]) -> "Statistics":
+    def of(cls, named: Series, summaries: Series) -> "Statistics":
         places: dict[Group, int] = {}
         group_of: dict[Statistic, int] = {}
-        for statistic in (entry for entries in reversed(named.values()) for entry in entries):
+        for statistic in (entry for entries in (*reversed(named.values()), *summaries.values()) for entry in entries):
             if statistic not in group_of:
                 group_of[statistic] = places.setdefault(statistic.terms, len(places))
             for earlier in statistic.uses:
                 group_of.setdefault(earlier, group_of[statistic])
         limits.check_covariances(sum(len(group) ** 2 for group in places))
-        return cls(named, list(places), group_of)
+        return cls(named, summaries, list(places), group_of)
 
     @property
     def entries(self) -> list[Statistic]:
@@ -95,14 +99,14 @@ def bind_statistics(given: Mapping[str, object], results: Binder) -> Statistics:
         with at("statistics", name):
             binder.earlier[name] = binder.entries(name, tree_of(text))
     with at("statistics"):
-        return Statistics.of(binder.earlier)
+        return Statistics.of(binder.earlier, binder.summaries())
 
 
 class _StatisticBinder(Arithmetic[Expression]):
     def __init__(self, results: Binder) -> None:
         super().__init__(results.scope)
         self.results = results
-        self.earlier: dict[str, tuple[Statistic, ...]] = {}
+        self.earlier: Series = {}
         self._visit: int | None = None
         self._made: dict[Hashable, Term] = {}
         self._terms: dict[Term, None] = {}
@@ -216,8 +220,31 @@ class _StatisticBinder(Arithmetic[Expression]):
             # Its bound is for a small share of trials at the far end, which adds that share of the width squared.
             width = extent.high - extent.low
             offset, extent = 0.0, Extent(0.0, width * width)
+        return self._made_once(kind, selection, quantities, offset, extent)
+
+    def _made_once(
+        self, kind: str, selection: Formula, quantities: tuple[Formula, ...], offset: float, extent: Extent
+    ) -> Term:
         key = kind, selection, quantities, offset
-        return self._made.setdefault(key, Term(*key, extent))
+        if key not in self._made:
+            blurs = (self.results.registers[read.device].blur for read in quantities if isinstance(read, Read))
+            self._made[key] = Term(*key, extent, max(blurs, default=0.0) if kind == "mean" else 0.0)
+        return self._made[key]
+
+    def summaries(self) -> Series:
+        found: Series = {}
+        for name, register in self.results.registers.items():
+            for place, field in enumerate(register.fields if register.has_means else ()):
+                label, extent = f"{name}.{field}".removesuffix("."), register.extent(place)
+                terms = (
+                    self._made_once("mean", 1.0, (Read(name, visit, place),), 0.0, extent)
+                    for visit in range(register.visits)
+                )
+                found[label] = tuple(
+                    Statistic(label, term, (term,), (), visit if register.indexed else None, is_summary=True)
+                    for visit, term in enumerate(terms)
+                )
+        return found
 
 
 def _names_between_terms(node: Node) -> Iterator[str]:

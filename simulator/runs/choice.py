@@ -31,7 +31,10 @@ def choose_engine(plan: Plan, seed: int, trials: int, asked: object, logs_events
 def chunk_size(plan: Plan, engine: Engine) -> int:
     """A power of two that depends on the scenario alone, so that every run of it is cut in the same places."""
     size = MOST_TRIALS_IN_A_CHUNK
-    results = sum(register.visits * len(register.fields) for register in plan.registers.values())
+    results = sum(
+        max(register.visits * len(register.fields), register.layout[0] * register.layout[1].itemsize // 2)
+        for register in plan.registers.values()
+    )
     longest = engine.chunk_seconds + 4 * engine.seconds(plan, 1)
     while size > engine.fewest_in_a_chunk and engine.seconds(plan, size) > longest:
         size //= 2

@@ -46,11 +46,11 @@ class Entry:
 
     @property
     def exact(self) -> float | None:
-        return self.model.predictions.statistics[self.statistic].value
+        return self.model.predictions.of(self.statistic).value
 
     @property
     def note(self) -> str | None:
-        notes = self._measured.note, self.model.predictions.statistics[self.statistic].note
+        notes = self._measured.note, self.model.predictions.of(self.statistic).note
         return "; ".join(note for note in notes if note) or None
 
     @property
@@ -59,11 +59,24 @@ class Entry:
         statistic, predictions, exact = self.statistic, self.model.predictions, self.exact
         if exact is None or self.value is None:
             return None
+        if self._differs_by_rounding_alone(self.value - exact):
+            return None
         sample = self.measurement.linearisation(statistic)
         with np.errstate(all="ignore"):
             if self.model.plan.dependence.block == 1 and (branches := predictions.branches(statistic)):
-                return exact_distance(statistic, sample, self.measurement.trials, predictions.linearisation, branches)
+                return exact_distance(
+                    statistic,
+                    sample,
+                    self.measurement.trials,
+                    predictions.means_with(statistic).linearisation,
+                    branches,
+                )
             return cautious_distance(statistic, sample, self._measured, exact)
+
+    def _differs_by_rounding_alone(self, gap: float) -> bool:
+        """As does a watch that has one value in all trials, such as the entropy of a pure state."""
+        slopes = self.measurement.linearisation(self.statistic).of(self.statistic).slopes
+        return max(abs(gap), self.error or 0) <= sum(abs(slope) * term.blur for term, slope in slopes.items())
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from simulator import limits
 from simulator.engines.exact.predictions import distribution_notes, outcome_notes
 from simulator.errors import PathLike, ScenarioError, refusal
 from simulator.experiment.plan import Plan
+from simulator.language.statistics import Series
 from simulator.results.delta import Measurement
 from simulator.results.frequencies import MOST_ROWS, Frequencies, Rows, distribution_rows
 from simulator.results.outcomes import OutcomeRows, outcome_rows
@@ -87,9 +88,17 @@ class Run:
 
     @cached_property
     def estimates(self) -> dict[str, Estimated]:
+        return self._estimated(self.plan.statistics.named)
+
+    @cached_property
+    def means(self) -> dict[str, Estimated]:
+        """Of the results that are real numbers."""
+        return self._estimated(self.plan.statistics.summaries)
+
+    def _estimated(self, series: Series) -> dict[str, Estimated]:
         return {
             name: Estimated(tuple(Entry(entry, self.measurement, self.model) for entry in entries))
-            for name, entries in self.plan.statistics.named.items()
+            for name, entries in series.items()
         }
 
     @cached_property
@@ -134,6 +143,7 @@ class Run:
         found: dict[str, object] = {"statistics": statistics}
         found |= {"distributions": self.distributions} if self.plan.distributions else {}
         found |= {"counts": self.counts} if self.plan.bit_strings else {}
+        found |= {"means": {name: it.to_dict() for name, it in self.means.items()}} if self.means else {}
         found |= {"outcomes": self.outcomes, "notes": self.notes}
         return {"format": limits.FORMAT, "scenario": self.plan.name, **run, **found}
 

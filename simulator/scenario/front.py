@@ -1,6 +1,6 @@
 """`Scenario` and `Result`. They show users what must keep working, and leave the work to the layers below."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -26,6 +26,7 @@ from simulator.runs.outputs import claimed_outputs
 from simulator.runs.requests import Request
 from simulator.runs.run import Run, open_run
 from simulator.runs.running import execute
+from simulator.runs.states import states
 from simulator.scenario.estimate import Estimate
 from simulator.views.report import result_fragment, scenario_fragment, write_report
 
@@ -217,6 +218,13 @@ class Result:
         if asked.tally.frequencies[0] is None:
             raise ScenarioError("too many different values came to count them. Bin them, as in floor(x / 0.1).")
         return asked.distributions[questions.ASKED]
+
+    def states(self, after: str, particles: Sequence[str] | None = None, *, trials: object = None) -> np.ndarray:
+        """Reduced density matrices just after each step of a device, as trials × visits × d × d, by replaying.
+
+        `trials` is how many from the first, or a slice, or a list of their numbers. NaN stands for a missing particle.
+        """
+        return states(self._run, after, particles, trials)
 
     def counts(self) -> dict[str, int]:
         """For a scenario with `bits`: how often each string of them came, written as Qiskit writes it."""

@@ -1,13 +1,13 @@
 """The same trials under two sets of parameters: how many results change, and how much their distribution does."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from simulator.errors import ScenarioError, located
 from simulator.experiment.description import Named
 from simulator.experiment.readings import warn_of_reuse
+from simulator.results.frequencies import Rows
 from simulator.runs.choice import choose_engine, chunk_size
 from simulator.runs.jobs import Job
 from simulator.runs.model import Model
@@ -53,7 +53,9 @@ def contrast(model: Model, versus: Named, request: Request) -> Contrast:
                 tallies[side] = jobs[side].tallier.add(tallies[side], jobs[side].tallier.of(records))
             for column in changed:
                 one, other = (records.values(plan.outputs, plan.columns[column]) for plan, records in sides)
-                changed[column] += int(np.count_nonzero((one != other) & ~(np.isnan(one) & np.isnan(other))))
+                blur = plans[0].outputs[plans[0].columns[column].device].blur
+                are_same = (np.abs(one - other) <= blur) | (np.isnan(one) & np.isnan(other))
+                changed[column] += int(np.count_nonzero(~are_same))
 
     before, after = (
         Run(each, seed, first, trials, engine.name, summed=tally)
@@ -62,16 +64,16 @@ def contrast(model: Model, versus: Named, request: Request) -> Contrast:
     changes = {
         column: {
             "changed": count / trials,
-            "shift": _distance(before.outcomes[column], after.outcomes[column], "count", trials),
-            "exact_shift": _distance(before.outcomes[column], after.outcomes[column], "exact", 1),
+            "shift": _distance(before.outcomes.get(column), after.outcomes.get(column), "count", trials),
+            "exact_shift": _distance(before.outcomes.get(column), after.outcomes.get(column), "exact", 1),
         }
         for column, count in changed.items()
     }
     return Contrast(before, after, changes)
 
 
-def _distance(one: list[dict[str, Any]], other: list[dict[str, Any]], key: str, total: int) -> float | None:
-    if any(row[key] is None for row in one + other):
+def _distance(one: Rows | None, other: Rows | None, key: str, total: int) -> float | None:
+    if one is None or other is None or any(row[key] is None for row in one + other):
         return None
     p, q = ({row["value"]: row[key] / total for row in rows} for rows in (one, other))
     gaps = [p.get(value, 0) - q.get(value, 0) for value in p | q]

@@ -41,7 +41,7 @@ def checkpoints(run: Run) -> list[Measurement]:
     if run not in _checkpoints:
         plan, records = run.plan, early_records(run)
         # Of a series, only the last entry is followed.
-        followed = Statistics.of({name: entries[-1:] for name, entries in plan.statistics.named.items()})
+        followed = Statistics.of({name: entries[-1:] for name, entries in plan.statistics.named.items()}, {})
         tallier = Tallier(plan, followed)
         number = max(2, min(CHECKPOINTS, 10**6 // len(plan.steps) // 4))
         spaced = np.geomspace(min(10, records.count), records.count, number).astype(int).tolist()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import zip_longest
 from typing import Any
 
@@ -58,6 +59,19 @@ class Explanation:
         """The first step with another outcome or result."""
         return self.first_difference("step", "kind", "outcome", "result")
 
+    @property
+    def watches_part_at(self) -> int | None:
+        """The first step after which a watch has another value."""
+        reach = cache(self._reach)
+        for position, (one, other) in enumerate(self.paired_steps() if self.versus else ()):
+            own, theirs = ((step or {}).get("watches", {}) for step in (one, other))
+            if any(not _near(own.get(name), theirs.get(name), reach(name)) for name in own | theirs):
+                return position
+        return None
+
+    def _reach(self, watch: str) -> float:
+        return max((abs(step.get("watches", {}).get(watch) or 0) for step in self.steps), default=0.0)
+
     def to_dict(self) -> Data:
         data = {"trial": self.trial, "seed": self.seed, "record": self.record, "steps": self.steps}
         if self.versus:
@@ -65,6 +79,7 @@ class Explanation:
                 "versus": self.versus.to_dict(),
                 "parts_at": self.parts_at,
                 "results_part_at": self.results_part_at,
+                "watches_part_at": self.watches_part_at,
             }
         return data
 
@@ -127,6 +142,8 @@ class _Tracer:
             data["ended"] = {"until": loop.until, "round": self.last_rounds.setdefault(loop, number)}
         if event.chance:
             data["chance"] = {"reading": event.chance[0], "probability": _known(event.chance[1])}
+        if event.watched:
+            data["watches"] = {name: _known(value) for name, value in event.watched.items()}
         if event.controls:
             data["controls"] = list(map(_known, event.controls))
         return data
@@ -189,6 +206,10 @@ def _leaves(data: object) -> Iterator[object]:
             yield from _leaves(item)
     else:
         yield data
+
+
+def _near(one: float | None, other: float | None, reach: float) -> bool:
+    return one == other or (one is not None and other is not None and abs(one - other) <= 1e-9 * (reach or 1))
 
 
 def _same(key: str, one: object, other: object) -> bool:

@@ -146,7 +146,11 @@ def histogram(run: Run, column: str | None = None, ax: Axes | None = None) -> Fi
 def raster(run: Run, ax: Axes | None = None) -> Figure:
     plan, records = run.plan, early_records(run)
     records = records.window(records.first, min(records.count, RASTER_TRIALS))
-    columns = [name for name, read in plan.columns.items() if plan.outputs[read.device].fields[read.field] != "setting"]
+    columns = [
+        name
+        for name, read in plan.columns.items()
+        if read.device in plan.coded_outputs and plan.outputs[read.device].fields[read.field] != "setting"
+    ]
     named(None, columns, "result")
     shown = columns[:RASTER_STEPS]
     grid = np.array([records.values(plan.outputs, plan.columns[name]) for name in shown]).T
@@ -183,6 +187,7 @@ def sweep(sweep: Grid, statistic: str | None = None, ax: Axes | None = None) -> 
         return [(point.parameters[key], f"{key} = {text}") for key, text in point.settings.items() if key != along]
 
     ax = axes(ax, height=4)
+    has_exact = False
     styles = zip(cycle((RED, GREEN, PURPLE, ORANGE, SKY, INK)), cycle("osD^v"), strict=False)
     for (fixed, group), (colour, marker) in zip(
         groupby(sorted(sweep.points, key=others), others), styles, strict=False
@@ -190,6 +195,7 @@ def sweep(sweep: Grid, statistic: str | None = None, ax: Axes | None = None) -> 
         points = sorted(group, key=lambda point: point.parameters[along])
         x, exact = exact_curve(sweep, points, along, name)
         ax.plot(floats(x) / size, floats(exact), color=colour if fixed else BLUE, linewidth=1.2)
+        has_exact |= (is_known := any(value is not None for value in exact))
         estimates = [point.run.estimates[name].last for point in points]
         legend = " " + label(", ".join(text for _, text in fixed) or "measured", 60)
         x = [point.parameters[along] for point in points]
@@ -198,7 +204,7 @@ def sweep(sweep: Grid, statistic: str | None = None, ax: Axes | None = None) -> 
             floats(x) / size,
             floats([it.value for it in estimates]),
             error,
-            fmt=marker,
+            fmt=marker if is_known else f"{marker}:",
             color=colour,
             markersize=4,
             capsize=3,
@@ -206,7 +212,7 @@ def sweep(sweep: Grid, statistic: str | None = None, ax: Axes | None = None) -> 
         )
     ax.set(xlabel=label(along) + (f" ({unit})" if unit else ""), ylabel=label(name))
     key = lines.Line2D([], [], color=BLUE if len(sweep.units) == 1 else GREY, label=" exact")
-    ax.legend(handles=[*ax.get_legend_handles_labels()[0][:12], key], frameon=False)
+    ax.legend(handles=[*ax.get_legend_handles_labels()[0][:12], *[key] * has_exact], frameon=False)
     ax.grid(alpha=0.25)
     return figure_of(ax)
 

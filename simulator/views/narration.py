@@ -26,7 +26,13 @@ def show_explanation(screen: Screen, plan: Plan, explanation: Explanation, chang
         plan.name, f"trial {explanation.trial:,}, seed {explanation.seed}, which begins at {format_ticks(origin)}"
     )
     pairs = explanation.paired_steps()
-    marks = {explanation.parts_at: "the runs part here", explanation.results_part_at: "the outcomes part here"}
+    marks: dict[int | None, str] = {explanation.parts_at: "the runs part here"}
+    marks |= {
+        explanation.watches_part_at: "the trajectories part here",
+        explanation.results_part_at: "the outcomes part here",
+    }
+    earlier: tuple[dict[str, float | None], ...] = {}, {}
+    moves = [[_moves(step, seen) for step, seen in zip(pair, earlier, strict=True)] for pair in pairs]
     near = {mark + offset for mark in marks if mark is not None for offset in (-1, 0, 1)}
     # Of the steps after a loop has ended, only the first is told.
     firsts: dict[str, int] = {}
@@ -49,7 +55,10 @@ def show_explanation(screen: Screen, plan: Plan, explanation: Explanation, chang
         for position in positions if shown else ():
             if position in marks:
                 rows.append((f"▼ {marks[position]}",) * 2)
-            left, right = (_step_lines(step, origin) if step else [] for step in pairs[position])
+            left, right = (
+                _step_lines(it, origin) + moved if it else []
+                for it, moved in zip(pairs[position], moves[position], strict=True)
+            )
             if not side_by_side and right and right != left:
                 left += [f"versus {change}:", *right]
             rows += [*zip_longest(left, right if side_by_side else (), fillvalue=""), ("", "")]
@@ -70,7 +79,26 @@ def _verdict(explanation: Explanation) -> str:
         return "The change makes no difference to this trial."
     later = explanation.results_part_at
     outcomes = "Every outcome is the same" if later is None else f"The first outcome that differs is at {labels[later]}"
-    return f"The runs first part at {labels[explanation.parts_at]}. {outcomes}."
+    watches = (
+        "" if (apart := explanation.watches_part_at) is None else f" The watched trajectories part at {labels[apart]}."
+    )
+    return f"The runs first part at {labels[explanation.parts_at]}. {outcomes}.{watches}"
+
+
+def _moves(step: Data | None, seen: dict[str, float | None]) -> list[str]:
+    """Each watch after this step, and how far it has moved since it was `seen` last."""
+    lines = []
+    for name, value in (step or {}).get("watches", {}).items():
+        before, seen[name] = seen.get(name), value
+        moved = (
+            ""
+            if before is None or value is None
+            else f" ({value - before:+.4g})"
+            if abs(value - before) > 1e-9 * abs(value)
+            else " (as it was)"
+        )
+        lines.append(f"{name} = {result_text(value)}{moved}")
+    return _labelled("watch", lines)
 
 
 def _record_line(explanation: Explanation) -> str:

@@ -18,6 +18,7 @@ from simulator.results.destinations import whole_file
 from simulator.runs.run import Run
 from simulator.studies.sweep import Grid
 from simulator.views import wording
+from simulator.views.bloch import watched_qubits
 from simulator.views.diagram import Diagram
 from simulator.views.wording import abridged
 
@@ -97,6 +98,7 @@ def scenario_fragment(plan: Plan) -> str:
 def result_fragment(run: Run) -> str:
     tables = table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run))
     tables += table(wording.DISTRIBUTION_HEADINGS, wording.distribution_cells(run.distributions, run.trials))
+    tables += table(wording.MEAN_HEADINGS, wording.mean_rows(run))
     tables += table(wording.COUNT_HEADINGS, wording.count_cells(run))
     tables += table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 8))
     notes = _paragraphs(wording.notes(run))
@@ -112,6 +114,15 @@ def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
         yield "Statistics", [table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run)), distances]
     if series := [name for name, it in run.estimates.items() if it.is_series]:
         yield "Along the chain", [_image(curves.series, run, name, size=(5.8, 3)) for name in series[: 2 * MOST_PANELS]]
+    if watches := [name for name in plan.watches if len(plan.visits[name]) > 1][:MOST_PANELS]:
+        qubits = [] if plan.description.lacking else watched_qubits(plan)[:2]
+        spheres = [_image(curves.bloch, run, *qubit, size=(4.4, 4.2)) for qubit in qubits]
+        yield (
+            "The state along single trials",
+            [*(_image(curves.trajectories, run, it, size=(5.8, 3.2)) for it in watches), *spheres],
+        )
+    if means := table(wording.MEAN_HEADINGS, wording.mean_rows(run)):
+        yield "Means", [means]
     if shown := list(run.distributions)[: 2 * MOST_PANELS]:
         yield "Distributions", [_image(curves.distribution, run, name, size=(5.8, 3)) for name in shown]
     if strings := table(wording.COUNT_HEADINGS, wording.count_cells(run)):
@@ -125,7 +136,7 @@ def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
         counts = table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 12))
         histograms = [_image(figures.histogram, run, column, size=(3.75, 2.6)) for column in drawn]
         yield "Outcomes", [*histograms, f'<details style="width:100%"><summary>Counts</summary>{counts}</details>']
-    if sum(register.visits for register in run.plan.outputs.values()) >= LONG_CHAIN:
+    if sum(register.visits for register in run.plan.coded_outputs.values()) >= LONG_CHAIN:
         yield "The first trials, step by step", [_image(figures.raster, run, size=(11.5, 4.2))]
 
 

@@ -30,6 +30,7 @@ def show_result(screen: Screen, run: Run) -> None:
         ("series", "entries", "shape"), ([name, f"{len(it):,}", wording.sparkline(it)] for name, it in series), 3
     )
     screen.table(wording.DISTRIBUTION_HEADINGS, wording.distribution_cells(run.distributions, run.trials))
+    screen.table(wording.MEAN_HEADINGS, wording.mean_rows(run))
     screen.table(wording.COUNT_HEADINGS, wording.count_cells(run))
     # Where the scenario asks about the chain as a whole, its single results matter less.
     is_summed_up = run.plan.distributions or any(it.is_series for it in run.estimates.values())
@@ -66,9 +67,12 @@ def show_check(screen: Screen, model: Model) -> None:
     ]  # fmt: skip
     screen.table(("step", "kind", "particles", "waits for", "starts", "completes"), steps, left=4)
 
+    watches = ([name, host, listing(plan.apparatus[name].particles)] for name, host in plan.watches.items())
+    screen.table(("watch", "after", "particles"), watches, left=3)
+
     predictions = model.predictions
     entries = (entry for own in plan.statistics.named.values() for entry in wording.sampled(own))
-    exact = ((entry.label, predictions.statistics[entry].value) for entry in entries)
+    exact = ((entry.label, predictions.of(entry).value) for entry in entries)
     screen.table(("statistic", "exact"), ([name, number(it, 15 if abs(it or 0) > 1e4 else 10)] for name, it in exact))
     chances = wording.distribution_cells(_exact_distributions(model), 1000)
     screen.table(("distribution", "value", "probability"), ([name, value, p] for name, value, _, _, p in chances))
@@ -94,7 +98,7 @@ def check_data(model: Model) -> dict[str, object]:
 def check_notes(model: Model) -> list[str]:
     predictions = model.predictions
     notes = {
-        name: joined_notes([predictions.statistics[entry].note for entry in entries], entries[0].visit is not None)
+        name: joined_notes([predictions.of(entry).note for entry in entries], entries[0].visit is not None)
         for name, entries in model.plan.statistics.named.items()
     }
     others = distribution_notes(predictions.distributions) + outcome_notes(predictions.outcomes)

@@ -19,7 +19,8 @@ T = TypeVar("T")
 NOTHING = "–"
 STATISTIC_HEADINGS = ("statistic", "value", "± error", "exact", "off by")
 BOUNDS = "Where no trial differed from the others, a bound at 95% confidence stands in place of the error."
-SERIES_ROWS, SPARK_WIDTH, MOST_STRINGS = 5, 50, 16
+SERIES_ROWS, SPARK_WIDTH, MOST_STRINGS, MOST_MEANS = 5, 50, 16, 8
+MEAN_HEADINGS = ("result", "mean", *STATISTIC_HEADINGS[2:])
 COUNT_HEADINGS = ("bits", "count", "share", "exact")
 DISTRIBUTION_HEADINGS = ("distribution", "value", "count", "share", "exact")
 OUTCOME_HEADINGS = ("result", "value", "count", "share", "exact")
@@ -94,6 +95,13 @@ def notes(run: Run) -> list[str]:
 
 def statistic_rows(run: Run) -> list[list[str]]:
     return [[entry.label, *estimate_cells(entry)] for it in run.estimates.values() for entry in sampled(it.entries)]
+
+
+def mean_rows(run: Run) -> list[list[str]]:
+    """Of the real results that no statistic has shown already."""
+    shown = {entry.expression for entry in run.plan.statistics.entries}
+    means = [it for it in run.means.values() if it.last.statistic.expression not in shown][:MOST_MEANS]
+    return [[entry.label, *estimate_cells(entry)] for it in means for entry in dict.fromkeys((it.entries[0], it.last))]
 
 
 def sampled(entries: Sequence[T]) -> list[T]:

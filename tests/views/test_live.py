@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 import simulator
 from simulator import paper
 from simulator.scenario.front import model_of
+from simulator.views.bloch import projected
 from simulator.views.live.paper_page import RunningCorrelation
 from simulator.views.live.playback import MOST_CHECKPOINTS, Playback
 from tests.support import COMMAND, GALLERY, gallery, rows
@@ -146,3 +147,15 @@ def test_the_curve_is_the_running_correlation_and_history_stays_bounded():
         correlation.values(), paper.running_correlation(result["station.a"], result["station.b"])[-200:]
     )
     assert len(playback.checkpoints) <= MOST_CHECKPOINTS
+
+
+def test_trajectories_series_and_the_bloch_sphere(tab):
+    data = "Bokeh.documents[0].get_model_by_name('bloch').data_source.data"
+    with serving(GALLERY / "gradual-collapse.yaml") as found:
+        page = tab(found)
+        jump(page, 7)
+        states = gallery("gradual-collapse").run(trials=1, first=7).states("look")[0]
+        assert page.evaluate(f"Array.from({data}.y)") == pytest.approx(projected(states)[1].tolist())
+        expect(page.locator(".statistic").first).to_contain_text("exact mean: blue line")
+        assert page.evaluate("document.documentElement.scrollWidth") == 1280
+        page.close()

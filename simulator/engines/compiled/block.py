@@ -14,10 +14,12 @@ from simulator.engines.compiled.kernels import trial_kernels
 from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.rays import INDEX, NO_INDICES, Atlas
 from simulator.engines.compiled.sheet import Lookups, Sheet
+from simulator.engines.compiled.watching import watched_values
 from simulator.engines.protocol import XiObserver
 from simulator.experiment.kinds.gate import Evolver, Steered
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 
@@ -36,7 +38,9 @@ class Course:
         self.atlas = Atlas(plan.dimensions)
         self.lookups = Lookups(plan)
         self.leaving: dict[Step, list[str]] = {}
-        last_steps = {name: step for step in plan.steps for name in step.apparatus.particles}
+        last_steps = {
+            name: step for step in plan.steps for it in (step, *step.watches) for name in it.apparatus.particles
+        }
         for particle, step in last_steps.items():
             self.leaving.setdefault(step, []).append(particle)
 
@@ -77,6 +81,8 @@ class Block:
                     self._of_some(np.sort(half)).run(index)
                 return
             self._act(step, self._enabled(step, going))
+            for watch in step.watches:
+                self._watch(watch)
             if step in leaving:
                 self.finished.update(leaving[step])
                 systems.discard(leaving[step], self.finished)
@@ -101,10 +107,14 @@ class Block:
         for guard, stop in zip(step.guards, self.plan.idle_stretches[step], strict=True):
             own = self.sheet.holds(guard.going)
             count, skipped = np.count_nonzero(own), stop - step.index
-            if not count:
+            if not count and skipped:
                 return None, stop
             # Both parts do the steps after the loop on their own.
-            if 2 * count < len(own) >= FEWEST_TO_PART and skipped >= STEPS_WORTH_SKIPPING + (total - stop) // 2:
+            if (
+                2 * count < len(own) >= FEWEST_TO_PART
+                and skipped
+                and skipped >= STEPS_WORTH_SKIPPING + (total - stop) // 2
+            ):
                 for trials, index in ((own, step.index), (~own, stop)):
                     if index < total:
                         self._of_some(np.flatnonzero(trials)).run(index)
@@ -170,6 +180,14 @@ class Block:
                 bundle.rays.particles, step.apparatus.particles, turned, bundle.rays.listed
             )
             self.systems.put(Bundle(rays, ray if moved is None else moved.take(ray), bundle.stamps, bundle.mask))
+
+    def _watch(self, step: Step[Watcher]) -> None:
+        watcher = step.apparatus
+        places = range(step.visit * watcher.width, (step.visit + 1) * watcher.width)
+        rows = [self.sheet.blank_row(watcher.name, place) for place in places]
+        watched_values(self.systems, watcher, self._present(step, None), rows)
+        for place, row in zip(places, rows, strict=True):
+            self.sheet.write(watcher.name, place, row)
 
     def _setting(self, step: Step[Meter], enabled: Mask) -> tuple[np.ndarray, Mask]:
         meter = step.apparatus

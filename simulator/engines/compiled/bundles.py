@@ -94,15 +94,26 @@ class Systems:
         if mask is None and (bundle := self.sole(particles)):
             self._set(bundle.rays.particles, None)
             return [bundle]
-        groups: list[tuple[Mask, list[Bundle]]] = [(mask, [])]
-        for particle in particles:
-            groups = [group for trials, found in groups for group in self._with(particle, trials, found)]
+        groups = self.layouts(particles, mask)
         for trials, found in groups:
             for members in (bundle.rays.particles for bundle in found):
                 bundle = self._homes[members[0]][members]
                 staying = None if trials is None else both(bundle.mask, ~trials)
                 self._set(members, bundle._replace(mask=staying) if staying is not None and staying.any() else None)
         return [reduce(self._merged, [bundle._replace(mask=trials) for bundle in found]) for trials, found in groups]
+
+    def layouts(self, particles: Particles, mask: Mask) -> list[tuple[Mask, list[Bundle]]]:
+        """Each way that these particles lie in these trials: the trials, and the bundles that hold the particles."""
+        groups: list[tuple[Mask, list[Bundle]]] = [(mask, [])]
+        for particle in particles:
+            groups = [group for trials, found in groups for group in self._with(particle, trials, found)]
+        return groups
+
+    def worked_out(self, members: Particles) -> Bundle:
+        """The bundle of these particles, from now on with nothing left to do to its states."""
+        bundle = self.narrowed(self._homes[members[0]][members])
+        self._set(members, bundle := bundle._replace(rays=self.atlas.worked_out(bundle.rays)))
+        return bundle
 
     def _with(self, particle: str, trials: Mask, found: list[Bundle]) -> list[tuple[Mask, list[Bundle]]]:
         if any(particle in bundle.rays.particles for bundle in found):

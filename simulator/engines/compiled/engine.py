@@ -52,7 +52,7 @@ class Compiled:
 
     def seconds(self, plan: Plan, trials: int) -> float:
         each_step = BLOCK_STEP + max(trials, 8) * (STEP + AMPLITUDE * plan.largest_system)
-        return len(plan.steps) * each_step + trials * DARK_DRAW * dark_draws(plan)
+        return plan.workload * each_step + trials * DARK_DRAW * dark_draws(plan)
 
     def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:
         saved = seconds_saved - TABULATING * len(plan.apparatus)

@@ -12,6 +12,7 @@ from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE
 from simulator.experiment.kinds.gate import Evolver
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.systems import Particles
 
 Dimensions = Mapping[str, int]
@@ -145,6 +146,12 @@ def pack_factors(particles: Particles, meter: Meter, dimensions: Dimensions) -> 
     first_rows = np.array(list(accumulate(map(len, factors), initial=0)))
     bases, within = _bases_and_within(particles, meter.particles, dimensions)
     return Factors(_flattened(factors), bases, within, first_rows, np.array(meter.first_codes) - 1)
+
+
+def pack_spectrum(particles: Particles, watcher: Watcher, dimensions: Dimensions) -> tuple[np.ndarray, ...]:
+    assert watcher.spectrum
+    values, kets = watcher.spectrum
+    return values.copy(), _flattened([kets.conj().T]), *_bases_and_within(particles, watcher.particles, dimensions)
 
 
 def pack_collapse(particles: Particles, meter: Meter, dimensions: Dimensions) -> Collapse:

@@ -19,6 +19,7 @@ from simulator.engines.compiled.packing import Dimensions, from_pool, new_pool, 
 from simulator.experiment.kinds.gate import Evolver
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.phase import stamp
 from simulator.quantum.systems import Particles, System
 
@@ -46,17 +47,18 @@ class Rays:
     gates: tuple[Evolver, ...] = ()
     meter: Meter | None = None
     chosen: np.ndarray | None = None
+    is_worked_out: bool = False
 
     def __len__(self) -> int:
         return len(self.parents)
 
     @classmethod
     def of(cls, particles: Particles, pool: np.ndarray, count: int, listed: bool) -> "Rays":
-        return cls(particles, pool, np.arange(count, dtype=INDEX), listed)
+        return cls(particles, pool, np.arange(count, dtype=INDEX), listed, is_worked_out=True)
 
     def only(self, kept: np.ndarray) -> "Rays":
         chosen = None if self.chosen is None else self.chosen[kept]
-        return replace(self, parents=self.parents[kept], chosen=chosen, listed=False)
+        return replace(self, parents=self.parents[kept], chosen=chosen, listed=False, is_worked_out=False)
 
     def collapsed(self, meter: Meter, parents: np.ndarray, chosen: np.ndarray) -> "Rays":
         """The rays that follow, for rays that are worked out."""
@@ -144,7 +146,7 @@ class Atlas:
         )
 
     def worked_out(self, rays: Rays) -> Rays:
-        return self._advance(rays, None).rays
+        return rays if rays.is_worked_out else self._advance(rays, None).rays
 
     def _advance(self, rays: Rays, meter: Meter | None) -> Survey:
         kraus, chosen = packing.NO_COLLAPSE, NO_INDICES
@@ -163,10 +165,23 @@ class Atlas:
         )
         return Survey(Rays.of(rays.particles, pool, len(rays), rays.listed), offsets, ends, factors.first_outcomes)
 
-    def blocks(self, rays: Rays, which: np.ndarray, targets: Particles) -> np.ndarray:
-        """Some of the states as complex matrices whose rows run over `targets`: [state, row, column]."""
+    def blocks(self, rays: Rays, which: np.ndarray | None, targets: Particles) -> np.ndarray:
+        """Some or all of the states as complex matrices whose rows run over `targets`: [state, row, column]."""
         states = from_pool(self.worked_out(rays).pool, len(rays))
-        return states[which[:, None, None], self._pack(packing.amplitudes_by_target, rays.particles, targets)]
+        places = self._pack(packing.amplitudes_by_target, rays.particles, targets)
+        return (states if which is None else states[which]).take(places, axis=1)
+
+    def expectations(self, rays: Rays, watcher: Watcher) -> np.ndarray:
+        pool = self.worked_out(rays).pool
+        values = np.empty(len(pool) * pool.shape[-1])
+        state_kernels.expect(pool, *self._pack(packing.pack_spectrum, rays.particles, watcher), values)
+        return values
+
+    def once_if_listed(self, rays: Rays, key: Hashable, work_out: Callable[[], T]) -> T:
+        is_kept = rays.listed and self._can_list((rays, key), len(rays), rays.particles)
+        return (
+            self._remembered((rays, key), work_out, self._bytes(len(rays), rays.particles)) if is_kept else work_out()
+        )
 
     def from_blocks(
         self, particles: Particles, targets: Particles, blocks: np.ndarray, may_list: bool = False

@@ -30,7 +30,7 @@ class Events:
         return None
 
     def seconds(self, plan: Plan, trials: int) -> float:
-        return trials * (len(plan.steps) * (STEP + AMPLITUDE * plan.largest_system) + DARK_DRAW * dark_draws(plan))
+        return trials * (plan.workload * (STEP + AMPLITUDE * plan.largest_system) + DARK_DRAW * dark_draws(plan))
 
     def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:
         return True

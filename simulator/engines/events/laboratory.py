@@ -46,7 +46,7 @@ class Laboratory:
         self.stations = {
             name: self._station(apparatus, seed, trials.start)
             for name, apparatus in plan.apparatus.items()
-            if plan.visits[name]
+            if plan.visits[name] and name not in plan.watches
         }
         self.env.process(self._begin(trials))
         for station in self.stations.values():

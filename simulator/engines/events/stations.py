@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
-from functools import lru_cache
+from collections.abc import Callable, Generator, Sequence
+from functools import lru_cache, partial
 from statistics import NormalDist
 from types import MappingProxyType
 from typing import Any, Generic, cast
@@ -11,18 +11,22 @@ from typing import Any, Generic, cast
 import numpy as np
 import simpy
 
+from simulator import limits
 from simulator.engines.clicks import Counter
 from simulator.engines.events.readings import Readings
 from simulator.engines.events.trial import Event, Trial
+from simulator.errors import at
 from simulator.experiment.adaptation import adapted
 from simulator.experiment.devices import Visit
 from simulator.experiment.kinds.gate import Evolver, Steered
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.kinds.watch import Watch, Watcher, watched
 from simulator.experiment.plan import Plan
 from simulator.experiment.statefulness import Watchdog
 from simulator.experiment.steps import A, Step
 from simulator.quantum.phase import stamp, xi_of
+from simulator.quantum.reduced import reduced_state, share_of
 from simulator.quantum.selection import rho
 from simulator.quantum.systems import System
 
@@ -54,6 +58,8 @@ class Station(ABC, Generic[A]):
         event = Event(end, self.apparatus.name, "skipped", trial.number, step)
         if self.is_enabled(trial, step, event):
             self.complete(trial, step, event)
+        if step.watches:
+            event.watched = {watch.apparatus.name: _watch(trial, watch) for watch in step.watches}
         return event
 
     def is_enabled(self, trial: Trial, step: Step, event: Event) -> bool:
@@ -86,11 +92,40 @@ class Station(ABC, Generic[A]):
         """What a user's own device decides for this visit, or None."""
         if not self.watchdog:
             return None
-        results = MappingProxyType(trial.named)
-        visit = Visit(trial.number, step.visit, int(self.env.now), results, lambda draw: self.read_clock(step, draw))
+        results, memory = MappingProxyType(trial.named), trial.memories.setdefault(self.apparatus.name, {})
+        state = partial(self._state, trial)
+        visit = Visit(
+            trial.number,
+            step.visit,
+            int(self.env.now),
+            results,
+            lambda draw: self.read_clock(step, draw),
+            state,
+            memory,
+        )
         answer = self.apparatus.device.adapt(visit)
         self.watchdog.after_visit()
         return answer
+
+    def _state(self, trial: Trial, particles: Sequence[str] | None = None) -> np.ndarray | None:
+        asked = Watch("", after=self.apparatus.name, particles=particles)
+        with at(*self.apparatus.key, "state()"):
+            _, names = watched(asked, {self.apparatus.name: self.apparatus.particles}, self.plan.dimensions)
+            limits.check_operator_dimension(math.prod(self.plan.dimensions[name] for name in names))
+        return reduced_state(systems, names, self.plan.dimensions) if (systems := trial.holders(names)) else None
+
+
+def _watch(trial: Trial, step: Step[Watcher]) -> float:
+    watcher = step.apparatus
+    if not (systems := trial.holders(watcher.particles)):
+        return math.nan
+    shares = [share_of(watcher.particles, system.particles) for system in systems]
+    found = [
+        watcher.of_share(it.block(share)[None], len(systems) == 1) for it, share in zip(systems, shares, strict=True)
+    ]
+    values = watcher.combined(found, shares)[:, 0].tolist()
+    trial.record(watcher.name, step.visit, *values)
+    return values[0]
 
 
 class SourceStation(Station[Emitter]):

@@ -44,6 +44,7 @@ class Event:
     ended: Guard | None = None
     chance: tuple[float, float] | None = None
     controls: tuple[float, ...] = ()
+    watched: dict[str, float] | None = None
 
 
 @dataclass(slots=True)
@@ -60,12 +61,18 @@ class Trial:
     # Steps before this index are passed over, since their loop has ended.
     idle_until: int = 0
     ended: set[Loop] = field(default_factory=set)
+    memories: dict[str, dict] = field(default_factory=dict)
     _evaluation: Evaluation | None = None
 
     def gather(self, particles: Particles) -> tuple[tuple[System, ...], System]:
         """The systems that hold these particles, and their merger."""
         systems = tuple(dict.fromkeys(self.systems[particle] for particle in particles))
         return systems, systems[0] if len(systems) == 1 else System.merged(systems, self.plan.dimensions)
+
+    def holders(self, particles: Particles) -> tuple[System, ...]:
+        """The systems of these particles, or none if one is unborn, blocked or absorbed."""
+        is_there = self.stopped.isdisjoint(particles) and all(name in self.systems for name in particles)
+        return tuple(dict.fromkeys(self.systems[name] for name in particles)) if is_there else ()
 
     def place(self, system: System) -> None:
         for particle in system.particles:
@@ -79,7 +86,7 @@ class Trial:
         """A code, or the value of each field."""
         for row, entry in enumerate(stored, start=visit * len(stored)):
             self.codes[name, row] = entry
-        if self.plan.adapts and name in self.plan.registers:
+        if self.plan.adapts and name not in self.plan.watches:
             register = self.plan.registers[name]
             values = ((register.column(read), _result(self.plan, self.codes, read)) for read in register.reads(visit))
             self.named.update((column, value) for column, value in values if not math.isnan(value))

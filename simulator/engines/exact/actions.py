@@ -10,6 +10,7 @@ from simulator.errors import quote
 from simulator.experiment.kinds.gate import Evolver, Steered
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.language.registers import NO_RESULT
 from simulator.quantum.instruments import Instrument
@@ -45,6 +46,16 @@ class Actions:
         distinct, which = np.unique(controls, axis=1, return_inverse=True)
         unitaries = gate.unitaries(distinct)[which.ravel()]
         return ensemble.acted_on(gate.particles, lambda blocks: (unitaries @ blocks)[:, None])
+
+    def watch(self, watcher: Watcher, ensemble: Ensemble) -> np.ndarray:
+        if not set(watcher.particles) <= set(ensemble.particles):
+            return np.full(len(ensemble), np.nan)
+        blocks = ensemble.blocks(watcher.particles)
+        self.budget.spend(len(ensemble), ensemble.dimension, 2 + min(blocks.shape[1:]) / 2)
+        values = watcher.of_share(blocks / np.sqrt(ensemble.weights())[:, None, None], True)
+        for key in map(stopped_key, watcher.particles):
+            values = np.where(ensemble.memory.get(key, False), np.nan, values)
+        return values
 
     def measure(self, meter: Meter, ensemble: Ensemble, setting: int, present: bool, is_read: bool) -> Ensemble:
         """Remembers each branch's code."""

@@ -14,6 +14,8 @@ from simulator.engines.exact.budget import Budget
 from simulator.quantum.selection import NEGLIGIBLE
 from simulator.quantum.systems import Particles
 
+SAME_STATE = 2.0**-40
+
 
 @dataclass
 class Ensemble:
@@ -79,11 +81,17 @@ class Ensemble:
 
     def acted_on(self, targets: Particles, act: Callable[[np.ndarray], np.ndarray]) -> "Ensemble":
         """`act` maps blocks [row, targets, rest] to [row, branch, targets, rest]."""
-        particles = targets + tuple(name for name in self.particles if name not in targets)
-        vectors = self._arranged(particles)
+        particles, branches = self._with_first(targets), act(self.blocks(targets))
+        return self._branched(particles, branches.reshape(*branches.shape[:2], *self._arranged(particles).shape[1:]))
+
+    def _with_first(self, targets: Particles) -> Particles:
+        return targets + tuple(name for name in self.particles if name not in targets)
+
+    def blocks(self, targets: Particles) -> np.ndarray:
+        """As [row, targets, rest]."""
+        vectors = self._arranged(self._with_first(targets))
         size = math.prod(vectors.shape[1 : 1 + len(targets)])
-        branches = act(vectors.reshape(len(self), size, self.dimension // size))
-        return self._branched(particles, branches.reshape(*branches.shape[:2], *vectors.shape[1:]))
+        return vectors.reshape(len(self), size, self.dimension // size)
 
     def traced_out(self, particle: str) -> "Ensemble":
         others = tuple(name for name in self.particles if name != particle)
@@ -112,6 +120,23 @@ class Ensemble:
             leaders = replace(self.take(rows[:, 0]), floor=NEGLIGIBLE * strengths[:, 0] ** 2)
             parts.append(leaders._branched(self.particles, vectors).pruned())
         return Ensemble.union(parts)
+
+    def without_repeats(self, budget: Budget) -> "Ensemble":
+        """Rows with equal memory and the same pure state become one. The others stay the histories that they are."""
+        budget.spend(len(self), self.dimension, 6)
+        weights = self.weights()
+        units = self.vectors.reshape(len(self), self.dimension) / np.sqrt(weights)[:, None]
+        # Any fixed direction that no state is likely to be orthogonal to will do to take the phase out.
+        overlaps = units @ np.exp(1j * np.arange(1, self.dimension + 1) ** 1.5)
+        rounded = (
+            np.rint(np.ascontiguousarray(units * np.exp(-1j * np.angle(overlaps))[:, None]).view(float) / SAME_STATE)
+            + 0.0
+        )
+        rays = np.unique(np.ascontiguousarray(rounded).view(f"V{rounded[0].nbytes}"), return_inverse=True)[1].ravel()
+        order, starts = replace(self, memory=self.memory | {"ray": rays})._groups()
+        leaders = self.take(order[starts])
+        scales = np.sqrt(np.add.reduceat(weights[order], starts) / weights[order[starts]])
+        return replace(leaders, vectors=(leaders.vectors.T * scales).T)
 
     def _groups(self) -> tuple[np.ndarray, np.ndarray]:
         if not self.memory:

@@ -10,12 +10,13 @@ from simulator.engines.exact.actions import CODE, IDLE, Actions, stopped_key
 from simulator.engines.exact.budget import STEP, Budget, OutOfReach
 from simulator.engines.exact.ensemble import Ensemble
 from simulator.engines.exact.memory import Memory, Operand, position, recall
-from simulator.engines.exact.ordering import economical_order
+from simulator.engines.exact.ordering import economical_order, order_in_time
 from simulator.engines.exact.questions import Query, Question
 from simulator.errors import quote
 from simulator.experiment.kinds.gate import Evolver, Steered
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 from simulator.language.formulas import Formula, reads
@@ -43,7 +44,10 @@ class Evolution:
         questions = [query for query in queries if isinstance(query, Question)]
         self.counted = dict.fromkeys(query for query in queries if isinstance(query, Step))
         asked = reads(*(formula for question in questions for formula in question.formulas))
-        self.order = economical_order(plan, [*self.counted, *map(plan.step_of, asked)] or plan.steps[:1])
+        goals = [*self.counted, *map(plan.step_of, asked)] or plan.steps[:1]
+        self.is_pure = any(question.is_pure for question in questions)
+        watches = any(read.device in plan.watches for read in asked)
+        self.order = order_in_time(plan, goals, self.is_pure) if watches else economical_order(plan, goals)
         positions = {step: index for index, step in enumerate(self.order)}
         self.last_step = {particle: step for step in self.order for particle in step.apparatus.particles}
         self.memory = Memory(lambda read: positions[plan.step_of(read)])
@@ -67,11 +71,11 @@ class Evolution:
                 self.answers[question] = question.answer([recall(ensemble, it) for it in operands], weights)
             ensemble.forget(expiring.get(index, ()))
             for particle in step.apparatus.particles:
-                if self.last_step[particle] is step:
+                if self.last_step[particle] is step and particle in ensemble.particles and not self.is_pure:
                     ensemble.memory.pop(stopped_key(particle), None)
                     ensemble = ensemble.traced_out(particle)
             if len(ensemble) > 1.5 * tidy_size + 256 // ensemble.dimension:
-                ensemble = ensemble.merged(self.budget)
+                ensemble = ensemble.without_repeats(self.budget) if self.is_pure else ensemble.merged(self.budget)
                 tidy_size = len(ensemble)
 
     def _value(self, formula: Formula, ensemble: Ensemble) -> Numbers:
@@ -81,6 +85,11 @@ class Evolution:
         apparatus = step.apparatus
         if apparatus.device.adapts:
             raise OutOfReach(f"{quote(apparatus.name)} decides in Python what it does")
+        if isinstance(apparatus, Watcher):
+            self.budget.spend_on_steps(1, STEP)
+            ((cell, _),) = self.memory.reads[index]
+            ensemble.remember(cell, self.actions.watch(apparatus, ensemble))
+            return ensemble
         cases = self._cases(step, ensemble)
         self.budget.spend_on_steps(len(cases) + 2 * (cases[0].ensemble is not ensemble), STEP)
         if isinstance(apparatus, Emitter):

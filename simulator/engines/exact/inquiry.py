@@ -12,6 +12,7 @@ from simulator.experiment.plan import Plan
 # Asking everything in one pass is quickest while that stays small.
 MOST_AMPLITUDES_TOGETHER = 2**15
 STEPS_IN_SEPARATE_PASSES = 50_000
+NOT_LINEAR = "this is not linear in the density matrix, so it takes a list of all pure histories"
 
 
 class Inquiry:
@@ -24,12 +25,23 @@ class Inquiry:
         self._passes = 4 + int(max(1, times) * STEPS_IN_SEPARATE_PASSES) // len(plan.steps)
 
     def answers(self, groups: Sequence[Sequence[Query]]) -> dict[Query, Any]:
-        """Asks all together, then each group, then each alone. Without an answer, a question has an `OutOfReach`."""
+        """Without an answer, a question has an `OutOfReach`."""
+        found: dict[Query, Any] = {}
+        for is_pure in (False, True):
+            own = [[it for it in group if (isinstance(it, Question) and it.is_pure) == is_pure] for group in groups]
+            found |= self._in_rounds([group for group in own if group], is_pure)
+        return found
+
+    def _in_rounds(self, groups: Sequence[Sequence[Query]], is_pure: bool) -> dict[Query, Any]:
+        """Asks all together, then each group, then each alone, unless it is the histories that are too many."""
         every = list(dict.fromkeys(query for group in groups for query in group))
         obstacles: dict[Query, OutOfReach] = {}
         # Counting outcomes needs no memory, so those can share a pass at any size.
         is_crowded = len(groups) > 1 and any(isinstance(query, Question) for query in every)
-        rounds = [[every]] * is_crowded + [groups if is_crowded else [every], [[query] for query in every]]
+        rounds = [[every]] * is_crowded + [
+            groups if is_crowded else [every],
+            [[query] for query in every if not is_pure],
+        ]
         tried: set[tuple[Query, ...]] = set()
         for number, batches in enumerate(rounds):
             is_first_try = is_crowded and number == 0
@@ -52,6 +64,8 @@ class Inquiry:
         if any(plan.description.lacking):
             return OutOfReach("the devices were classes in a script")
         own = Budget(total.work * share, MOST_AMPLITUDES_TOGETHER if must_be_small else total.amplitudes)
+        is_pure = any(isinstance(query, Question) and query.is_pure for query in queries)
+        own.amplitudes = min(own.amplitudes, total.amplitudes / 16) if is_pure else own.amplitudes
         own.reserve = own.work / 2 if must_be_small else 0
         total.work -= own.work
         self._passes -= 1
@@ -60,7 +74,7 @@ class Inquiry:
                 own.spend_on_steps(len(plan.steps), PLANNING)
                 Evolution(plan, queries, own, self._answers).run()
         except OutOfReach as obstacle:
-            return OutOfReach(*obstacle.args)
+            return OutOfReach(f"{NOT_LINEAR}, and {obstacle}" if is_pure else str(obstacle))
         finally:
             total.work += own.work
         return None

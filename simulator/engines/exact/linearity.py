@@ -24,7 +24,7 @@ class Mean(NamedTuple):
 def mean_of(values: list[Numbers], weights: np.ndarray) -> Mean | None:
     """None if the formula can be missing, since it would then select the trials of the other summands."""
     with np.errstate(all="ignore"):
-        added = values[0] * weights
+        added = values[-1] * weights
     return Mean(float(added.sum()), float(np.abs(added).sum())) if np.isfinite(added).all() else None
 
 

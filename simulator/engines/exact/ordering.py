@@ -6,6 +6,7 @@ does not descend from.
 
 from collections.abc import Iterable
 
+from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 
@@ -46,3 +47,32 @@ def economical_order(plan: Plan, goals: Iterable[Step]) -> list[Step]:
             if not earlier[step]:
                 take(step)
     return list(done)
+
+
+def order_in_time(plan: Plan, goals: Iterable[Step], with_everything: bool) -> list[Step]:
+    """For goals that include watches, which see the state at their own moment. Only sources are put off.
+
+    A pure history needs every step up to the last goal, since one far away still steers the state.
+    """
+    wanted, needed = set(goals), set[str]()
+    last = max(step.index for step in wanted)
+    backwards: list[Step] = []
+    for step in reversed(plan.steps[: last + 1]):
+        for watch in reversed(step.watches):
+            if watch in wanted:
+                backwards.append(watch)
+                needed.update(watch.apparatus.particles)
+        if with_everything or step in wanted or not needed.isdisjoint(step.apparatus.particles):
+            backwards.append(step)
+            wanted.update(plan.graph.pred[step])
+    order: list[Step] = []
+    unborn: dict[str, Step] = {}
+    for step in reversed(backwards):
+        if isinstance(step.apparatus, Emitter):
+            unborn.update(dict.fromkeys(step.apparatus.particles, step))
+            continue
+        for source in dict.fromkeys(unborn[name] for name in step.apparatus.particles if name in unborn):
+            order.append(source)
+            unborn = {name: it for name, it in unborn.items() if it is not source}
+        order.append(step)
+    return order

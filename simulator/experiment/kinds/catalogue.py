@@ -5,9 +5,16 @@ from simulator.experiment.kinds.channel import CHANNEL
 from simulator.experiment.kinds.detector import DETECTOR
 from simulator.experiment.kinds.gate import GATE
 from simulator.experiment.kinds.source import SOURCE
+from simulator.experiment.kinds.watch import WATCH
 from simulator.experiment.workbench import Kind
 
-KINDS: dict[str, Kind] = {"sources": SOURCE, "gates": GATE, "channels": CHANNEL, "detectors": DETECTOR}
+KINDS: dict[str, Kind] = {
+    "sources": SOURCE,
+    "gates": GATE,
+    "channels": CHANNEL,
+    "detectors": DETECTOR,
+    "watches": WATCH,
+}
 
 
 def kind_of(device: object) -> Kind:

@@ -2,9 +2,12 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+
+import numpy as np
 
 from simulator.errors import ScenarioError, located, unwarned
 from simulator.experiment.readings import coarse_sine
@@ -19,7 +22,7 @@ from simulator.runs.run import Run
 from simulator.runs.spreading import look_back
 from simulator.studies.explain import Explanation, explain_trial
 
-MOST_CHECKPOINTS = 240
+MOST_CHECKPOINTS, LATEST = 240, 6
 # One call returns within about this many seconds, since all tabs share the server's thread.
 SLICE = 0.06
 LONGEST_WAIT = 3.0
@@ -46,7 +49,8 @@ class Playback:
         self.checkpoints: list[Measurement] = []
         # Sees the records of each new chunk of trials.
         self._see = see
-        self._batch = 16
+        self.trajectories = {name: deque[np.ndarray](maxlen=LATEST) for name in self.plan.watches}
+        self._batch, self._quickest = 16, LONGEST_WAIT / 8
         self.advance(1)
 
     @property
@@ -74,10 +78,14 @@ class Playback:
             for piece in job.pieces(self.trial + 1, count):
                 assert piece.records
                 self.tally = self.tallier.add(self.tally, self.tallier.of(piece.records))
+                for name, latest in self.trajectories.items():
+                    latest.extend(piece.records.codes[name][:, -LATEST:].T.copy())
                 if self._see:
                     self._see(piece.records)
         if count == self._batch:
-            self._batch = max(2, int(count * min(4, SLICE / (time.perf_counter() - start))))
+            # A long series takes its time however few the trials are, so the slice must be longer than that.
+            self._quickest = min(self._quickest, spent := time.perf_counter() - start)
+            self._batch = max(2, int(count * min(4, max(SLICE, 2 * self._quickest) / spent)))
         self._checkpoint()
 
     def _checkpoint(self) -> None:

@@ -59,7 +59,7 @@ class ScenarioPage(Page):
         makers = list(tile_makers(self.original.plan))
         width = MAIN_WIDTH // max(1, min(len(makers), CURVES_IN_A_ROW)) - 6
         self.tiles = [make(width) for make in makers]
-        style = {"font-size": "14px" if width > 240 else "12px", "white-space": "nowrap", "overflow": "hidden"}
+        style = {"font-size": "14px" if width > 240 else "11.5px", "white-space": "nowrap", "overflow": "hidden"}
         self.captions = [panel("statistic", width=width - 10, height=38, styles=style) for _ in makers]
         cells = [column(caption, tile.plot) for caption, tile in zip(self.captions, self.tiles, strict=True)]
         rows = [row(*cells[start : start + CURVES_IN_A_ROW]) for start in range(0, len(cells), CURVES_IN_A_ROW)]

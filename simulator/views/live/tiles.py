@@ -1,8 +1,8 @@
-"""The tiles of a live page: a chart with its caption, for each statistic and each distribution."""
+"""The tiles of a live page: a chart with its caption, for each watch, statistic and distribution."""
 
 import html
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,10 @@ from bokeh.models import UIElement
 from simulator.errors import shorten
 from simulator.experiment.plan import Plan
 from simulator.runs.run import Run
-from simulator.views import report, wording
-from simulator.views.diagram import BLUE
-from simulator.views.live.charts import BarChart, Curve, SeriesChart
+from simulator.runs.states import StateReplay
+from simulator.views import bloch, report, wording
+from simulator.views.diagram import BLUE, GREY, RED
+from simulator.views.live.charts import BarChart, Curve, SeriesChart, canvas, source
 from simulator.views.live.playback import Playback
 
 DECADES, HEIGHT, MOST_BARS = 3, 185, 200
@@ -28,7 +29,14 @@ class Tile(NamedTuple):
 
 def tile_makers(plan: Plan) -> Iterator[Callable[[int], Tile]]:
     """Each takes the width."""
+    watches = [name for name in plan.watches if len(plan.visits[name]) > 1]
+    yield from (partial(_watch, name) for name in watches)
+    yield from (partial(_sphere, *qubit) for qubit in bloch.watched_qubits(plan)[:1])
+    # The mean of a watch is in the watch's own tile.
+    drawn = {plan.statistics.summaries[name][-1].expression for name in watches}
     for name, entries in plan.statistics.named.items():
+        if len(entries) > 1 and entries[-1].expression in drawn:
+            continue
         yield partial(_statistic if entries[0].visit is None else _series, name)
     yield from (partial(_distribution, name) for name in plan.distributions)
 
@@ -69,6 +77,39 @@ def _series(name: str, width: int) -> Tile:
         )
 
     return Tile(chart.plot, draw)
+
+
+def _watch(name: str, width: int) -> Tile:
+    chart = SeriesChart(width, HEIGHT)
+
+    def draw(playback: Playback, run: Run) -> tuple[str, str]:
+        mean = run.means[name]
+        chart.show(mean.array("value"), mean.array("error"), mean.array("exact"), playback.trajectories[name])
+        has_exact = any(entry.exact is not None for entry in mean.entries)
+        return f"{title(name)}: latest trials, mean", exact_line(
+            "exact mean: blue line" if has_exact else "no exact values", mean.note
+        )
+
+    return Tile(chart.plot, draw)
+
+
+def _sphere(after: str, qubit: str, width: int) -> Tile:
+    reach = 1.3 * width / HEIGHT
+    plot, path, end = canvas(width, HEIGHT, (-reach, reach), (-1.3, 1.3)), source("x", "y"), source("x", "y")
+    for line, colour in ((bloch.OUTLINE, GREY), *((wire, "#cccccc") for wire in bloch.WIRES)):
+        plot.line(*line.copy(), color=colour)
+    places = np.array(list(bloch.LABELS.values())).T.copy()
+    plot.text(*places, text=list(bloch.LABELS), text_align="center", text_baseline="middle", text_font_size="12px")
+    plot.line("x", "y", color=RED, line_width=2, source=path, name="bloch")
+    plot.scatter("x", "y", color=RED, size=9, source=end)
+    replay = lru_cache(maxsize=1)(lambda plan: StateReplay(plan, after, [qubit]))
+
+    def draw(playback: Playback, run: Run) -> tuple[str, str]:
+        x, y = bloch.projected(replay(run.plan).states(run.seed, [playback.trial])[0])
+        path.data, end.data = {"x": x, "y": y}, {"x": x[-1:], "y": y[-1:]}
+        return f"{title(qubit)} on the Bloch sphere", "in this trial"
+
+    return Tile(plot, draw)
 
 
 def _distribution(name: str, width: int) -> Tile:

@@ -366,3 +366,16 @@ def multiply(left: Array, lefts: Array, right: Array, rights: Array, pairing: Ar
             a = _fetch(left, pairing[amplitude, 0], left_places)
             b = _fetch(right, pairing[amplitude, 1], right_places)
             _put(pool, (tile * pool.shape[1] + amplitude) * AMPLITUDE, _times(a, b))
+
+
+@kernel(POOL, FLOATS, FLOATS, OFFSETS, OFFSETS, FLOATS)
+def expect(pool: Array, values: Array, bras: Array, bases: Array, within: Array, found: Array) -> None:
+    """Σ a·‖⟨a|ψ⟩‖² for each state."""
+    for tile in range(pool.shape[0]):
+        total = splat(0.0)
+        for row in range(len(values)):
+            if values[row]:
+                total = (
+                    total + _row_weight(pool, tile * pool.shape[1] * AMPLITUDE, bras, row, bases, within) * values[row]
+                )
+        store(found, tile * WIDTH, total)

@@ -1,0 +1,25 @@
+# Gradual collapse. Weak looks leave the mean of <Z> as it was, and yet each single state drifts
+# to a pole, so the mean of <Z>^2 goes to 1. The mean of <X> shrinks by sqrt(1 - s^2) at each look.
+name: Gradual collapse
+trials: 4000
+
+parameters:
+  s: 0.25
+
+sources:
+  atom: {state: ry(60 deg) * ket('0')}
+
+detectors:
+  look: {observable: Z, sharpness: s}
+
+watches:
+  z: {after: look, expectation: Z}
+  x: {after: look, expectation: X}
+
+paths:
+  q: [atom, {repeat: 100, path: [5 ns, look]}]
+
+statistics:
+  height: mean(z[-1])
+  coherence: mean(x[9])
+  squared: mean(z**2)

@@ -1,0 +1,77 @@
+"""Whether a mean over watches is linear in the density matrix.
+
+The engine's branches are one of many ways to write a density matrix, and not the states that trials really have. Only
+a mean that is linear in expectation values, with factors and selections that were settled before them, is the same
+for all those ways. Any other needs the true pure histories.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.watch import Watcher
+from simulator.experiment.plan import Plan
+from simulator.language.formulas import Apply, Formula, Read, parts
+
+
+class Trait(NamedTuple):
+    """Places in the order of steps: of the `first_watch`, of the `last_result`, and of the last that may be missing."""
+
+    first_watch: float = math.inf
+    last_result: float = -1
+    last_doubt: float = -1
+    is_linear: bool = True
+
+    @property
+    def watches(self) -> bool:
+        return self.first_watch < math.inf
+
+
+class Traits:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._stops = any(isinstance(it, Meter) and it.stops for it in plan.apparatus.values())
+        self._known: dict[Apply, Trait] = {}
+
+    def watches(self, formulas: Sequence[Formula]) -> bool:
+        return bool(self._plan.watches) and any(self._of(formula).watches for formula in formulas)
+
+    def is_linear(self, selection: Formula, quantity: Formula) -> bool:
+        chosen, own = self._of(selection), self._of(quantity)
+        return own.is_linear and not chosen.watches and max(chosen.last_result, own.last_doubt) <= own.first_watch
+
+    def _of(self, formula: Formula) -> Trait:
+        if isinstance(formula, Read):
+            return self._of_read(formula)
+        if not isinstance(formula, Apply):
+            return Trait()
+        for part in parts([formula], self._known) if formula not in self._known else ():
+            self._known[part] = _after(part.operation, [self._of(operand) for operand in part.operands])
+        return self._known[formula]
+
+    def _of_read(self, read: Read) -> Trait:
+        step = self._plan.step_of(read)
+        apparatus = step.apparatus
+        if isinstance(apparatus, Watcher):
+            return Trait(step.index, -1, step.index if self._stops else -1, apparatus.order is None)
+        is_sure = isinstance(apparatus, Meter) and not (
+            apparatus.sheet.changes_records or step.is_conditional or self._stops
+        )
+        return Trait(math.inf, step.index, -1 if is_sure else step.index)
+
+
+def _after(operation: str, operands: list[Trait]) -> Trait:
+    if operation == "clicked":
+        return Trait(last_result=operands[0].last_doubt)
+    first, doubt = min(it.first_watch for it in operands), max(it.last_doubt for it in operands)
+    last = max(it.last_result for it in operands)
+    watching = [it for it in operands if it.watches]
+    settled = max((it.last_result for it in operands if not it.watches), default=-1) <= first
+    if operation in ("*", "/"):
+        is_linear = len(watching) == 1 and settled and (operation == "*" or operands[0].watches)
+    else:
+        is_linear = operation in ("+", "negative") or (operation == "either" and doubt <= first)
+    if operation == "either":
+        last, doubt = max(last, doubt), min(it.last_doubt for it in operands) if operands[-1].last_doubt < 0 else doubt
+    return Trait(first, last, doubt, not watching or (is_linear and all(it.is_linear for it in watching)))

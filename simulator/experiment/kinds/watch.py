@@ -1,0 +1,120 @@
+"""Watches, which read a trial's state and change nothing."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator import limits
+from simulator.errors import ScenarioError, at, listing, quote, suggest
+from simulator.experiment.apparatus import Apparatus
+from simulator.experiment.devices import ARRAY, NAME, SCALAR, Device, key
+from simulator.experiment.workbench import Kind, Workbench
+from simulator.language.extents import ANYTHING, Extent
+from simulator.language.registers import RealRegister, Register
+from simulator.quantum import reduced, spectra, validity
+from simulator.quantum.systems import Particles
+
+# How far rounding moves a value along a long chain, as a share of its range.
+ROUNDING = 1e-12
+
+
+@dataclass(eq=False, kw_only=True)
+class Watch(Device):
+    """Reads the state just after each step of another device. It takes no time, reads no clock and is on no path."""
+
+    after: object = key(NAME, "The device after each of whose steps the state is read.", required=True)
+    expectation: object = key(ARRAY, "A Hermitian operator, whose expectation value is the result.")
+    entropy: object = key(SCALAR, "The order of the Rényi entropy, in bits, that is the result. 1 is von Neumann's.")
+
+    kind = "watch"
+
+
+class StateWatch(Watch):
+    """Gives the whole reduced density matrix, as the real and imaginary part of each entry."""
+
+
+@dataclass(eq=False)
+class Watcher(Apparatus):
+    """It has an `operator` with its `spectrum`, or an `order`, or neither if it gives the whole matrix."""
+
+    shape: tuple[int, ...]
+    operator: np.ndarray | None = None
+    spectrum: tuple[np.ndarray, np.ndarray] | None = None
+    order: float | None = None
+    extent: Extent = ANYTHING
+
+    @property
+    def width(self) -> int:
+        """How many numbers a visit gives."""
+        return 2 * math.prod(self.shape) ** 2 if self.operator is None and self.order is None else 1
+
+    def register(self, visits: int) -> Register:
+        # An operator that changes with the visit may reach further than at the first.
+        extent = ANYTHING if "visit" in str(getattr(self.device, "expectation", "")) else self.extent
+        blur = ROUNDING * self.extent.reach if self.width == 1 else 0.0
+        return RealRegister(self.name, visits, ("",) * self.width, visits > 1, (extent,), blur=blur)
+
+    def of_share(self, blocks: np.ndarray, is_whole: bool) -> np.ndarray:
+        """What each state of one system gives, as blocks whose rows run over the watched particles in it."""
+        if self.order is not None:
+            return reduced.entropy(blocks, self.order)
+        return (
+            reduced.expectation(blocks, self.operator)
+            if is_whole and self.operator is not None
+            else reduced.density(blocks)
+        )
+
+    def combined(self, found: Sequence[np.ndarray], shares: Sequence[Particles]) -> np.ndarray:
+        """The results as [number, case], from what `of_share` gave for each system in each case."""
+        if found[0].ndim == 1:
+            return sum(found[1:], found[0])[None]
+        dimensions = dict(zip(self.particles, self.shape, strict=True))
+        joint = np.ascontiguousarray(reduced.joint_density(found, shares, self.particles, dimensions))
+        if self.operator is None:
+            return joint.reshape(len(joint), -1).view(float).T
+        return np.einsum("nij,ji->n", joint, self.operator).real[None]
+
+
+def watched(watch: Watch, seats: Mapping[str, Particles], dimensions: Mapping[str, int]) -> tuple[str, Particles]:
+    """The device that it follows, and its particles."""
+    with at("after"):
+        if (after := str(watch.after)) not in seats:
+            found = "a watch needs `after`" if watch.after is None else f"there is no device {quote(after)} on a path"
+            raise ScenarioError(f"{found}. {suggest(after, seats)}")
+    given = seats[after] if watch.particles is None else watch.particles
+    particles = (given,) if isinstance(given, str) else tuple(given)
+    with at("particles"):
+        for name in particles:
+            if name not in dimensions:
+                raise ScenarioError(f"there is no particle {quote(name)}. {suggest(str(name), dimensions)}")
+        if not particles or len(set(particles)) < len(particles):
+            raise ScenarioError(f"expected one or more different particles, found {listing(particles) or 'none'}.")
+    return after, particles
+
+
+def _build(bench: Workbench[Watch]) -> Watcher:
+    watch, shape = bench.device, tuple(bench.shape)
+    if isinstance(watch, StateWatch):
+        return Watcher(watch, bench.particles, 0, shape)
+    with at(main := bench.main_key(WATCH.main_keys)):
+        if main == "entropy":
+            if (order := float(bench.scope.value(watch.entropy).real())) < 0:
+                raise ScenarioError(
+                    f"an order cannot be negative, but this is {order:g}. Write 1 for von Neumann's, or 2."
+                )
+            return Watcher(
+                watch, bench.particles, 0, shape, order=order, extent=Extent(0.0, math.log2(bench.dimension))
+            )
+        limits.check_operator_dimension(bench.dimension)
+        advice = "Its expectation value would be complex. Watch (A + dagger(A))/2 and (A - dagger(A))/2j instead."
+        operator = validity.hermitian(bench.operator(watch.expectation), advice, bench.precision)
+        values, kets, offset = spectra.eigen(operator)
+    extent = Extent(float(values[0] + offset), float(values[-1] + offset))
+    return Watcher(watch, bench.particles, 0, shape, operator, (values + offset, kets), extent=extent)
+
+
+WATCH: Kind[Watch] = Kind(
+    Watch, "What reads the state along each trial.", ("expectation", "entropy"), _build, has_results=True
+)
