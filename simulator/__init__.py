@@ -15,21 +15,26 @@ if TYPE_CHECKING:
     from simulator.experiment.kinds.channel import Channel
     from simulator.experiment.kinds.detector import Detector
     from simulator.experiment.kinds.gate import Gate
+    from simulator.experiment.kinds.monitor import Monitor
     from simulator.experiment.kinds.source import Source
     from simulator.experiment.kinds.watch import Watch
     from simulator.scenario.front import Result, Scenario, load, open_result
     from simulator.scenario.studies import audit, compare, explain, sweep
 
 __all__ = [
-    "Channel", "Clock", "Detector", "Gate", "Philox", "Result", "Scenario", "ScenarioError", "ScenarioWarning", "Sine",
-    "Source", "Visit", "Watch", "WeightedClock", "audit", "compare", "explain", "load", "open_result", "sweep",
+    "Channel", "Clock", "Detector", "Gate", "Monitor", "Philox", "Result", "Scenario", "ScenarioError",
+    "ScenarioWarning", "Sine", "Source", "Visit", "Watch", "WeightedClock", "audit", "compare", "explain", "load",
+    "open_result", "sweep",
 ]  # fmt: skip
 
 # Each name is imported when it is first used, so that `simulate --help` need not load NumPy.
 _HOMES = {
     **dict.fromkeys(("Clock", "Philox", "Sine", "WeightedClock"), "clocks.clock"),
     **dict.fromkeys(("ScenarioError", "ScenarioWarning"), "errors"),
-    **{name: f"experiment.kinds.{name.lower()}" for name in ("Channel", "Detector", "Gate", "Source", "Watch")},
+    **{
+        name: f"experiment.kinds.{name.lower()}"
+        for name in ("Channel", "Detector", "Gate", "Monitor", "Source", "Watch")
+    },
     **dict.fromkeys(("Result", "Scenario", "load", "open_result"), "scenario.front"),
     **dict.fromkeys(("audit", "compare", "explain", "sweep"), "scenario.studies"),
     "Visit": "experiment.devices",

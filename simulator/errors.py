@@ -17,6 +17,7 @@ Locator = Callable[[Key], str]
 
 _key: ContextVar[Key] = ContextVar("key", default=())
 _held: ContextVar[dict[str, None] | None] = ContextVar("held", default=None)
+_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 _locator: ContextVar[Locator | None] = ContextVar("locator", default=None)
 
 
@@ -63,6 +64,10 @@ def warn(problem: str) -> None:
 
 def repeat_warning(sentence: str) -> None:
     """Gives one that was held, and has its place already."""
+    if (said := _said.get()) is not None:
+        if sentence in said:
+            return
+        said.add(sentence)
     if (held := _held.get()) is None:
         warnings.warn(sentence, ScenarioWarning, stacklevel=3)
     else:
@@ -107,6 +112,16 @@ def held_warnings() -> Iterator[Iterable[str]]:
         yield held
     finally:
         _held.reset(token)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For a run, each of whose chunks may find the same."""
+    token = _said.set(set())
+    try:
+        yield
+    finally:
+        _said.reset(token)
 
 
 def unwarned() -> AbstractContextManager[object]:

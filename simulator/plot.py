@@ -5,11 +5,11 @@ from matplotlib.figure import Figure
 
 from simulator.scenario.front import Result, Scenario, model_of, run_of
 from simulator.scenario.studies import Sweep, grid_of
-from simulator.views import curves, figures
+from simulator.views import click_figures, curves, figures
 
 __all__ = [
-    "bloch", "convergence", "distribution", "histogram", "raster", "series", "statistics", "sweep", "timeline",
-    "topology", "trajectories",
+    "bloch", "clicks", "convergence", "count_rate", "distribution", "g2", "histogram", "raster", "series", "statistics",
+    "sweep", "timeline", "topology", "trajectories", "waiting_times",
 ]  # fmt: skip
 
 
@@ -51,6 +51,26 @@ def trajectories(result: Result, watch: str | None = None, ax: Axes | None = Non
 def bloch(result: Result, after: str | None = None, particle: str | None = None, ax: Axes | None = None) -> Figure:
     """A qubit's path on the Bloch sphere in the first trials. By default, that of the first watch on one qubit."""
     return curves.bloch(run_of(result), after, particle, ax)
+
+
+def clicks(result: Result, device: str | None = None, ax: Axes | None = None) -> Figure:
+    """A monitor's clicks in the first trials, one trial to a row."""
+    return click_figures.clicks(run_of(result), device, ax)
+
+
+def count_rate(result: Result, device: str | None = None, ax: Axes | None = None) -> Figure:
+    """A monitor's clicks a second, against the time in the trial."""
+    return click_figures.count_rate(run_of(result), device, ax)
+
+
+def waiting_times(result: Result, device: str | None = None, ax: Axes | None = None) -> Figure:
+    """The density of the time from one click to the next."""
+    return click_figures.waiting_times(run_of(result), device, ax)
+
+
+def g2(result: Result, device: str | None = None, ax: Axes | None = None) -> Figure:
+    """g²(τ) of a monitor's clicks."""
+    return click_figures.g2(run_of(result), device, ax)
 
 
 def histogram(result: Result, column: str | None = None, ax: Axes | None = None) -> Figure:

@@ -13,11 +13,11 @@ def scenarios(**options):
 
 
 class _Maker:
-    """`linked` allows dead time and shared dark clicks, and `any_clock` allows the sine."""
+    """`linked` allows dead time and shared dark clicks, `any_clock` the sine, `continuous` monitors and pointers."""
 
-    def __init__(self, seed, stages=8, linked=False, any_clock=False, watches=False):
+    def __init__(self, seed, stages=8, linked=False, any_clock=False, watches=False, continuous=False):
         self.rng = rng = np.random.default_rng(seed)
-        self.linked = linked
+        self.linked, self.continuous = linked, continuous
         self.dimensions = {
             name: self.pick(2, 2, 3) for name in map(str, rng.permutation(list("abcd"))[: self.pick(1, 2, 3, 3, 4)])
         }
@@ -27,14 +27,15 @@ class _Maker:
             "period": self.pick("3 ns", "10 ns", "1 us") if linked else "1 us",
             "selection": self.pick("phase", "phase", "clock"),
             "clock": self.pick("philox", "philox", "sine") if any_clock else "philox",
-            **{section: {} for section in ("parameters", "sources", "gates", "channels", "detectors")},
+            **{section: {} for section in ("parameters", "sources", "gates", "channels", "detectors", "monitors")},
             "paths": {},
         }
         waiting = list(self.dimensions)
         while waiting:
             self.source([waiting.pop() for _ in range(min(len(waiting), self.pick(1, 2)))])
         for number in range(rng.integers(1, stages + 1)):
-            self.stage(f"{self.pick(*'xyz')}{number}", self.pick("gates", "channels", "detectors", "detectors"))
+            sections = "gates", "channels", "detectors", "detectors", *["monitors"] * (3 * continuous)
+            self.stage(f"{self.pick(*'xyz')}{number}", self.pick(*sections))
         self.stage("last", "detectors")
         self.document["statistics"] = {"m": f"mean(either({self.results[-1]}, 0))"}
         self.document["distributions"] = {
@@ -98,6 +99,17 @@ class _Maker:
             )
             if size == 2 and self.sometimes(0.5):
                 keys |= {"kraus": self.pick("bitflip(0.2)", "relax(9 ns, 4 ns)"), "duration": "7 ns"}
+        elif section == "monitors":
+            keys |= self.monitor(size)
+            self.results.append(f"{name}[{visits - 1}]")
+        elif self.continuous and self.sometimes(0.4):
+            observable = random_observable(self.rng, self.rng.integers(-1, 2, size))
+            keys |= {
+                "observable": observable,
+                "pointer": self.pick(0.1, 2, 5),
+                "efficiency": self.pick(1, 0.7),
+            }
+            self.results.append(f"{name}[{visits - 1}]")
         else:
             keys |= self.detector(size) | self.flaws(visits)
             self.results.append(f"{name}[{visits - 1}]" + (".u" if "observables" in keys else ""))
@@ -106,9 +118,24 @@ class _Maker:
             loop = {"repeat": visits, "path": [self.pick(0, "1 ns", "4 ns"), name]}
             if visits > 1 and self.results and self.sometimes(0.5):
                 own = name + (".u" if "observables" in keys else "")
-                own = [f"{own} > 0", f"count(clicked({name}[:visit + 1])) > 1"] if section == "detectors" else []
+                own = (
+                    [f"{own} > 0", f"count(clicked({name}[:visit + 1])) > 1"]
+                    if section in ("detectors", "monitors")
+                    else []
+                )
                 loop["until"] = self.pick(*own or [f"{self.results[-1]} > 0"])
             self.document["paths"][particle].append(loop)
+
+    def monitor(self, size):
+        operators = [operator * 3e4 for operator in random_kraus(self.rng, size, 3)]
+        drive = f"1 GHz * (1 + {self.pick('visit', *self.results[-1:])}) * {self.parameter(size)}"
+        return {
+            "duration": self.pick("1 ns", "7 ns"),
+            "hamiltonian": self.pick(0, random_observable(self.rng, np.arange(size)) * 1e9, drive),
+            "jumps": self.pick({"up": operators[0], "down": operators[1]}, {"out": 3e4 * np.eye(size, k=1)}),
+            "losses": self.pick([], operators[2:]),
+            "efficiency": self.pick(1, 0.6),
+        }
 
     def parameter(self, size):
         name = f"p{len(self.document['parameters'])}"

@@ -55,6 +55,13 @@ def test_records(case, engine):
         np.testing.assert_allclose(result[column], np.array(values, float), rtol=1e-10, atol=slack)
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+@cases_with("clicks")
+def test_clicks(case, engine):
+    result = simulator.load(case["scenario"]).run(trials=case["clicks"][-1][0] + 1, engine=engine)
+    assert [list(row.values()) for row in result.clicks.to_pylist()] == case["clicks"]
+
+
 @cases_with("warns")
 def test_warnings(case, simulate):
     Path("s.json").write_text(json.dumps(case["scenario"], indent=1))

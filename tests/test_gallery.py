@@ -20,6 +20,13 @@ CLOSED_FORMS = {
     "peres-mermin": {"total": 6},
     "leggett-garg": {"K": 3 / 2},
     "ghz": {"M": 4},
+    "decay": {"seen": 0.6 * (1 - exp(-3)), "wait": 1 - 3 / (exp(3) - 1), "left": exp(-3) / (0.4 + 0.6 * exp(-3))},
+    # At Ω = 2γ the steady rate is 4/9, and the start from the ground state costs 4/27.
+    "antibunching": {"photons": 40 * 4 / 9 - 4 / 27, "wait": 9 / 4},
+    # The shelf holds twice as much as the upper level, and the ground state 1 + (1.01/2)² times as much.
+    "telegraph": {"dark": 2 / (4 + 1.01**2 / 4)},
+    "heralded": {"heralds": 2 * exp(-0.5) * (1 - exp(-0.5)), "as_heralded": 1, "unsorted": 0},
+    "weak-value": {"weak": cos(1.2) / (1 - sin(1.2) * exp(-1 / 200)), "usual": 0},
     "two-bobs": {"S1": 2 * sqrt(2) * 0.8, "S2": sqrt(2) * 1.6},
     "teleportation": {"fidelity": 1, "uncorrected": 1 / 4},
     "swapping": {"heralded": 2 * sqrt(2), "all": 0},

@@ -8,8 +8,14 @@ TREES = {
     path.relative_to(ROOT).as_posix(): ast.parse(path.read_text("utf-8")) for path in (ROOT / "simulator").rglob("*.py")
 }
 LIBRARIES = {"pyarrow", "scipy", "matplotlib", "loky", "rich", "fcntl", "msvcrt"}
-# Each of these loads NumPy, Numba, ANTLR or matplotlib, which the importing module can do without.
-HEAVY_MODULES = ("simulator.cli.", "simulator.engines.compiled.chunks", "simulator.formats.qasm.", "simulator.views")
+# Each of these loads NumPy, SciPy, Numba, ANTLR or matplotlib, which the importing module can do without.
+HEAVY_MODULES = (
+    "simulator.cli.",
+    "simulator.engines.compiled.chunks",
+    "simulator.formats.qasm.",
+    "simulator.views",
+    "simulator.engines.exact.counting",
+)
 # Members of Numba and ANTLR, and those of named tuples.
 FOREIGN = {"_cache", "_interp", "_errHandler", "_replace", "_asdict", "_exit"}
 

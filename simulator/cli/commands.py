@@ -39,6 +39,9 @@ def run(
     events: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write a row for each event: .csv or .parquet.")
     ] = None,
+    clicks: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a row for each click: .csv or .parquet.")
+    ] = None,
     report: Annotated[str | None, typer.Option(metavar="FILE.html", help="Write a self-contained page.")] = None,
     force: Force = False,
     resume: Annotated[bool, typer.Option("--resume", help="Complete or extend a run stored as Parquet.")] = False,

@@ -18,8 +18,8 @@ _HELP = """Phasestamp: a deterministic simulator of chained quantum measurements
 
 \b
 simulate FILE [--trials N] [--seed S] [--first N] [--set NAME=VALUE]... [--json]
-              [--out FILE] [--events FILE] [--report FILE.html] [--force] [--resume]
-              [--engine events|compiled] [--workers N] [--scheduler ADDRESS]
+              [--out FILE] [--events FILE] [--clicks FILE] [--report FILE.html]
+              [--force] [--resume] [--engine events|compiled] [--workers N] [--scheduler ADDRESS]
 """
 
 app = typer.Typer(

@@ -9,12 +9,14 @@ from simulator.views.summaries import show_result
 from simulator.views.terminal import Screen, progress_bar
 
 
-def perform(out: str | None, events: str | None, report: str | None, resume: bool, **shared: object) -> None:
+def perform(
+    out: str | None, events: str | None, clicks: str | None, report: str | None, resume: bool, **shared: object
+) -> None:
     options = Options.of(shared)
     model = options.model()
-    check_distinct(options.file, out, events, report)
+    check_distinct(options.file, out, events, clicks, report)
     with nullcontext() if report is None else claimed(report, REPORT_SUFFIXES, options.force) as page:
-        with claimed_outputs(out, events, options.force, resume) as outputs, progress_bar() as progress:
+        with claimed_outputs(out, events, clicks, options.force, resume) as outputs, progress_bar() as progress:
             run = execute(model, options.request(progress), outputs, keep_records=False)
         if page:
             write_report(run, page)

@@ -24,7 +24,7 @@ def adapted(plan: Plan, step: Step[A], answer: object) -> A:
     bench = Workbench(
         device, apparatus.particles, plan.dimensions, plan.scope.afresh(), len(plan.visits[device.name]), (), step.visit
     )
-    setattr(device, bench.main_key(kind.main_keys), answer)
+    setattr(device, bench.main_key(kind.main_keys) if len(kind.main_keys) > 1 else kind.main_keys[0], answer)
     with at(*apparatus.key, "adapt()"):
         changed = cast(A, kind.build(bench))
         if isinstance(apparatus, Meter) and isinstance(changed, Meter) and apparatus.recorded:

@@ -19,6 +19,7 @@ class Draw(NamedTuple):
     label: str
     decides: str
     at_start: bool = False
+    jump: int = 0
 
 
 @dataclass(eq=False)
@@ -30,6 +31,8 @@ class Apparatus:
     # Whether it reads the phase of its system, and whether it sets a new one.
     measures: ClassVar[bool] = False
     stamps: ClassVar[bool] = False
+    needs_dials: ClassVar[bool] = False
+    dials_in_a_visit: ClassVar[int] = 1
 
     @cached_property
     def name(self) -> str:

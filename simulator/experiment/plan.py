@@ -15,6 +15,8 @@ from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.dependence import Dependence
 from simulator.experiment.description import Description
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.loops import idle_stretches
 from simulator.experiment.paths import Route
 from simulator.experiment.steps import Step
@@ -80,6 +82,24 @@ class Plan:
         watches = (watch for step in (self.steps if self.watches else ()) for watch in step.watches)
         every = chain(reads, (Read(watch.apparatus.name, watch.visit, 0) for watch in watches))
         return {self.outputs[read.device].column(read): read for read in every}
+
+    @cached_property
+    def monitors(self) -> dict[str, JumpMeter]:
+        return {name: it for name, it in self.apparatus.items() if isinstance(it, JumpMeter)}
+
+    @property
+    def counting_monitors(self) -> list[str]:
+        return [name for name, monitor in self.monitors.items() if monitor.counted and self.visits[name]]
+
+    @cached_property
+    def continuous_steps(self) -> int:
+        """Those of pointers and monitors."""
+        return sum(len(self.visits[name]) for name, it in self.apparatus.items() if isinstance(it, JumpMeter | Pointer))
+
+    @cached_property
+    def usual_jumps(self) -> float:
+        """In a trial, roughly."""
+        return sum(monitor.usual_jumps * len(self.visits[name]) for name, monitor in self.monitors.items())
 
     @cached_property
     def coded_outputs(self) -> dict[str, CodedRegister]:

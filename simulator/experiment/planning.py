@@ -70,6 +70,12 @@ def _plan(description: Description) -> Plan:
     routes = read_paths(description.paths, declared, scope)
     made = assemble(declared, routes, scope)
     dimensions, apparatus, visits = made.dimensions, made.apparatus, made.visits
+    for each in apparatus.values():
+        if each.needs_dials and not clock.dials:
+            problem = (
+                f"a {each.device.kind} takes many readings at one tick, and this clock has one dial, as `sine` has."
+            )
+            raise ScenarioError(f"{problem} Use `clock: philox`.", each.key)
     registers = {name: own for name, it in apparatus.items() if (own := it.register(len(visits[name])))}
 
     kinds = {name: device.kind for name, device in declared.items()}

@@ -71,5 +71,5 @@ def _uses(plan: Plan) -> Iterator[Use]:
         if apparatus.measures:
             deciding = [step] if plan.selection == "clock" else unread
             yield from (Use(stamp.end, stamp.dial(), step.label) for stamp in deciding)
-        for label, decides, at_start in step.draws():
-            yield Use(step.start if at_start else step.end, step.dial(label), decides.format(step.label))
+        for label, decides, at_start, jump in step.draws():
+            yield Use(step.start if at_start else step.end, step.dial(label, jump), decides.format(step.label))

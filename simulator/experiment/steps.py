@@ -55,9 +55,9 @@ class Step(Generic[A]):
     end: int = 0
     index: int = 0
 
-    def dial(self, draw: str = "") -> int:
-        name = self.apparatus.name
-        return dial(f"{name}.{draw}" if draw else name, self.visit)
+    def dial(self, draw: str = "", jump: int = 0) -> int:
+        name, each = self.apparatus.name, 1 if draw in ("", "chance") else self.apparatus.dials_in_a_visit
+        return dial(f"{name}.{draw}" if draw else name, self.visit * each + jump)
 
     def draws(self) -> Iterator[Draw]:
         """Its readings, other than the stamp."""

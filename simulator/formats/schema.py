@@ -33,6 +33,7 @@ _SHAPES = {
     devices.ARRAY: Array,
     devices.CONDITION: Condition,
     devices.NAME: str,
+    devices.OPERATORS: Annotated[object, WithJsonSchema({"anyOf": [_BY_VALUE, {"type": "array"}]})],
     devices.NAMES: list[str] | None,
     devices.FLAG: bool | None,
     devices.SETTINGS: list[Annotated[object, WithJsonSchema({"anyOf": [_ARRAY, _SETTING]})]] | None,

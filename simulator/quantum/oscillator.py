@@ -1,6 +1,7 @@
 """An oscillator cut off at some dimension: its operators and states."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -44,3 +45,20 @@ def thermal(dimension: int, mean: float) -> np.ndarray:
 def _warn_of_cut(lost: float, dimension: int) -> None:
     if lost > NOTICEABLE_LOSS:
         warn(f"{dimension} levels leave out {lost:.0%} of this state, and the rest is normalised. Take more levels.")
+
+
+def edge_of_cut(hamiltonian: np.ndarray, operators: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """1 for each basis state from which these would raise an oscillator past its top level, if it went on.
+
+    An oscillator is a particle that they raise by amplitudes that grow as √n.
+    """
+    edge = np.zeros(shape)
+    for axis, levels in enumerate(shape):
+        for operator in (hamiltonian, *operators) if levels > 2 else ():
+            blocks = np.moveaxis(operator.reshape(*shape, *shape), (axis, len(shape) + axis), (0, 1))
+            raising = blocks[np.arange(1, levels), np.arange(levels - 1)].reshape(levels - 1, edge.size // levels, -1)
+            sizes = np.linalg.norm(raising, axis=(1, 2)) / np.sqrt(np.arange(1, levels))
+            if sizes[0] and np.allclose(sizes, sizes[0], rtol=1e-5, atol=0):
+                top = np.moveaxis(edge, axis, 0)[-1, ...]
+                np.maximum(top, raising[-1].any(axis=0).reshape(top.shape), out=top)
+    return edge.ravel()

@@ -66,8 +66,11 @@ def cautious_distance(statistic: Statistic, sample: Linearisation, measured: Mea
     step = 0.0
     for term, slope in sample.of(statistic).slopes.items():
         spans, sums = sample.moments[term]
-        low, high = spans[0] if term.kind == "mean" and spans[0].varies else term.extent[:2]
-        step = max(step, abs(slope) * (high - low) / sums[0])
+        reach = term.extent[1] - term.extent[0]
+        if all(span.varies for span in spans):
+            first, last = (span[1] - span[0] for span in (spans[0], spans[-1]))
+            reach = min(reach, first if term.kind == "mean" else first * last) if term.kind != "correlation" else reach
+        step = max(step, abs(slope) * reach / sums[0])
     gap = measured.value - exact
     spread = math.hypot(measured.error, math.sqrt(abs(gap)) * math.sqrt(step))
     return gap / spread if spread and (measured.error or abs(gap) > 1e-9 * abs(exact)) else None

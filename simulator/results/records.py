@@ -10,6 +10,7 @@ import numpy as np
 from simulator.experiment.plan import Plan
 from simulator.language.formulas import Evaluation, Read, Reader, shared_parts
 from simulator.language.registers import Register
+from simulator.results.clicks import Clicks
 
 Registers = Mapping[str, Register]
 
@@ -22,6 +23,8 @@ class Records:
     count: int
     codes: dict[str, np.ndarray]
     is_shared: bool = False
+    # Engines add to this list, if there is one, in any order and perhaps for trials nearby too.
+    clicks: list[Clicks] | None = None
 
     @classmethod
     def blank(cls, registers: Registers, first: int, count: int, is_shared: bool = False) -> "Records":
@@ -33,7 +36,8 @@ class Records:
     def window(self, first: int, count: int) -> "Records":
         """A view of some of the trials."""
         start = first - self.first
-        return Records(first, count, {name: codes[:, start : start + count] for name, codes in self.codes.items()})
+        codes = {name: codes[:, start : start + count] for name, codes in self.codes.items()}
+        return Records(first, count, codes, clicks=self.clicks)
 
     def fill(self, piece: "Records") -> None:
         for name, codes in self.window(piece.first, piece.count).codes.items():

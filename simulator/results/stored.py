@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from pyarrow.parquet import ParquetFile
 
 METADATA_KEY, PLANNED_KEY = "phasestamp", "phasestamp.trials"
+# A part of clicks may have no rows, so it says here which trials it covers.
+RANGE_KEY = "phasestamp.range"
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def _differing_keys(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str
 class Stored:
     """A folder of parts, or one part. Opening checks each against its seal, and that all are one unbroken run.
 
-    `trials` counts the rows, and `planned` the trials that the run was asked for.
+    `trials` counts the trials, or the rows of a log of events, and `planned` the trials that the run was asked for.
     """
 
     def __init__(self, path: Path) -> None:
@@ -87,13 +89,16 @@ class Stored:
 
     def _add(self, part: Path, file: "ParquetFile") -> None:
         footer = file.metadata
-        is_log = self.provenance.content != "records"
-        start = self.trials if is_log else footer.row_group(0).column(0).statistics.min
+        is_log, count = self.provenance.content == "events", footer.num_rows
+        if self.provenance.content == "clicks":
+            start, count = map(int, footer.metadata[RANGE_KEY.encode()].split())
+        else:
+            start = self.trials if is_log else footer.row_group(0).column(0).statistics.min
         if part == self.parts[0]:
             self.first = self.provenance.first if self.path.is_dir() and not is_log else start
         if start != self.first + self.trials:
             raise ScenarioError(f"this part starts at trial {start:,}, but {self.first + self.trials:,} comes next.")
-        self.trials += footer.num_rows
+        self.trials += count
         self.planned = int(footer.metadata.get(PLANNED_KEY.encode(), 0))
         if SEAL_KEY.encode() not in footer.metadata:
             self._unsealed.append(part)

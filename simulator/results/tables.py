@@ -133,8 +133,8 @@ class Encoding(NamedTuple):
 
     metadata: dict[str, str] | None
 
-    def of(self, table: "pa.Table") -> bytes:
-        return csv_bytes(table) if self.metadata is None else parquet_bytes(table, self.metadata)
+    def of(self, table: "pa.Table", more: dict[str, str] | None = None) -> bytes:
+        return csv_bytes(table) if self.metadata is None else parquet_bytes(table, self.metadata | (more or {}))
 
 
 def csv_bytes(table: "pa.Table") -> bytes:

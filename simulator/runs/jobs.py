@@ -1,15 +1,18 @@
 """A job: trials to run, and what to bring back from each chunk of them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from simulator.engines.clicks import restart
 from simulator.engines.protocol import Engine, Stretch
 from simulator.errors import held_warnings
 from simulator.experiment.plan import Plan
+from simulator.results.clicks import Clicks, clicks_table
 from simulator.results.records import Records, shown
+from simulator.results.sinks import as_spreadsheet_text
+from simulator.results.stored import RANGE_KEY
 from simulator.results.tables import Encoding, to_table
 from simulator.results.tally import Tallier, Tally
 
@@ -20,6 +23,8 @@ class Piece(NamedTuple):
     records: Records | None
     tally: Tally | None
     encoded: bytes | None = None
+    clicks: Clicks | None = None
+    encoded_clicks: bytes | None = None
     # What a worker had to warn of, for the process that the user sees.
     warnings: tuple[str, ...] = ()
 
@@ -36,6 +41,8 @@ class Job:
     encoding: Encoding | None = None
     # Where records are kept in this process, or shared with it, engines write straight into them.
     store: Records | None = None
+    keeps_clicks: bool = False
+    click_encoding: Encoding | None = None
     _restarts: dict[int, int] = field(default_factory=dict)
 
     def restart(self, first: int) -> int:
@@ -48,16 +55,36 @@ class Job:
     def tallier(self) -> Tallier:
         return Tallier(self.plan)
 
+    @property
+    def brings_only_sums(self) -> bool:
+        return not (self.keeps_records or self.encoding or self.keeps_clicks or self.click_encoding)
+
+    def _blank(self, first: int, count: int) -> Records:
+        is_direct = self.store and not self.plan.bits
+        records = (
+            self.store.window(first, count)
+            if self.store and is_direct
+            else Records.blank(self.plan.registers, first, count)
+        )
+        return replace(records, clicks=[] if self.keeps_clicks or self.click_encoding else None)
+
     def seconds(self, trials: int) -> float:
         return self.engine.seconds(self.plan, trials)
 
     def pieces(self, first: int, count: int) -> Iterator[Piece]:
-        blank = self.store.window if self.store and not self.plan.bits else partial(Records.blank, self.plan.registers)
         stretch = Stretch(self.plan, self.seed, self.restart(first), first, count, self.chunk)
-        for results in self.engine.run(stretch, blank):
-            records = shown(self.plan, results)
+        for results in self.engine.run(stretch, self._blank):
+            records = replace(shown(self.plan, results), clicks=None)
             encoded = self.encoding.of(to_table(self.plan, records)) if self.encoding else None
-            yield self.piece(records)._replace(encoded=encoded)
+            piece = self.piece(records)._replace(encoded=encoded)
+            yield piece if results.clicks is None else self._with_clicks(piece, Clicks.joined(results.clicks))
+
+    def _with_clicks(self, piece: Piece, found: Clicks) -> Piece:
+        clicks, encoding = found.in_order(piece.first, piece.trials), self.click_encoding
+        if encoding:
+            table = clicks_table(self.plan, clicks, as_spreadsheet_text if encoding.metadata is None else str)
+            piece = piece._replace(encoded_clicks=encoding.of(table, {RANGE_KEY: f"{piece.first} {piece.trials}"}))
+        return piece._replace(clicks=clicks if self.keeps_clicks else None)
 
     def piece(self, records: Records) -> Piece:
         kept, tally = (records, None) if self.keeps_records else (None, self.tallier.of(records))

@@ -1,5 +1,7 @@
 """The log of events, written as it grows."""
 
+import heapq
+from itertools import count
 from typing import TYPE_CHECKING
 
 from simulator.engines.events.trial import Event
@@ -22,6 +24,7 @@ def log_schema(plan: Plan) -> "pa.Schema":
         {"trial": pa.int64(), "time": pa.int64(), "device": pa.string(), "visit": pa.int32(), "kind": pa.string()}
         | dict.fromkeys(("value", "xi", "stamp"), pa.float64())
         | {"setting": pa.int32(), "click": pa.string(), "tag": pa.int64()}
+        | ({"jump": pa.string()} if plan.monitors else {})
         | dict.fromkeys((f"value.{part}" for part in parts), pa.float64())
     )
 
@@ -35,6 +38,10 @@ class EventLog:
         self.is_csv = isinstance(sink, CsvFile)
         self.rows: list[dict[str, object]] = []
         self.written = 0
+        # A monitor tells of its jumps at its completion, so rows wait until no earlier one can still come.
+        self._delay = max((monitor.duration for monitor in plan.monitors.values()), default=0)
+        self._waiting: list[tuple[int, int, dict[str, object]]] = []
+        self._order = count()
 
     def add(self, event: Event) -> None:
         row: dict[str, object] = {
@@ -50,13 +57,36 @@ class EventLog:
             "tag": event.tag,
         }
         if event.click in ("real", "dark"):
-            meter = self.plan.detectors[event.device]
-            values = meter.table[:, event.code].tolist()
-            row |= {f"value.{part}": value for part, value in zip(meter.parts, values, strict=False)}
-            row["value"] = values[0]
-        self.rows.append(row)
-        if len(self.rows) >= ROWS_IN_A_PART:
-            self.flush()
+            row |= {
+                f"value.{part}": it
+                for part, it in zip(self.plan.detectors[event.device].parts, event.result, strict=True)
+            }
+        if event.click in ("real", "dark") or event.kind == "monitor":
+            row["value"] = event.result[0]
+        for jump in event.jumps:
+            monitor = self.plan.monitors[event.device]
+            click = "real" if jump.is_click else "lost" if jump.operator < len(monitor.counted) else None
+            own = {
+                "time": jump.tick,
+                "kind": "jump",
+                "jump": monitor.labels[jump.operator],
+                "xi": jump.xi,
+                "value": None,
+            }
+            own |= {"stamp": jump.stamp, "click": click, "tag": jump.tick if jump.is_click else None}
+            heapq.heappush(self._waiting, (jump.tick, next(self._order), row | own))
+        heapq.heappush(self._waiting, (event.time, next(self._order), row))
+        self._release(event.time - self._delay)
+
+    def _release(self, until: int) -> None:
+        while self._waiting and self._waiting[0][0] <= until:
+            self.rows.append(heapq.heappop(self._waiting)[2])
+            if len(self.rows) >= ROWS_IN_A_PART:
+                self.flush()
+
+    def finish(self) -> None:
+        self._release(2**63)
+        self.flush()
 
     def flush(self) -> None:
         import pyarrow as pa

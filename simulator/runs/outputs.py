@@ -15,6 +15,7 @@ from simulator.results.stored import Provenance, Stored
 class Outputs:
     records: Path | None = None
     events: Path | None = None
+    clicks: Path | None = None
     resume: bool = False
 
     def earlier(self, path: Path | None, provenance: Provenance, trials: int) -> Stored | None:
@@ -34,7 +35,7 @@ def _start_of(path: Path, provenance: Provenance, trials: int) -> Stored:
     if differences := stored.provenance.differences(provenance):
         problem = f"this is another run than the one asked for ({differences})."
         raise refusal(path, f"{problem} Give the same scenario and seed, or another output.")
-    if provenance.content == "records" and stored.trials > trials:
+    if provenance.content != "events" and stored.trials > trials:
         raise refusal(path, f"this has {stored.trials:,} trials already, more than the {trials:,} asked for.")
     if not path.is_dir():
         raise refusal(path, "only a whole folder of parts can be resumed.")
@@ -42,9 +43,11 @@ def _start_of(path: Path, provenance: Provenance, trials: int) -> Stored:
 
 
 @contextmanager
-def claimed_outputs(out: PathLike | None, events: PathLike | None, force: bool, resume: bool) -> Iterator[Outputs]:
-    check_distinct(out, events)
-    resumable = [path for path in (out, events) if path is not None and is_parquet(Path(path))]
+def claimed_outputs(
+    out: PathLike | None, events: PathLike | None, clicks: PathLike | None, force: bool, resume: bool
+) -> Iterator[Outputs]:
+    check_distinct(out, events, clicks)
+    resumable = [path for path in (out, events, clicks) if path is not None and is_parquet(Path(path))]
     if resume and (not resumable or (out is not None and out not in resumable)):
         raise ScenarioError("only Parquet can be resumed, since it carries its scenario. Use --out NAME.parquet.")
     with ExitStack() as claims:
@@ -53,4 +56,4 @@ def claimed_outputs(out: PathLike | None, events: PathLike | None, force: bool, 
             may_exist = force or (resume and path in resumable)
             return None if path is None else claims.enter_context(claimed(path, TABLE_SUFFIXES, may_exist))
 
-        yield Outputs(claim(out), claim(events), resume)
+        yield Outputs(claim(out), claim(events), claim(clicks), resume)

@@ -11,6 +11,7 @@ from simulator.engines.exact.predictions import distribution_notes, outcome_note
 from simulator.errors import PathLike, ScenarioError, refusal
 from simulator.experiment.plan import Plan
 from simulator.language.statistics import Series
+from simulator.results.clicks import Clicks
 from simulator.results.delta import Measurement
 from simulator.results.frequencies import MOST_ROWS, Frequencies, Rows, distribution_rows
 from simulator.results.outcomes import OutcomeRows, outcome_rows
@@ -44,6 +45,7 @@ class Run:
     kept: Records | None = None
     summed: Tally | None = None
     storage: Storage | None = None
+    clicks: Clicks | None = None
 
     def __reduce__(self) -> tuple[type["Run"], tuple[object, ...]]:
         return Run, tuple(getattr(self, field.name) for field in fields(self))

@@ -60,17 +60,15 @@ def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = 
             for position, (job, first, count) in enumerate(work)
             for task in split(first, count, _task_size(job, seconds))
         )
-        warned: set[str] = set()
         for piece in _in_order(futures, 3 * workers, cluster.result if cluster else Future.result):
-            for sentence in sorted(set(piece.warnings) - warned):
+            for sentence in piece.warnings:
                 repeat_warning(sentence)
-            warned.update(piece.warnings)
             yield piece
 
 
 def _task_size(job: Job, seconds: float) -> int:
     """One chunk, or where only sums come back, about so many seconds of chunks."""
-    if job.keeps_records or job.encoding:
+    if not job.brings_only_sums:
         return job.chunk
     return job.chunk * max(1, int(seconds / job.seconds(job.chunk)))
 

@@ -16,11 +16,14 @@ from simulator.experiment.devices import Device
 from simulator.experiment.planning import make_plan
 from simulator.experiment.topology import topology
 from simulator.formats.plain import document_of, yaml_text
+from simulator.results.clicks import Clicks, clicks_table
 from simulator.results.destinations import REPORT_SUFFIXES, claimed, whole_file
 from simulator.results.frequencies import Rows
 from simulator.results.outcomes import OutcomeRows
 from simulator.results.tables import to_table
+from simulator.results.timing import Curve, Trains
 from simulator.runs import questions
+from simulator.runs.clicks import clicks_of
 from simulator.runs.model import Model, load_model
 from simulator.runs.outputs import claimed_outputs
 from simulator.runs.requests import Request
@@ -105,6 +108,7 @@ class Scenario:
         wait: str | float | None = None,
         out: PathLike | None = None,
         events: PathLike | None = None,
+        clicks: PathLike | None = None,
         keep_records: bool | None = None,
         force: bool = False,
         resume: bool = False,
@@ -116,7 +120,7 @@ class Scenario:
         unless `out` is given or `keep_records` is false. `progress` is called with the trials done and those in all.
         """
         request = Request(trials, seed, first, engine, workers, scheduler, wait, progress)
-        with claimed_outputs(out, events, force, resume) as outputs:
+        with claimed_outputs(out, events, clicks, force, resume) as outputs:
             return Result(
                 execute(self._model, request, outputs, out is None if keep_records is None else keep_records), self
             )
@@ -225,6 +229,29 @@ class Result:
         `trials` is how many from the first, or a slice, or a list of their numbers. NaN stands for a missing particle.
         """
         return states(self._run, after, particles, trials)
+
+    @cached_property
+    def _clicks(self) -> Clicks:
+        return clicks_of(self._run)
+
+    @cached_property
+    def clicks(self) -> "pa.Table":
+        """One row for each click of a monitor, with the columns of `--clicks`."""
+        return clicks_table(self._run.plan, self._clicks)
+
+    def waiting_times(
+        self, device: str | None = None, jump: str | None = None, *, bins: int = 40, longest: object = None
+    ) -> Curve:
+        """The probability density of the time from a click to the next in its trial, up to `longest`."""
+        return Trains.of(self._run.plan, self._clicks, self.first, self.trials, device, jump).waiting_times(
+            bins, longest
+        )
+
+    def g2(
+        self, device: str | None = None, jump: str | None = None, *, bins: int = 40, longest: object = None
+    ) -> Curve:
+        """g²(τ) up to `longest`: pairs of clicks τ apart in one trial, over such pairs in two different trials."""
+        return Trains.of(self._run.plan, self._clicks, self.first, self.trials, device, jump).g2(bins, longest)
 
     def counts(self) -> dict[str, int]:
         """For a scenario with `bits`: how often each string of them came, written as Qiskit writes it."""

@@ -1,7 +1,7 @@
 """Tests the claim that the mechanism cannot be detected, for one scenario at its own ticks."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import combinations
 from typing import Any, TypeVar
@@ -14,8 +14,11 @@ from simulator.engines.exact.budget import OutOfReach
 from simulator.errors import ScenarioError, listing, located, unwarned
 from simulator.experiment.kinds.electronics import LINKING_KEYS
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.readings import coarse_sine, reused_reading
 from simulator.experiment.steps import Step
+from simulator.language.formulas import Read
+from simulator.language.registers import Register
 from simulator.results.records import Records
 from simulator.runs.choice import choose_engine
 from simulator.runs.model import Model
@@ -70,9 +73,9 @@ class Audit:
 
 
 def audit_model(model: Model, request: Request) -> Audit:
-    results = sum(isinstance(step.apparatus, Meter) for step in model.plan.steps)
+    results = sum(step.apparatus.measures for step in model.plan.steps)
     if not results:
-        raise ScenarioError("the scenario has no detector or channel, so there is nothing to audit.")
+        raise ScenarioError("the scenario has no detector, channel or monitor, so there is nothing to audit.")
     width = results + 8 * min(results, MOST_STEPS)
     most = max(FEWEST_TRIALS, 8 * MOST_VALUES // width)
     default = max(FEWEST_TRIALS, min(DEFAULT_TRIALS, most // 4))
@@ -116,6 +119,11 @@ def _changed(model: Model, changes: dict[str, dict[str, Any]]) -> Model:
         return model.described_as(model.plan.description.with_keys(changes))
 
 
+def _counted_reads(registers: Mapping[str, Register], step: Step) -> list[Read]:
+    """Of a monitor, only the number of its clicks."""
+    return registers[step.apparatus.name].reads(step.visit)[: None if isinstance(step.apparatus, Meter) else 1]
+
+
 Test = tuple[str, str, float | None]
 
 
@@ -130,13 +138,13 @@ class _Auditor:
                 f"Dead time and dark clicks link trials by design, so they are off here: {listing(flawed)}."
             )
         self.model, self.plan, self.trials, self.seed = model, model.plan, trials, seed
-        measuring = [step for step in self.plan.steps if isinstance(step.apparatus, Meter)]
+        measuring = [step for step in self.plan.steps if step.apparatus.measures]
         self.steps = _spaced(list(dict.fromkeys(measuring)), MOST_STEPS)
         if len(self.steps) < len(measuring):
             self.notes.append(
                 f"ξ is tested at {len(self.steps)} of the {len(measuring):,} measuring steps, spread over the chain."
             )
-        self.recorded = [step for step in self.steps if step.apparatus.recorded]
+        self.recorded = [step for step in self.steps if step.apparatus.name in self.plan.registers]
         self.engine = choose_engine(self.plan, seed, 2 * trials, engine)
         self.records, self.xi = sample(self.plan, seed, 0, trials, self.engine, self.steps)
 
@@ -155,7 +163,12 @@ class _Auditor:
                 yield "independence between trials", name, tests.lagged(self.xi[step], lag)
             name = f"independence of ξ at {step.label} between trials n, n + 1 and n + 2"
             yield "independence between trials", name, tests.lagged(self.xi[step], 1, together=3)
+        earlier: dict[Step, np.ndarray] = {}
         for step, label, readings in self._other_readings():
+            if step in earlier:
+                p = tests.independence(earlier[step], readings)
+                yield "other dials", f"independence of the dial {step.label}.{label} from the one before", p
+            earlier = {step: readings}
             yield "other dials", f"uniformity of the dial {step.label}.{label}", tests.uniformity(readings)
             if step in self.xi:
                 p = tests.following(readings, self.xi[step])
@@ -168,19 +181,29 @@ class _Auditor:
     def _other_readings(self) -> Iterator[tuple[Step, str, np.ndarray]]:
         """Those that decide something other than an outcome."""
         draws = [(step, draw) for step in self.plan.steps for draw in step.draws()]
-        for step, (label, _, at_start) in _spaced(draws, 32):
+        for step, (label, _, at_start, jump) in _spaced(draws, 64):
             ticks = np.arange(self.trials) * self.plan.period + (step.start if at_start else step.end)
-            yield step, label, self.plan.clock.readings(self.seed, ticks, step.dial(label))
+            yield (
+                step,
+                f"{label} + {jump}" if jump else label,
+                self.plan.clock.readings(self.seed, ticks, step.dial(label, jump)),
+            )
 
     def _codes(self, step: Step, records: Records | None = None) -> np.ndarray:
-        return (records or self.records).codes[step.apparatus.name][step.visit]
+        """Of a real result, only whether it is missing, or above its median."""
+        register = self.plan.registers[step.apparatus.name]
+        row = register.row(register.reads(step.visit)[0])
+        own, usual = (records or self.records).codes[register.name][row], self.records.codes[register.name][row]
+        return own if own.dtype != float else np.isnan(own) + 2 * (own > np.median(np.nan_to_num(usual)))
 
     def _histories(self) -> Iterator[tuple[str, Counter, dict]]:
         """Runs of consecutive results, as long as their combinations can be counted."""
         runs: list[list[Step]] = []
         cells = HISTORY_CELLS
         for step in self.recorded:
-            size = max(2, step.apparatus.outcome_count)
+            if isinstance(step.apparatus, Pointer):
+                continue
+            size = max(2, step.apparatus.outcome_count) if isinstance(step.apparatus, Meter) else HISTORY_CELLS
             if cells * size > HISTORY_CELLS:
                 runs.append([])
                 cells = 1
@@ -188,7 +211,7 @@ class _Auditor:
             cells *= size
         runs = _spaced(runs, 8)
         registers = self.plan.registers
-        groups = [[read for step in run for read in registers[step.apparatus.name].reads(step.visit)] for run in runs]
+        groups = [[read for step in run for read in _counted_reads(registers, step)] for run in runs]
         for run, reads, chances in zip(runs, groups, self.model.predictions.histories(groups), strict=True):
             label = listing(step.label for step in run) if len(run) < 4 else f"{run[0].label} to {run[-1].label}"
             if isinstance(chances, OutOfReach):
@@ -208,7 +231,13 @@ class _Auditor:
             if not remote or tested == MOST_STATIONS:
                 continue
             tested += 1
-            if meter.has_settings and station.choose is None and not station.is_conditional and not meter.device.adapts:
+            if (
+                isinstance(meter, Meter)
+                and meter.has_settings
+                and station.choose is None
+                and not station.is_conditional
+                and not meter.device.adapts
+            ):
                 # The settings come from the clock again, since only those of steps that acted are recorded.
                 ticks = np.arange(self.trials) * self.plan.period + station.start
                 settings = (

@@ -7,18 +7,22 @@ import numpy as np
 
 from simulator.errors import unwarned
 from simulator.language.statistics import Statistics
+from simulator.results.clicks import Clicks
 from simulator.results.delta import Measurement
 from simulator.results.records import Records
 from simulator.results.tally import Tallier
+from simulator.results.timing import Trains
 from simulator.runs.choice import ENGINES
+from simulator.runs.clicks import clicks_of
 from simulator.runs.requests import Request
 from simulator.runs.run import Run
 from simulator.runs.running import execute
 
 REPLAY_SECONDS, MOST_REPLAYED_RESULTS = 2.0, 2**25
-CHECKPOINTS = 80
+CHECKPOINTS, MOST_SHOWN_CLICKS = 80, 2**21
 
 _replays: WeakKeyDictionary[Run, Records] = WeakKeyDictionary()
+_clicks: WeakKeyDictionary[Run, tuple[int, Clicks]] = WeakKeyDictionary()
 _checkpoints: WeakKeyDictionary[Run, list[Measurement]] = WeakKeyDictionary()
 
 
@@ -28,12 +32,24 @@ def early_records(run: Run) -> Records:
     return _replays[run]
 
 
-def _replay(run: Run) -> Records:
+def early_trains(run: Run, device: str | None) -> Trains:
+    if run not in _clicks:
+        count = min(run.trials, max(2, int(MOST_SHOWN_CLICKS // (1 + run.plan.usual_jumps))))
+        count = count if run.clicks is not None else min(count, _affordable(run))
+        _clicks[run] = count, clicks_of(run, count)
+    return Trains.of(run.plan, _clicks[run][1], run.first, _clicks[run][0], device, None)
+
+
+def _affordable(run: Run) -> int:
     count = min(run.trials, max(1, MOST_REPLAYED_RESULTS // (1 + len(run.plan.columns))))
     while count > 1 and ENGINES[run.engine].seconds(run.plan, count) > REPLAY_SECONDS:
         count //= 2
+    return count
+
+
+def _replay(run: Run) -> Records:
     with unwarned():
-        return execute(run.model, Request(count, run.seed, run.first, run.engine, workers=1)).records
+        return execute(run.model, Request(_affordable(run), run.seed, run.first, run.engine, workers=1)).records
 
 
 def checkpoints(run: Run) -> list[Measurement]:

@@ -13,9 +13,12 @@ from simulator.engines.events.trial import Event
 from simulator.errors import located
 from simulator.experiment.description import Named
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.plan import Plan
 from simulator.experiment.readings import warn_of_reuse
 from simulator.experiment.steps import Loop
+from simulator.quantum.jumps import norm
 from simulator.quantum.phase import xi_of
 from simulator.quantum.selection import intervals
 from simulator.quantum.systems import System
@@ -26,6 +29,7 @@ from simulator.runs.spreading import warn_of_look_back
 
 MOST_AMPLITUDES = 8
 MOST_CAUSES = 6
+MOST_JUMPS, NORM_POINTS = 2000, 16
 Data = dict[str, Any]
 
 
@@ -125,9 +129,11 @@ class _Tracer:
                 data["turn"] = causes[-1]["turns"]
         if isinstance(apparatus, Meter):
             data |= _measurement(event, apparatus)
-            if event.xi is not None:
-                own = [{"cause": "clock", "step": step.label, "turns": event.xi}]
-                data["phase"] = _shortened(causes) if self.plan.selection == "phase" else own
+        if isinstance(apparatus, JumpMeter):
+            data |= _monitoring(event, apparatus)
+        if event.xi is not None:
+            own = [{"cause": "clock", "step": step.label, "turns": event.xi}]
+            data["phase"] = _shortened(causes) if self.plan.selection == "phase" else own
         if event.after and event.after.particles:
             if event.stamp is not None:
                 causes = [{"cause": "stamp", "step": step.label, "turns": event.stamp}]
@@ -165,7 +171,12 @@ def _shortened(causes: list[Data]) -> list[Data]:
 
 def _measurement(event: Event, meter: Meter) -> Data:
     data: Data = {"setting": event.setting} if event.setting is not None else {}
-    if event.probabilities is not None and event.outcome is not None:
+    if isinstance(meter, Pointer) and event.probabilities is not None:
+        humps = [
+            {"value": value, "probability": p} for (value,), p in zip(event.outcomes, event.probabilities, strict=True)
+        ]
+        data |= {"xi": event.xi, "sigma": meter.sigma, "eigenvalues": humps, "outcome": event.pointer, "fate": "passed"}
+    elif event.probabilities is not None and event.outcome is not None:
         values = [outcome[0] if meter.parts == ("",) else list(outcome) for outcome in event.outcomes]
         partition = [
             {"value": values[n], "start": start, "end": end} for n, start, end in intervals(event.probabilities)
@@ -174,9 +185,36 @@ def _measurement(event: Event, meter: Meter) -> Data:
         fate = "absorbed" if meter.absorb else "passed" if passes else "blocked"
         data |= {"xi": event.xi, "intervals": partition, "outcome": values[event.outcome], "fate": fate}
     if meter.recorded:
-        result = [_known(value) for value in meter.table[: len(meter.parts), event.code]]
+        result = [_known(value) for value in event.result] or [None]
         data |= {"result": result[0] if meter.parts == ("",) or result[0] is None else result, "click": event.click}
     return data
+
+
+def _monitoring(event: Event, monitor: JumpMeter) -> Data:
+    if not (rule := event.unravelling) or not event.last_wait:
+        return {"result": None}
+    jumps = [
+        {
+            "time": jump.tick,
+            "wait": jump.waited * rule.seconds / rule.halves,
+            "xi": jump.xi,
+            "norm": [norm(rule.evolved(jump.before, jump.waited * n // NORM_POINTS)) for n in range(NORM_POINTS + 1)],
+            "intervals": [
+                {"value": monitor.labels[n], "start": start, "end": end} for n, start, end in intervals(jump.shares)
+            ],
+            "reading": jump.reading,
+            "jump": monitor.labels[jump.operator],
+            "click": jump.is_click,
+            "stamp": jump.stamp,
+        }
+        for jump in event.jumps[:MOST_JUMPS]
+    ]
+    ending = {"xi": event.last_wait[0], "norm": event.last_wait[1]}
+    found = {"xi": event.xi, "jumps": jumps, "omitted": len(event.jumps) - len(jumps), "last_wait": ending}
+    return found | {
+        "outcome": [[jump.tick, jump.operator] for jump in event.jumps[:MOST_JUMPS]],
+        "result": event.result[0],
+    }
 
 
 def _described(system: System) -> Data:

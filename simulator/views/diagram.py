@@ -20,7 +20,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
     "#F0E442",
 )
 INK, GREY = "#222222", "#777777"
-KIND_COLOURS = {"source": ORANGE, "gate": SKY, "channel": PURPLE, "detector": GREEN}
+KIND_COLOURS = {"source": ORANGE, "gate": SKY, "channel": PURPLE, "detector": GREEN, "monitor": RED}
 MOST_DEVICES = 30
 
 

@@ -30,7 +30,7 @@ from simulator.views.diagram import (
 )
 from simulator.views.wording import result_text, scaled_unit
 
-KIND_MARKERS = {"source": "o", "gate": "s", "channel": "D", "detector": ">"}
+KIND_MARKERS = {"source": "o", "gate": "s", "channel": "D", "detector": ">", "monitor": "h"}
 MOST_STEPS, RASTER_TRIALS, RASTER_STEPS = 200, 100, 400
 
 
@@ -133,11 +133,34 @@ def convergence(run: Run, statistic: str | None = None, ax: Axes | None = None) 
 
 
 def histogram(run: Run, column: str | None = None, ax: Axes | None = None) -> Figure:
-    name = named(column, list(run.outcomes), "column")
+    name = named(column, [it for it in run.plan.columns if column or it in run.outcomes or not run.outcomes], "column")
+    if name not in run.outcomes:
+        return _binned(run, name, axes(ax, 4.8))
     rows = run.outcomes[name]
     ax = axes(ax, 4.8)
     shares, exact = floats([row["count"] / run.trials for row in rows]), floats([row["exact"] for row in rows])
     bars(ax, [result_text(row["value"]) for row in rows], shares, exact)
+    ax.set(xlabel=label(name), ylabel="share of trials")
+    legend_above(ax)
+    return figure_of(ax)
+
+
+def _binned(run: Run, name: str, ax: Axes) -> Figure:
+    """Of a real result, from the first trials of a long run."""
+    read, records = run.plan.columns[name], early_records(run)
+    values = records.values(run.plan.outputs, read)
+    known = values[~np.isnan(values)]
+    low, high = (known.min(), known.max()) if len(known) else (0, 1)
+    if run.plan.outputs[read.device].extent(read.field).whole:
+        width = 1 + (high - low) // 60
+        edges = np.arange(low, high + width + 1, width) - 0.5
+    else:
+        # Values that differ only by rounding share one bin.
+        margin = 0 if high - low > 1e-9 * abs(high) else abs(high) / 10 or 0.5
+        edges = np.linspace(low - margin, high + margin, 42)
+    ax.stairs(
+        np.histogram(known, edges)[0] / records.count, edges, fill=True, color=ORANGE, label=f"{records.count:,} trials"
+    )
     ax.set(xlabel=label(name), ylabel="share of trials")
     legend_above(ax)
     return figure_of(ax)

@@ -7,11 +7,11 @@ from simulator.errors import listing, quote
 from simulator.experiment.plan import Plan
 from simulator.studies.explain import Data, Explanation
 from simulator.views.terminal import Screen
-from simulator.views.wording import joined, result_text
+from simulator.views.wording import abridged, counted, joined, result_text
 
 BAR_WIDTH = 44
 SIDE_BY_SIDE_WIDTH = 112
-OPENING_STEPS, CLOSING_STEPS = 12, 4
+OPENING_STEPS, CLOSING_STEPS, MOST_JUMPS = 12, 4, 60
 _FILLS = "█░"
 _IDLE = {
     "skipped": "does not act: its condition is false, or a result is missing",
@@ -117,7 +117,7 @@ def _step_lines(step: Data, origin: int) -> list[str]:
         lines += _labelled("chance", [f"{chance['reading']:.6f} {sign} {chance['probability']:.6g}"])
     if "controls" in step:
         lines += _labelled("reads", [listing(map(result_text, step["controls"]))])
-    if "intervals" in step:
+    if "xi" in step:
         lines += _labelled("state", _state_lines(step["state"]))
         causes = [f"{cause['turns']:{'+' if n else ''}.6f} {_cause(cause)}" for n, cause in enumerate(step["phase"])]
         lines += _labelled(
@@ -126,11 +126,7 @@ def _step_lines(step: Data, origin: int) -> list[str]:
             if len(causes) == 1
             else [f"{step['xi']:.6f}, modulo 1 the sum of", *causes],
         )
-        lines += _labelled("ρ", _bar(step["intervals"], step["xi"]))
-        fate = "" if step["fate"] == "passed" else f", {step['fate']}"
-        lines += _labelled(
-            "outcome", [f"{'operator ' if step['kind'] == 'channel' else ''}{result_text(step['outcome'])}{fate}"]
-        )
+        lines += _jump_lines(step, origin) if "jumps" in step else _outcome_lines(step)
     elif "state_after" in step:
         lines += _labelled("state", _state_lines(step["state_after"]))
     if step.get("click") in _CLICKS:
@@ -144,6 +140,40 @@ def _step_lines(step: Data, origin: int) -> list[str]:
     if step["stamp"] is not None and "state_after" in step:
         lines += _labelled("stamp", [f"{step['stamp']:.6f}"])
     return lines
+
+
+def _outcome_lines(step: Data) -> list[str]:
+    if "intervals" in step:
+        lines = _labelled("ρ", _bar(step["intervals"], step["xi"]))
+    else:
+        humps = listing((f"{it['probability']:.3g} at {result_text(it['value'])}" for it in step["eigenvalues"]), 4)
+        lines = _labelled(
+            "ρ", [f"Gaussians of width {step['sigma']:.4g}: {humps}", "the pointer has the share ξ of them below it"]
+        )
+    fate = "" if step["fate"] == "passed" else f", {step['fate']}"
+    return lines + _labelled(
+        "outcome", [f"{'operator ' * (step['kind'] == 'channel')}{result_text(step['outcome'])}{fate}"]
+    )
+
+
+def _jump_lines(step: Data, origin: int) -> list[str]:
+    lines = []
+    for jump in [*abridged(step["jumps"], MOST_JUMPS), *[step["omitted"]] * bool(step["omitted"])]:
+        if isinstance(jump, int):
+            lines += _labelled("", [f"… {jump:,} more jumps"])
+            continue
+        falling = "".join("▁▂▃▄▅▆▇█"[min(7, int(8 * value))] for value in jump["norm"])
+        chosen = next(it for it in jump["intervals"] if it["value"] == jump["jump"])
+        told = [
+            f"+{format_ticks(jump['time'] - origin)}  {jump['jump']}, {'a click' if jump['click'] else 'not recorded'}",
+            f"norm {falling} falls to 1 − {jump['xi']:.6f}",
+        ]
+        if len(jump["intervals"]) > 1:
+            told.append(f"{jump['reading']:.4f} is in its share, [{chosen['start']:.4f}, {chosen['end']:.4f})")
+        lines += _labelled("jump", [*told, f"stamp {jump['stamp']:.6f}"])
+    ending = step["last_wait"]
+    lines += _labelled("end", [f"norm {ending['norm']:.6f} is still above 1 − {ending['xi']:.6f}"])
+    return lines + _labelled("result", [counted(int(step["result"]), "click")])
 
 
 def _labelled(label: str, lines: list[str]) -> list[str]:

@@ -106,7 +106,7 @@ def result_fragment(run: Run) -> str:
 
 
 def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
-    from simulator.views import curves, figures
+    from simulator.views import click_figures, curves, figures
 
     plan, names, columns = run.plan, list(run.estimates), list(run.outcomes)
     if names:
@@ -114,6 +114,9 @@ def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
         yield "Statistics", [table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run)), distances]
     if series := [name for name, it in run.estimates.items() if it.is_series]:
         yield "Along the chain", [_image(curves.series, run, name, size=(5.8, 3)) for name in series[: 2 * MOST_PANELS]]
+    for monitor in [] if plan.description.lacking else plan.counting_monitors[:3]:
+        drawings = click_figures.clicks, click_figures.count_rate, click_figures.waiting_times, click_figures.g2
+        yield f"The clicks of {text(monitor)}", [_image(draw, run, monitor, size=(5.8, 3)) for draw in drawings]
     if watches := [name for name in plan.watches if len(plan.visits[name]) > 1][:MOST_PANELS]:
         qubits = [] if plan.description.lacking else watched_qubits(plan)[:2]
         spheres = [_image(curves.bloch, run, *qubit, size=(4.4, 4.2)) for qubit in qubits]
@@ -123,6 +126,9 @@ def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
         )
     if means := table(wording.MEAN_HEADINGS, wording.mean_rows(run)):
         yield "Means", [means]
+    if real := [it for it, read in plan.columns.items() if read.device not in (*plan.coded_outputs, *plan.watches)]:
+        drawn = [column for column in abridged(real, MOST_PANELS - 1) if isinstance(column, str)]
+        yield "Real results", [_image(figures.histogram, run, column, size=(3.75, 2.6)) for column in drawn]
     if shown := list(run.distributions)[: 2 * MOST_PANELS]:
         yield "Distributions", [_image(curves.distribution, run, name, size=(5.8, 3)) for name in shown]
     if strings := table(wording.COUNT_HEADINGS, wording.count_cells(run)):

@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import simulator
@@ -52,6 +52,23 @@ def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first
             for piece in spread([Work(each, first, TRIALS - first)], workers):
                 records.fill(piece.records)
             assert to_table(plan, records).equals(reference.slice(first))
+
+
+@given(scenarios(stages=5, linked=True, continuous=True), st.sampled_from([0, 4096]))
+def test_monitors_and_pointers_agree_click_for_click(document, listed):
+    with unwarned(), mock.patch.object(rays, "MOST_LISTED_RAYS", listed):
+        scenario = simulator.load(document)
+        reference, compiled = (scenario.run(trials=25, engine=engine) for engine in ("events", "compiled"))
+    assert compiled.records.equals(reference.records)
+    assert compiled.clicks.equals(reference.clicks)
+
+
+@given(scenarios(stages=3, continuous=True))
+def test_monitors_and_pointers_match_the_exact_engine(document):
+    with unwarned():
+        estimate = simulator.load(document).run(trials=20_000, engine="compiled").statistics["m"]
+    assume(estimate.exact is not None)
+    assert abs(estimate.value - estimate.exact) <= 5.5 * estimate.error + 1e-3
 
 
 @pytest.mark.parametrize("workload", WORKLOADS, ids=lambda workload: workload.name)

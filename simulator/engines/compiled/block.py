@@ -1,13 +1,14 @@
 """One block of trials, taken through the steps together."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from simulator.clocks.clock import Clock
+from simulator.engines.compiled import continuous
 from simulator.engines.compiled.bundles import Bundle, Mask, Stamps, Systems, both
 from simulator.engines.compiled.electronics import IDLE, Counter, read_clock
 from simulator.engines.compiled.kernels import trial_kernels
@@ -18,10 +19,13 @@ from simulator.engines.compiled.watching import watched_values
 from simulator.engines.protocol import XiObserver
 from simulator.experiment.kinds.gate import Evolver, Steered
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
+from simulator.results.clicks import Clicks
 
 # A block divides before its states would outgrow this, which keeps them in the processor's cache.
 POOL_AMPLITUDES = 2**20
@@ -98,6 +102,10 @@ class Block:
             self.systems.turn(apparatus, self._present(step, enabled))
         elif isinstance(apparatus, Steered):
             self._steer(step, enabled)
+        elif isinstance(apparatus, Pointer):
+            self._point(step, enabled)
+        elif isinstance(apparatus, JumpMeter):
+            self._monitor(step, enabled)
         else:
             self._detect(step, enabled)
 
@@ -127,10 +135,11 @@ class Block:
         if isinstance(step.apparatus, Evolver) and self.systems.sole(step.apparatus.particles):
             return None
         bundles = self.systems.bundles(step.apparatus.particles)
-        states = min(len(self.origins), math.prod(len(bundle.rays) for bundle in bundles))
+        is_shared = not isinstance(step.apparatus, Pointer | JumpMeter | Steered)
+        states = min(len(self.origins), math.prod(len(bundle.rays) for bundle in bundles) if is_shared else 2**62)
         particles = tuple({name for bundle in bundles for name in bundle.rays.particles})
         is_crowded = states > WIDTH and states * self.atlas.dimension(particles) > POOL_AMPLITUDES
-        return max(bundles, key=lambda bundle: len(bundle.rays)) if is_crowded else None
+        return max(bundles, key=lambda bundle: len(bundle.rays)) if is_crowded and bundles else None
 
     def _of_some(self, trials: np.ndarray) -> "Block":
         stopped = {name: flags[trials] for name, flags in self.stopped.items()}
@@ -174,12 +183,53 @@ class Block:
             # Only the cases that occur are worked out, since the others may be impossible, and no unitaries.
             used, places = np.unique(chosen, return_inverse=True)
             unitaries = step.apparatus.unitaries(controls[:, used])[places]
-            blocks = self.atlas.blocks(bundle.rays, parents, step.apparatus.particles)
-            turned = np.einsum("nij,njr->nir", unitaries, blocks)
-            rays, moved = self.atlas.from_blocks(
-                bundle.rays.particles, step.apparatus.particles, turned, bundle.rays.listed
+            members = bundle.rays.particles, step.apparatus.particles
+            turned = np.einsum(
+                "nij,njr->nir", unitaries, self.atlas.as_blocks(self.atlas.states(bundle.rays)[parents], *members)
             )
+            rays, moved = self.atlas.of_states(members[0], self.atlas.as_states(turned, *members), bundle.rays.listed)
             self.systems.put(Bundle(rays, ray if moved is None else moved.take(ray), bundle.stamps, bundle.mask))
+
+    def _entering(self, step: Step, enabled: Mask) -> Iterator[tuple[Bundle, continuous.Entering]]:
+        for bundle in self.systems.take(step.apparatus.particles, self._present(step, enabled)):
+            entered = continuous.entering(self.systems, bundle, step.apparatus.particles)
+            if self.plan.selection == "clock":
+                label = "wait" if isinstance(step.apparatus, JumpMeter) else ""
+                entered = entered._replace(xi=self._read(step, label)[entered.trials])
+            if self.observer:
+                self.observer(step, self.origins[entered.trials] // self.plan.period, entered.xi)
+            yield bundle, entered
+
+    def _point(self, step: Step[Pointer], enabled: Mask) -> None:
+        pointer, (settings, enabled) = step.apparatus, self._setting(step, enabled)
+        for bundle, entered in self._entering(step, enabled):
+            trials = entered.trials
+            own = settings[trials] if len(settings) else np.zeros(len(trials))
+            readings, after = continuous.pointed(pointer, entered, own)
+            continuous.leaving(self.systems, bundle, pointer.particles, trials, after, self._read(step)[trials])
+            if pointer.sheet.efficiency < 1:
+                readings[self._read(step, "efficiency")[trials] >= pointer.sheet.efficiency] = np.nan
+            self.sheet.write_fields(step, trials, [readings, own][: len(pointer.fields)])
+
+    def _monitor(self, step: Step[JumpMeter], enabled: Mask) -> None:
+        monitor, kept = step.apparatus, self.sheet.records.clicks
+        packed, clock = self.atlas.pack(continuous.packed_monitor, monitor), (self.seed, self.plan.selection == "phase")
+        for bundle, entered in self._entering(step, enabled):
+            origins = self.origins[entered.trials]
+            found = continuous.followed(step, packed, entered, origins + step.end, clock, kept is not None)
+            continuous.leaving(self.systems, bundle, monitor.particles, entered.trials, found.after, found.stamps)
+            self.sheet.write_fields(step, entered.trials, found.results)
+            trials, starts = origins // self.plan.period, origins + step.start
+            for place, jump, halves in found.clicks:
+                if kept is not None:
+                    kept.append(
+                        Clicks(
+                            trials[place],
+                            np.full(len(jump), step.index),
+                            jump.copy(),
+                            starts[place] + monitor.ticks(halves),
+                        )
+                    )
 
     def _watch(self, step: Step[Watcher]) -> None:
         watcher = step.apparatus

@@ -1,6 +1,7 @@
 """Runs a range of trials in blocks, and passes over the results for dead time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from weakref import WeakKeyDictionary
 
@@ -37,7 +38,9 @@ def run(stretch: Stretch, blank: Blank, observer: XiObserver | None) -> Iterator
     counters = [Counter(plan, meter, seed, start) for meter in dead]
     for begin, length in chain(split(start, first - start, chunk), split(first, count, chunk)):
         low, high = max(start, begin - overhang(plan, 0)), begin + length + overhang(plan, begin + length)
-        records = Records.blank(plan.registers, low, high - low) if dead else blank(begin, length)
+        wanted = blank(begin, length) if begin >= first else None
+        records = wanted if wanted and not dead else Records.blank(plan.registers, low, high - low)
+        records = replace(records, clicks=wanted.clicks if wanted else None)
         settings = {meter.name: np.full(records.codes[meter.name].shape, IDLE, np.int32) for meter in dead}
         _fill(plan, seed, records, settings, observer)
         for counter in counters:

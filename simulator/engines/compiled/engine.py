@@ -15,11 +15,12 @@ from simulator.engines.compiled.kernels.sources import source_digest
 from simulator.engines.protocol import Stretch, XiObserver
 from simulator.errors import quote
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.plan import Plan
 from simulator.results.records import Blank, Records
 
 # In seconds.
-STEP, AMPLITUDE, BLOCK_STEP, DARK_DRAW = 2e-9, 0.1e-9, 20e-6, 50e-9
+STEP, AMPLITUDE, BLOCK_STEP, DARK_DRAW, JUMP = 2e-9, 0.1e-9, 20e-6, 50e-9, 400e-9
 LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 8.0, 300e-6
 
 # The kernels work on eight states at a time, and list every operator of an instrument in full.
@@ -42,6 +43,10 @@ class Compiled:
             return "a device reads a result that dead time can hide"
         if plan.largest_system > LARGEST_SYSTEM:
             return "a system has more than 2^20 amplitudes"
+        if plan.monitors and isinstance(plan.clock, CheckedClock):
+            return "its jumps come from a clock that is not compiled"
+        if any(isinstance(meter, Pointer) for meter in plan.dependence.dead.values()):
+            return "a pointer has dead time"
         is_unusual = isinstance(plan.clock, CheckedClock) or (isinstance(plan.clock, Sine) and seed >= 2**63)
         for meter in (it for it in plan.apparatus.values() if isinstance(it, Meter)):
             if meter.outcome_count * meter.instruments[0].dimension ** 2 > LARGEST_INSTRUMENT:
@@ -51,8 +56,12 @@ class Compiled:
         return None
 
     def seconds(self, plan: Plan, trials: int) -> float:
+        size = max((len(monitor.edge) for monitor in plan.monitors.values()), default=2)
+        jumps = (plan.usual_jumps + plan.continuous_steps) * (
+            JUMP + 50 * AMPLITUDE * size * max(size, plan.largest_system)
+        )
         each_step = BLOCK_STEP + max(trials, 8) * (STEP + AMPLITUDE * plan.largest_system)
-        return plan.workload * each_step + trials * DARK_DRAW * dark_draws(plan)
+        return plan.workload * each_step + trials * (DARK_DRAW * dark_draws(plan) + jumps)
 
     def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:
         saved = seconds_saved - TABULATING * len(plan.apparatus)

@@ -108,7 +108,7 @@ class Atlas:
     def _bytes(self, count: int, particles: Particles) -> int:
         return 48 * (count + 8) * (self.dimension(particles) + 1)
 
-    def _pack(self, packer: Callable[..., T], *arguments: Hashable) -> T:
+    def pack(self, packer: Callable[..., T], *arguments: Hashable) -> T:
         packed: Any = self._packed.get((packer, arguments))
         if packed is None:
             packed = packer(*arguments, self.dimensions)
@@ -152,9 +152,9 @@ class Atlas:
         kraus, chosen = packing.NO_COLLAPSE, NO_INDICES
         if rays.meter and rays.chosen is not None:
             before = tuple(sorted({*rays.particles, *rays.meter.particles}))
-            kraus, chosen = self._pack(packing.pack_collapse, before, rays.meter), padded(rays.chosen)
-        gates = self._pack(packing.pack_gates, rays.particles, rays.gates)
-        factors = self._pack(packing.pack_factors, rays.particles, meter) if meter else packing.NO_FACTORS
+            kraus, chosen = self.pack(packing.pack_collapse, before, rays.meter), padded(rays.chosen)
+        gates = self.pack(packing.pack_gates, rays.particles, rays.gates)
+        factors = self.pack(packing.pack_factors, rays.particles, meter) if meter else packing.NO_FACTORS
         parents = padded(rays.parents)
         pool = new_pool(len(parents), self.dimension(rays.particles))
         offsets, ends = floats(len(parents)), floats(meter.outcome_count if meter else 0, len(parents))
@@ -165,16 +165,25 @@ class Atlas:
         )
         return Survey(Rays.of(rays.particles, pool, len(rays), rays.listed), offsets, ends, factors.first_outcomes)
 
-    def blocks(self, rays: Rays, which: np.ndarray | None, targets: Particles) -> np.ndarray:
-        """Some or all of the states as complex matrices whose rows run over `targets`: [state, row, column]."""
-        states = from_pool(self.worked_out(rays).pool, len(rays))
-        places = self._pack(packing.amplitudes_by_target, rays.particles, targets)
-        return (states if which is None else states[which]).take(places, axis=1)
+    def states(self, rays: Rays) -> np.ndarray:
+        return np.ascontiguousarray(from_pool(self.worked_out(rays).pool, len(rays)))
+
+    def as_blocks(self, states: np.ndarray, particles: Particles, targets: Particles) -> np.ndarray:
+        """As matrices whose rows run over `targets`: [state, row, column]."""
+        if particles[: len(targets)] == targets:
+            return states.reshape(len(states), self.dimension(targets), -1)
+        return states.take(self.pack(packing.amplitudes_by_target, particles, targets), axis=1)
+
+    def as_states(self, blocks: np.ndarray, particles: Particles, targets: Particles) -> np.ndarray:
+        states = blocks.reshape(len(blocks), -1)
+        if particles[: len(targets)] == targets:
+            return states
+        return states.take(np.argsort(self.pack(packing.amplitudes_by_target, particles, targets).ravel()), axis=1)
 
     def expectations(self, rays: Rays, watcher: Watcher) -> np.ndarray:
         pool = self.worked_out(rays).pool
         values = np.empty(len(pool) * pool.shape[-1])
-        state_kernels.expect(pool, *self._pack(packing.pack_spectrum, rays.particles, watcher), values)
+        state_kernels.expect(pool, *self.pack(packing.pack_spectrum, rays.particles, watcher), values)
         return values
 
     def once_if_listed(self, rays: Rays, key: Hashable, work_out: Callable[[], T]) -> T:
@@ -183,12 +192,10 @@ class Atlas:
             self._remembered((rays, key), work_out, self._bytes(len(rays), rays.particles)) if is_kept else work_out()
         )
 
-    def from_blocks(
-        self, particles: Particles, targets: Particles, blocks: np.ndarray, may_list: bool = False
+    def of_states(
+        self, particles: Particles, states: np.ndarray, may_list: bool = False
     ) -> tuple[Rays, np.ndarray | None]:
-        """The rays of such matrices. If they are few enough to be listed, also where each went."""
-        states = np.empty((len(blocks), blocks[0].size), complex)
-        states[:, self._pack(packing.amplitudes_by_target, particles, targets)] = blocks
+        """If they are few enough to be listed, also where each went."""
         rays = Rays.of(particles, to_pool(states), len(states), listed=False)
         return self._listed(rays) if may_list and self._can_list(None, len(states), particles) else (rays, None)
 
@@ -242,7 +249,7 @@ class Atlas:
     def products(self, left: Rays, lefts: np.ndarray, right: Rays, rights: np.ndarray) -> Rays:
         particles = tuple(sorted(left.particles + right.particles))
         pool = new_pool(len(lefts), self.dimension(particles))
-        pairing = self._pack(packing.pairing, left.particles, right.particles)
+        pairing = self.pack(packing.pairing, left.particles, right.particles)
         left_pool, right_pool = self.worked_out(left).pool, self.worked_out(right).pool
         state_kernels.multiply(left_pool, padded(lefts), right_pool, padded(rights), pairing, pool)
         return Rays.of(particles, pool, len(lefts), listed=False)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.experiment.plan import Plan
+from simulator.experiment.steps import Step
 from simulator.language.formulas import Apply, Evaluation, Formula, Read, evaluate, is_small, reads
 from simulator.language.registers import CodedRegister
 from simulator.results.records import Records
@@ -83,6 +84,12 @@ class Sheet:
 
     def write(self, name: str, row: int, values: np.ndarray) -> None:
         self.write_into(self.records.codes[name][row], values)
+
+    def write_fields(self, step: Step, trials: np.ndarray, fields: Sequence[np.ndarray]) -> None:
+        """Of a step whose results are real numbers, in some of the block's trials."""
+        rows = self.records.codes[step.apparatus.name][step.visit * len(fields) :]
+        for row, values in zip(rows, fields, strict=False):
+            row[trials if self.trials is None else self.trials[trials]] = values
 
     def write_into(self, whole: np.ndarray, values: np.ndarray) -> None:
         if self.trials is not None:

@@ -30,6 +30,6 @@ def _by_ray(systems: Systems, watcher: Watcher, bundle: Bundle, is_whole: bool) 
     def work_out() -> np.ndarray:
         if is_whole and watcher.spectrum:
             return atlas.expectations(rays, watcher)
-        return watcher.of_share(atlas.blocks(rays, None, share), is_whole)
+        return watcher.of_share(atlas.as_blocks(atlas.states(rays), rays.particles, share), is_whole)
 
     return atlas.once_if_listed(rays, (watcher, is_whole), work_out), bundle.ray

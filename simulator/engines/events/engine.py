@@ -13,7 +13,7 @@ from simulator.experiment.plan import Plan
 from simulator.results.records import Blank, Records, split
 
 # In seconds.
-STEP, AMPLITUDE, DARK_DRAW = 35e-6, 10e-9, 20e-6
+STEP, AMPLITUDE, DARK_DRAW, JUMP = 35e-6, 10e-9, 20e-6, 200e-6
 
 
 class Events:
@@ -30,7 +30,11 @@ class Events:
         return None
 
     def seconds(self, plan: Plan, trials: int) -> float:
-        return trials * (plan.workload * (STEP + AMPLITUDE * plan.largest_system) + DARK_DRAW * dark_draws(plan))
+        return trials * (
+            plan.workload * (STEP + AMPLITUDE * plan.largest_system)
+            + DARK_DRAW * dark_draws(plan)
+            + JUMP * (plan.usual_jumps + plan.continuous_steps)
+        )
 
     def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:
         return True

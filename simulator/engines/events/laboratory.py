@@ -3,9 +3,11 @@
 from collections import deque
 from collections.abc import Callable
 
+import numpy as np
 import simpy
 
 from simulator.engines.clicks import Counter, opening, overhang
+from simulator.engines.events.continuous import MonitorStation, PointerStation
 from simulator.engines.events.readings import Readings
 from simulator.engines.events.stations import (
     ChannelStation,
@@ -19,9 +21,12 @@ from simulator.engines.events.trial import Event, Trial
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.kinds.gate import Evolver, Steered
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Guard, Step
+from simulator.results.clicks import Clicks
 from simulator.results.records import Records
 
 Observer = Callable[[Event], None]
@@ -58,11 +63,12 @@ class Laboratory:
             return SourceStation(self.env, self.plan, apparatus, self.readings)
         if isinstance(apparatus, Evolver | Steered):
             return GateStation(self.env, self.plan, apparatus, self.readings)
+        if isinstance(apparatus, JumpMeter):
+            return MonitorStation(self.env, self.plan, apparatus, self.readings)
         assert isinstance(apparatus, Meter)
         if apparatus.recorded:
-            return DetectorStation(
-                self.env, self.plan, apparatus, self.readings, Counter(self.plan, apparatus, seed, first)
-            )
+            station = PointerStation if isinstance(apparatus, Pointer) else DetectorStation
+            return station(self.env, self.plan, apparatus, self.readings, Counter(self.plan, apparatus, seed, first))
         return ChannelStation(self.env, self.plan, apparatus, self.readings)
 
     def collect(self, records: Records) -> Records:
@@ -70,8 +76,14 @@ class Laboratory:
         for position in range(records.count):
             while not self.finished:
                 self.env.step()
-            for (name, row), code in self.finished.popleft().codes.items():
+            trial = self.finished.popleft()
+            for (name, row), code in trial.codes.items():
                 records.codes[name][row, position] = code
+            rows = [
+                (trial.number, step.index, it.operator, it.tick) for step, own in trial.clicks.items() for it in own
+            ]
+            if rows and records.clicks is not None:
+                records.clicks.append(Clicks(*np.array(rows).T))
         return records
 
     def _begin(self, trials: range) -> Process:

@@ -17,6 +17,10 @@ class Readings:
         self._ahead = ahead if type(plan.clock) is Philox and ahead >= FEWEST_AHEAD else 0
         self._held: dict[int, dict[int, float]] = {}
 
+    def alone(self, tick: int, dial: int) -> float:
+        """For a dial that other trials are unlikely to read."""
+        return self._clock.reading(self._seed, tick, dial)
+
     def at(self, tick: int, dial: int) -> float:
         if not self._ahead:
             return self._clock.reading(self._seed, tick, dial)

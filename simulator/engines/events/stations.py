@@ -174,10 +174,9 @@ class ChannelStation(Station[Meter]):
         event.outcomes = instrument.outcomes
         event.stamp = reading = self.read_clock(step)
 
-        event.probabilities = probabilities = instrument.probabilities(block).tolist()
-        event.xi = xi = xi_of(system.state) if self.plan.selection == "phase" else reading
-        event.outcome = outcome = rho(probabilities, xi)
-        block = instrument.apply(outcome, block) / math.sqrt(probabilities[outcome])
+        event.probabilities = instrument.probabilities(block).tolist()
+        event.xi = xi_of(system.state) if self.plan.selection == "phase" else reading
+        block = self.collapse(event, meter, setting, block)
 
         if meter.absorb:
             system = system.without(meter.particles, block)
@@ -187,7 +186,12 @@ class ChannelStation(Station[Meter]):
         system.state = stamp(system.state, reading)
         event.after = system
         trial.place(system)
-        return outcome
+        return event.outcome or 0
+
+    def collapse(self, event: Event, meter: Meter, setting: int, block: np.ndarray) -> np.ndarray:
+        assert event.probabilities is not None and event.xi is not None
+        event.outcome = outcome = rho(event.probabilities, event.xi)
+        return meter.instruments[setting].apply(outcome, block) / math.sqrt(event.probabilities[outcome])
 
 
 class DetectorStation(ChannelStation):
@@ -225,7 +229,11 @@ class DetectorStation(ChannelStation):
         if meter.sheet.jitter and event.tag is not None:
             deviation = NormalDist().inv_cdf(max(self.read_clock(step, "jitter"), 2.0**-54))
             event.tag += round(meter.sheet.jitter * deviation)
-        trial.record(meter.name, step.visit, event.code)
+        self.record(trial, step, event)
+
+    def record(self, trial: Trial, step: Step, event: Event) -> None:
+        event.result = self.apparatus.results[event.code]
+        trial.record(self.apparatus.name, step.visit, event.code)
 
     def setting(self, trial: Trial, step: Step) -> float:
         if step.choose is not None:
@@ -254,4 +262,4 @@ class DetectorStation(ChannelStation):
             yield self.env.timeout(dark.tick - int(self.env.now))
             for tick, reading in self.counter.advance(dark.tick):
                 code = values[int(len(values) * reading)]
-                observe(Event(tick, meter.name, "dark", code=code, click="dark", tag=tick))
+                observe(Event(tick, meter.name, "dark", code=code, result=meter.results[code], click="dark", tag=tick))

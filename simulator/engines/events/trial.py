@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +13,32 @@ from simulator.experiment.steps import Guard, Loop, Step
 from simulator.language.formulas import Evaluation, Formula, Read
 from simulator.language.registers import NO_RESULT
 from simulator.quantum.instruments import Outcome
+from simulator.quantum.jumps import Unravelling
 from simulator.quantum.systems import Particles, System
+
+
+class Jump(NamedTuple):
+    """It came `at` this half cell of its step, when the norm of the state `before` had `waited` to fall to 1 − ξ."""
+
+    tick: int
+    at: int
+    waited: int
+    xi: float
+    before: np.ndarray
+    shares: list[float]
+    reading: float
+    operator: int
+    stamp: float
+    is_click: bool
 
 
 @dataclass(slots=True)
 class Event:
     """What happened at one step, or a dark click between steps, which has neither trial nor step.
 
-    `kind` is birth, gate, channel, measurement, skipped (by `when` or a missing result), blocked (a particle is
-    lacking) or dark. `click` is what a detector made of it: real, dark, lost or dead. `outcome` is the true one,
-    as an index into `outcomes`.
+    `kind` is birth, gate, channel, measurement, monitor, skipped (by `when` or a missing result), blocked (a
+    particle is lacking) or dark. `click` is what a detector made of it: real, dark, lost or dead. `outcome` is the
+    true one, as an index into `outcomes`.
     """
 
     time: int
@@ -44,6 +61,13 @@ class Event:
     ended: Guard | None = None
     chance: tuple[float, float] | None = None
     controls: tuple[float, ...] = ()
+    # What was recorded, with a value for each part.
+    result: tuple[float, ...] = ()
+    pointer: float | None = None
+    # Of a monitor. `last_wait` is the ξ that no jump met, and the norm that was left.
+    unravelling: Unravelling | None = None
+    jumps: Sequence[Jump] = ()
+    last_wait: tuple[float, float] | None = None
     watched: dict[str, float] | None = None
 
 
@@ -61,6 +85,7 @@ class Trial:
     # Steps before this index are passed over, since their loop has ended.
     idle_until: int = 0
     ended: set[Loop] = field(default_factory=set)
+    clicks: dict[Step, Sequence[Jump]] = field(default_factory=dict)
     memories: dict[str, dict] = field(default_factory=dict)
     _evaluation: Evaluation | None = None
 

@@ -1,19 +1,26 @@
 """What each kind of device does to an ensemble in which it acts."""
 
 import math
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simulator.engines.exact.budget import Budget, OutOfReach
 from simulator.engines.exact.ensemble import Ensemble
+from simulator.engines.exact.pointers import on_a_grid
 from simulator.errors import quote
 from simulator.experiment.kinds.gate import Evolver, Steered
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.language.registers import NO_RESULT
 from simulator.quantum.instruments import Instrument
+
+if TYPE_CHECKING:
+    from simulator.engines.exact.counting import Counting
 
 # The setting of a device whose condition is false.
 IDLE = -1
@@ -29,7 +36,19 @@ class Actions:
     def __init__(self, plan: Plan, budget: Budget) -> None:
         self.plan = plan
         self.budget = budget
+        self._grids: dict[tuple[Pointer, frozenset[float]], Meter] = {}
         self._operators: dict[Instrument, np.ndarray] = {}
+
+    @cached_property
+    def counting(self) -> "Counting":
+        from simulator.engines.exact.counting import Counting
+
+        return Counting(self.budget)
+
+    def on_a_grid(self, pointer: Pointer, cuts: frozenset[float]) -> Meter:
+        if (pointer, cuts) not in self._grids:
+            self._grids[pointer, cuts] = on_a_grid(pointer, cuts, self.budget)
+        return self._grids[pointer, cuts]
 
     def emit(self, source: Emitter, ensemble: Ensemble) -> Ensemble:
         members = np.sqrt(source.weights)[:, None] * np.array(source.states)

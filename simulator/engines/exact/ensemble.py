@@ -14,6 +14,8 @@ from simulator.engines.exact.budget import Budget
 from simulator.quantum.selection import NEGLIGIBLE
 from simulator.quantum.systems import Particles
 
+# A branch below this share of its state is within the error of solving the master equation.
+UNSOLVED = 1e-22
 SAME_STATE = 2.0**-40
 
 
@@ -120,6 +122,29 @@ class Ensemble:
             leaders = replace(self.take(rows[:, 0]), floor=NEGLIGIBLE * strengths[:, 0] ** 2)
             parts.append(leaders._branched(self.particles, vectors).pruned())
         return Ensemble.union(parts)
+
+    def densities(self, targets: Particles, budget: Budget) -> tuple["Ensemble", np.ndarray]:
+        """A row for each content of the memory, and its density matrix as [row, targets, rest, targets, rest]."""
+        order, starts = self._groups()
+        budget.spend(len(self), self.dimension**2)
+        blocks = self.blocks(targets)[order]
+        return self.take(order[starts]), np.add.reduceat(np.einsum("nir,njs->nirjs", blocks, blocks.conj()), starts)
+
+    def from_densities(
+        self, targets: Particles, densities: np.ndarray, budget: Budget
+    ) -> tuple["Ensemble", np.ndarray]:
+        """From some branches of each row's density matrix, as [branch, row, …]. Also gives each new row's branch."""
+        particles, size = self._with_first(targets), self.dimension
+        matrices = densities.reshape(len(densities), len(self), size, size)
+        weights = np.einsum("bnii->bn", matrices).real
+        branch, row = np.nonzero(weights > UNSOLVED * weights.sum(axis=0))
+        budget.spend(len(row), size**2, 4 + size / 4)
+        values, kets = np.linalg.eigh(matrices[branch, row])
+        which, column = np.nonzero(values > 1e-15 * values[:, -1:])
+        vectors = kets[which, :, column] * np.sqrt(values[which, column])[:, None]
+        memory = {key: own[row[which]] for key, own in self.memory.items()}
+        shape = self._arranged(particles).shape[1:]
+        return Ensemble(particles, vectors.reshape(-1, *shape), memory, NEGLIGIBLE * values[which, -1]), branch[which]
 
     def without_repeats(self, budget: Budget) -> "Ensemble":
         """Rows with equal memory and the same pure state become one. The others stay the histories that they are."""

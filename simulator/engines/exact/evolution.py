@@ -1,5 +1,6 @@
 """One pass over the steps, which answers a set of questions about their results."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from simulator.engines.exact.actions import CODE, IDLE, Actions, stopped_key
 from simulator.engines.exact.budget import STEP, Budget, OutOfReach
+from simulator.engines.exact.continuity import Continuity
 from simulator.engines.exact.ensemble import Ensemble
 from simulator.engines.exact.memory import Memory, Operand, position, recall
 from simulator.engines.exact.ordering import economical_order, order_in_time
@@ -15,6 +17,8 @@ from simulator.engines.exact.questions import Query, Question
 from simulator.errors import quote
 from simulator.experiment.kinds.gate import Evolver, Steered
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
@@ -52,6 +56,12 @@ class Evolution:
         self.last_step = {particle: step for step in self.order for particle in step.apparatus.particles}
         self.memory = Memory(lambda read: positions[plan.step_of(read)])
         self.held = {it: self.memory.hold(it, index) for index, step in enumerate(self.order) for it in step.formulas}
+        self.continuity = Continuity(plan)
+        for formula in self.held:
+            self.continuity.admit(formula, math.inf)
+        for question in questions:
+            for place, formula in enumerate(question.formulas):
+                self.continuity.admit(formula, question.power if place else math.inf)
         self.due: defaultdict[int, list[tuple[Question, list[Operand]]]] = defaultdict(list)
         for question in questions:
             operands = [self.memory.hold(formula) for formula in question.formulas]
@@ -90,10 +100,14 @@ class Evolution:
             ((cell, _),) = self.memory.reads[index]
             ensemble.remember(cell, self.actions.watch(apparatus, ensemble))
             return ensemble
+        if self.is_pure and isinstance(apparatus, Pointer | JumpMeter):
+            raise OutOfReach(f"those of {quote(apparatus.name)} are endless")
         cases = self._cases(step, ensemble)
         self.budget.spend_on_steps(len(cases) + 2 * (cases[0].ensemble is not ensemble), STEP)
         if isinstance(apparatus, Emitter):
             return self.actions.emit(apparatus, ensemble)
+        if isinstance(apparatus, JumpMeter):
+            return Ensemble.union([self._monitor(index, step, case) for case in cases])
         if isinstance(apparatus, Meter):
             return self._measure(index, step, cases)
         return Ensemble.union([self._turn(step, case.ensemble) if case.present else case.ensemble for case in cases])
@@ -105,8 +119,22 @@ class Evolution:
         controls = [np.broadcast_to(self._value(control, ensemble), len(ensemble)) for control in step.controls]
         return self.actions.steer(step.apparatus, ensemble, np.array(controls))
 
+    def _monitor(self, index: int, step: Step[JumpMeter], case: Case) -> Ensemble:
+        ensemble, wanted = case.ensemble, self.memory.reads.get(index, ())
+        values = np.full((len(step.apparatus.fields), len(ensemble)), np.nan)
+        if case.present:
+            fields = {read.field for _, read in wanted}
+            ensemble, values = self.actions.counting.monitored(
+                step.apparatus, ensemble, fields, step in self.continuity.listed
+            )
+        for cell, read in wanted:
+            ensemble.remember(cell, values[read.field])
+        return ensemble
+
     def _measure(self, index: int, step: Step[Meter], cases: list[Case]) -> Ensemble:
         meter, is_read = step.apparatus, step in self.counted or index in self.memory.reads
+        if isinstance(meter, Pointer):
+            meter = self.actions.on_a_grid(meter, frozenset(self.continuity.cuts[step]))
         ensemble = Ensemble.union([self.actions.measure(meter, *case, is_read) for case in cases]).pruned()
         codes = ensemble.memory.pop(CODE)
         if step in self.counted:

@@ -56,14 +56,16 @@ class Means:
         return found | {term: answers[question] for term, question in asked.items()}
 
     def _question(self, term: Term) -> Question:
-        question = self._questioner.about(term.formulas, partial(_expected, term, True), is_mean=term.kind == "mean")
+        question = self._questioner.about(
+            term.formulas, partial(_expected, term, True), 1 if term.kind == "mean" else 2
+        )
         # A mean may be found from branches that stand in for the true ones, and say nothing of the spread.
         return replace(question, answer=partial(_expected, term, False)) if question.has_stand_ins else question
 
     def _by_linearity(self, terms: Sequence[Term]) -> dict[Term, Expected]:
         quantities = [term.quantities[0] for term in terms]
         sums = LongSums(quantities, [it for it in quantities if self._questioner.is_continuous(it)])
-        asked = {leaf: self._questioner.about((1.0, leaf), mean_of, is_mean=True) for leaf in sums.leaves}
+        asked = {leaf: self._questioner.about((1.0, leaf), mean_of, 1) for leaf in sums.leaves}
         answers = self._inquiry.answers([list(asked.values())])
         means = sums.means({leaf: answers[it] for leaf, it in asked.items() if isinstance(answers[it], Mean)})
         return {term: _only_mean(means[term.quantities[0]]) for term in terms if term.quantities[0] in means}

@@ -1,14 +1,17 @@
 """What the exact engine can be asked."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from simulator.engines.exact.budget import OutOfReach
+from simulator.engines.exact.continuity import Continuity
 from simulator.engines.exact.traits import Traits
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
-from simulator.language.formulas import Formula, Substitution
+from simulator.language.formulas import Formula, Read, Substitution
 from simulator.language.operations import Numbers
 
 Answer = Callable[[list[Numbers], np.ndarray], object]
@@ -18,15 +21,16 @@ Answer = Callable[[list[Numbers], np.ndarray], object]
 class Question:
     """`answer` gets the values of the formulas in each branch, and the branches' probabilities.
 
-    If it `is_mean`, the formulas are a selection and a quantity, of which only the mean is wanted. If it
-    `has_stand_ins`, the branches have that mean and nothing else right. If it `is_pure`, they must be pure histories.
+    With a `power`, the formulas are a selection and quantities. If it
+    `has_stand_ins`, the branches have their mean and nothing else right. If it `is_pure`, they must be pure histories.
     """
 
     formulas: tuple[Formula, ...]
     answer: Answer
-    is_mean: bool = False
     has_stand_ins: bool = False
     is_pure: bool = False
+    # Up to which power the means of its quantities are wanted. Without one, their very values are.
+    power: float = math.inf
 
 
 # A step asks for the probability of each of its codes.
@@ -39,13 +43,25 @@ class Questioner:
     def __init__(self, plan: Plan) -> None:
         self._bits = Substitution(plan.bits)
         self._traits = Traits(plan)
+        self._continuity = Continuity(plan)
+        self._monitors, self._plan = plan.monitors, plan
 
-    def about(self, shown: Sequence[Formula], answer: Answer, is_mean: bool = False) -> Question:
+    def about(self, shown: Sequence[Formula], answer: Answer, power: float = math.inf) -> Question:
+        is_mean = power == 1
         formulas = tuple(map(self._bits.of, shown))
         watches = self._traits.watches(formulas)
         is_pure = watches and not (is_mean and self._traits.is_linear(*formulas))
-        return Question(formulas, answer, is_mean, watches and not is_pure, is_pure)
+        counts = is_mean and bool(self._monitors) and self._are_only_averaged(formulas[-1])
+        return Question(formulas, answer, counts or (watches and not is_pure), is_pure, power)
+
+    def _are_only_averaged(self, formula: Formula) -> bool:
+        try:
+            return any(
+                degree == 1 for key, degree in self._continuity.degrees(formula).items() if not isinstance(key, Read)
+            )
+        except OutOfReach:
+            return True
 
     def is_continuous(self, shown: Formula) -> bool:
         """Whether it has so many values that to carry it would keep all branches apart."""
-        return self._traits.watches([self._bits.of(shown)])
+        return self._traits.watches([self._bits.of(shown)]) or self._plan.continuous_steps > 0

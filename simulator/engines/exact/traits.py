@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.monitor import TIME
 from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.language.formulas import Apply, Formula, Read, parts
@@ -55,9 +56,11 @@ class Traits:
         apparatus = step.apparatus
         if isinstance(apparatus, Watcher):
             return Trait(step.index, -1, step.index if self._stops else -1, apparatus.order is None)
-        is_sure = isinstance(apparatus, Meter) and not (
-            apparatus.sheet.changes_records or step.is_conditional or self._stops
-        )
+        if isinstance(apparatus, Meter):
+            is_flawed = apparatus.sheet.changes_records
+        else:
+            is_flawed = self._plan.registers[read.device].fields[read.field] == TIME
+        is_sure = not (is_flawed or step.is_conditional or self._stops)
         return Trait(math.inf, step.index, -1 if is_sure else step.index)
 
 

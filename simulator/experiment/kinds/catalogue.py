@@ -4,6 +4,7 @@ from simulator.errors import ScenarioError, quote
 from simulator.experiment.kinds.channel import CHANNEL
 from simulator.experiment.kinds.detector import DETECTOR
 from simulator.experiment.kinds.gate import GATE
+from simulator.experiment.kinds.monitor import MONITOR
 from simulator.experiment.kinds.source import SOURCE
 from simulator.experiment.kinds.watch import WATCH
 from simulator.experiment.workbench import Kind
@@ -14,6 +15,7 @@ KINDS: dict[str, Kind] = {
     "channels": CHANNEL,
     "detectors": DETECTOR,
     "watches": WATCH,
+    "monitors": MONITOR,
 }
 
 

@@ -21,6 +21,7 @@ from simulator.experiment.devices import (
 from simulator.experiment.kinds.electronics import Electronics, read_sheet
 from simulator.experiment.kinds.instruments import InstrumentReader, check_rank_one, written
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.pointer import with_pointer
 from simulator.experiment.workbench import Kind, Workbench
 from simulator.language.constants import Scope
 from simulator.language.operations import EQUALITY, equal
@@ -40,6 +41,7 @@ class Detector(Electronics, Stage):
     choose: object = key(CONDITION, "Which setting, from results. By default the clock chooses.")
     sharpness: object = key(SCALAR, "From 0 to 1, for observables with two outcomes.")
     readout_error: object = key(ARRAY, "The chance of recording the other of two values, or a matrix of such chances.")
+    pointer: object = key(SCALAR, "σ. The result is then a real number, spread by σ about each eigenvalue.")
     keep: object = key(ARRAY, "The outcomes that pass. After any other, the particles are blocked.")
     absorb: bool | None = key(FLAG, "Whether the particles end here.")
 
@@ -58,7 +60,7 @@ def _build(bench: Workbench[Detector]) -> Meter:
         with at("absorb"):
             check_rank_one(instruments)
     parts = tuple(detector.observables or ("",))
-    return Meter(
+    meter = Meter(
         detector,
         bench.particles,
         duration,
@@ -71,6 +73,7 @@ def _build(bench: Workbench[Detector]) -> Meter:
         blur=reader.blur,
         readout=bench.optional("readout_error", partial(_readout, bench.scope, instruments), None),
     )
+    return meter if detector.pointer is None else with_pointer(meter, bench, detector.pointer)
 
 
 def _readout(scope: Scope, instruments: list[Instrument], given: object) -> np.ndarray:

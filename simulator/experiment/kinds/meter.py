@@ -112,6 +112,11 @@ class Meter(Apparatus):
         rows.insert(NO_RESULT, (np.nan,) * len(rows[0]))
         return np.array(rows).T[: len(self.fields)].copy()
 
+    @cached_property
+    def results(self) -> list[tuple[float, ...]]:
+        """For each code, the value of each part."""
+        return list(map(tuple, self.table[: len(self.parts)].T.tolist()))
+
     def register(self, visits: int) -> Register | None:
         return (
             CodedRegister(self.name, visits, self.fields, visits > 1, self.table, blur=self.blur)

@@ -11,11 +11,11 @@ from bokeh.plotting import figure
 from simulator.errors import printable, shorten
 from simulator.studies.explain import Data
 from simulator.views.diagram import BLUE, GREEN, GREY, INK, KIND_COLOURS, ORANGE, PURPLE, RED, SKY, YELLOW, Diagram
-from simulator.views.wording import result_text
+from simulator.views.wording import number, result_text
 
 BROWN = "#8c510a"
 _WEDGE_COLOURS = (SKY, ORANGE, PURPLE, GREEN, YELLOW)
-_MARKERS = {"source": "circle", "gate": "square", "channel": "diamond", "detector": "triangle"}
+_MARKERS = {"source": "circle", "gate": "square", "channel": "diamond", "detector": "triangle", "monitor": "hex"}
 _CENTRED = {"text_align": "center", "text_baseline": "middle", "text_color": INK}
 
 
@@ -73,11 +73,18 @@ class Dials:
         for position, step in enumerate(steps[: self.count]):
             x = (position + 0.5) * self.width / min(len(steps), self.count)
             words.append((x, self.top, shorten(printable(step["step"]), 18), "bold"))
-            if "intervals" not in step:
+            if "xi" not in step:
                 words.append((x, self.centre, "did not act", "italic"))
                 continue
-            for order, interval in enumerate(step["intervals"][:256]):
-                start, end, occurred = interval["start"], interval["end"], interval["value"] == step["outcome"]
+            if "intervals" not in step:
+                # A pointer or a monitor has too many intervals to draw.
+                wedges.append((x, 0, math.tau * 0.9999, SKY, 0.6))
+            for order, interval in enumerate(step.get("intervals", [])[:256]):
+                start, end, occurred = (
+                    interval["start"],
+                    interval["end"],
+                    interval["start"] <= step["xi"] < interval["end"],
+                )
                 colour = _WEDGE_COLOURS[order % len(_WEDGE_COLOURS)]
                 wedges.append(
                     (x, math.tau * start, math.tau * min(end, start + 0.9999), colour, 1.0 if occurred else 0.35)
@@ -90,7 +97,8 @@ class Dials:
                         (*self._on_circle(x, self.radius + gap, middle), text, "bold" if occurred else "normal")
                     )
             hands.append((x, *self._on_circle(x, 0.84 * self.radius, step["xi"])))
-            words.append((x, self.font, f"ξ = {step['xi']:.3f} → {result_text(step['outcome'])}", "normal"))
+            found = result_text(step["outcome"]) if "intervals" in step else number(step.get("result"), 3)
+            words.append((x, self.font, f"ξ = {step['xi']:.3f} → {found}", "normal"))
         for target, rows in ((self.wedges, wedges), (self.hands, hands), (self.words, words)):
             fill(target, rows)
 
@@ -134,15 +142,26 @@ class SeriesChart:
     def __init__(self, width: int, height: int) -> None:
         self.plot = plot = chart(width, height)
         plot.xaxis.axis_label, plot.axis.minor_tick_line_color = "visit", None
-        plot.xaxis.ticker.min_interval, plot.xaxis.ticker.desired_num_ticks = 1, 4
+        plot.xaxis.ticker.desired_num_ticks, plot.xaxis.major_label_policy = 4, NoOverlap(min_distance=8)
         self.points, self.exact, self.trials = source("x", "y", "low", "high"), source("x", "y"), source("xs", "ys")
         plot.multi_line("xs", "ys", color=GREY, alpha=0.6, source=self.trials, name="trajectories")
         plot.varea("x", "low", "high", color=ORANGE, alpha=0.45, source=self.points)
         plot.line("x", "y", color=BLUE, line_width=3, source=self.exact, name="exact series")
         plot.line("x", "y", color=BROWN, line_width=2, source=self.points, name="series")
 
-    def show(self, value: np.ndarray, error: np.ndarray, exact: np.ndarray, trials: Sequence[np.ndarray] = ()) -> None:
-        visits, known, spread = np.arange(len(value)), np.isfinite(value), np.nan_to_num(error)
+    def show(
+        self,
+        value: np.ndarray,
+        error: np.ndarray,
+        exact: np.ndarray,
+        trials: Sequence[np.ndarray] = (),
+        times: np.ndarray | None = None,
+    ) -> None:
+        visits, known, spread = (
+            np.arange(len(value)) if times is None else times,
+            np.isfinite(value),
+            np.nan_to_num(error),
+        )
         columns = {"x": visits, "y": value, "low": value - spread, "high": value + spread}
         self.points.data = {name: column[known] for name, column in columns.items()}
         self.exact.data = {"x": visits, "y": exact}

@@ -11,6 +11,7 @@ import numpy as np
 
 from simulator.errors import ScenarioError, located, unwarned
 from simulator.experiment.readings import coarse_sine
+from simulator.results.clicks import Clicks
 from simulator.results.delta import Measurement
 from simulator.results.records import Records
 from simulator.results.tally import Tallier
@@ -22,7 +23,7 @@ from simulator.runs.run import Run
 from simulator.runs.spreading import look_back
 from simulator.studies.explain import Explanation, explain_trial
 
-MOST_CHECKPOINTS, LATEST = 240, 6
+MOST_CHECKPOINTS, LATEST, MOST_CLICKS = 240, 6, 100_000
 # One call returns within about this many seconds, since all tabs share the server's thread.
 SLICE = 0.06
 LONGEST_WAIT = 3.0
@@ -50,6 +51,8 @@ class Playback:
         # Sees the records of each new chunk of trials.
         self._see = see
         self.trajectories = {name: deque[np.ndarray](maxlen=LATEST) for name in self.plan.watches}
+        # The clicks of the first so many trials.
+        self.clicks, self.clicked = Clicks.joined([]), 0
         self._batch, self._quickest = 16, LONGEST_WAIT / 8
         self.advance(1)
 
@@ -73,13 +76,15 @@ class Playback:
             self.engine, self._batch, count = engine, 16, min(count, 16)
 
         start = time.perf_counter()
-        job = replace(job, engine=engine, chunk=chunk_size(self.plan, engine))
+        job = replace(job, engine=engine, chunk=chunk_size(self.plan, engine), keeps_clicks=bool(self.plan.monitors))
         with located(self.model.plan.description.locator):
             for piece in job.pieces(self.trial + 1, count):
                 assert piece.records
                 self.tally = self.tallier.add(self.tally, self.tallier.of(piece.records))
                 for name, latest in self.trajectories.items():
                     latest.extend(piece.records.codes[name][:, -LATEST:].T.copy())
+                if piece.clicks and len(self.clicks.trial) < MOST_CLICKS:
+                    self.clicks, self.clicked = Clicks.joined([self.clicks, piece.clicks]), self.clicked + piece.trials
                 if self._see:
                     self._see(piece.records)
         if count == self._batch:

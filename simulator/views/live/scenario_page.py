@@ -8,7 +8,6 @@ from bokeh.layouts import column, row
 from bokeh.models import Slider, Spinner, TextInput, UIElement
 
 from simulator.errors import shorten
-from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.topology import topology
 from simulator.views import report, wording
 from simulator.views.diagram import Diagram
@@ -80,7 +79,7 @@ class ScenarioPage(Page):
         self.topology.children = [
             topology_chart(Diagram(topology(model.plan)), self.topology.width, self.topology.height)
         ]
-        self._measuring = [step.index for step in model.plan.steps if isinstance(step.apparatus, Meter)]
+        self._measuring = [step.index for step in model.plan.steps if step.apparatus.measures]
         self.first_dial.update(high=max(0, len(self._measuring) - 1), visible=len(self._measuring) > MOST_DIALS)
         more = f" Of {len(self._measuring):,} steps, show from:" if self.first_dial.visible else ""
         self.dial_caption.text = f"This trial's hidden phases ξ, each on a circle cut into the intervals of ρ.{more}"
@@ -100,7 +99,10 @@ class ScenarioPage(Page):
         ]
         record = ", ".join("…" if isinstance(cell, int) else cell for cell in wording.abridged(cells, 4))
         self.status.text = f"{self.progress()}: {report.text(record)}"
-        self.counts.text = report.table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 24))
+        means = [row[:4] for row in wording.mean_rows(run)]
+        self.counts.text = (report.table(wording.MEAN_HEADINGS[:4], means) if means else "") + report.table(
+            wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 24)
+        )
 
         for tile, caption in zip(self.tiles, self.captions, strict=True):
             caption.text = "<br>".join(tile.draw(playback, run))

@@ -8,16 +8,20 @@ from typing import NamedTuple
 import numpy as np
 from bokeh.models import UIElement
 
+from simulator.clocks.ticks import PER_SECOND, time_unit
 from simulator.errors import shorten
 from simulator.experiment.plan import Plan
+from simulator.results import timing
+from simulator.results.timing import Trains
 from simulator.runs.run import Run
 from simulator.runs.states import StateReplay
 from simulator.views import bloch, report, wording
-from simulator.views.diagram import BLUE, GREY, RED
-from simulator.views.live.charts import BarChart, Curve, SeriesChart, canvas, source
+from simulator.views.diagram import BLUE, GREY, INK, RED
+from simulator.views.live.charts import BarChart, Curve, SeriesChart, canvas, chart, source
 from simulator.views.live.playback import Playback
 
-DECADES, HEIGHT, MOST_BARS = 3, 185, 200
+DECADES, HEIGHT, MOST_BARS, RASTER_TRIALS = 3, 185, 200, 16
+_TIMINGS = ("count rate", Trains.rate, True), ("waiting times", Trains.waiting_times, True), ("g²(τ)", Trains.g2, False)
 
 
 class Tile(NamedTuple):
@@ -29,6 +33,9 @@ class Tile(NamedTuple):
 
 def tile_makers(plan: Plan) -> Iterator[Callable[[int], Tile]]:
     """Each takes the width."""
+    for monitor in plan.counting_monitors[:1]:
+        yield partial(_raster, monitor)
+        yield from (partial(_timing, monitor, *curve) for curve in _TIMINGS)
     watches = [name for name in plan.watches if len(plan.visits[name]) > 1]
     yield from (partial(_watch, name) for name in watches)
     yield from (partial(_sphere, *qubit) for qubit in bloch.watched_qubits(plan)[:1])
@@ -66,31 +73,68 @@ def _statistic(name: str, width: int) -> Tile:
 
 
 def _series(name: str, width: int) -> Tile:
-    chart = SeriesChart(width, HEIGHT)
+    drawn = SeriesChart(width, HEIGHT)
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         estimated = run.estimates[name]
-        chart.show(estimated.array("value"), estimated.array("error"), estimated.array("exact"))
+        drawn.show(estimated.array("value"), estimated.array("error"), estimated.array("exact"))
         has_exact = any(entry.exact is not None for entry in estimated.entries)
         return f"{title(name)}, by visit", exact_line(
             "exact: blue line" if has_exact else "no exact values", estimated.note
         )
 
-    return Tile(chart.plot, draw)
+    return Tile(drawn.plot, draw)
 
 
 def _watch(name: str, width: int) -> Tile:
-    chart = SeriesChart(width, HEIGHT)
+    drawn = SeriesChart(width, HEIGHT)
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         mean = run.means[name]
-        chart.show(mean.array("value"), mean.array("error"), mean.array("exact"), playback.trajectories[name])
+        drawn.show(mean.array("value"), mean.array("error"), mean.array("exact"), playback.trajectories[name])
         has_exact = any(entry.exact is not None for entry in mean.entries)
         return f"{title(name)}: latest trials, mean", exact_line(
             "exact mean: blue line" if has_exact else "no exact values", mean.note
         )
 
-    return Tile(chart.plot, draw)
+    return Tile(drawn.plot, draw)
+
+
+def _trains(playback: Playback, monitor: str) -> Trains:
+    return Trains.of(playback.plan, playback.clicks, playback.first, playback.clicked, monitor, None)
+
+
+def _raster(monitor: str, width: int) -> Tile:
+    plot, marks = chart(width, HEIGHT, y_range=(RASTER_TRIALS - 0.5, -0.5)), source("x", "low", "high")
+    plot.segment("x", "low", "x", "high", color=INK, source=marks, name="clicks")
+    plot.grid.visible, plot.axis.minor_tick_line_color, plot.xaxis.ticker.desired_num_ticks = False, None, 3
+
+    def draw(playback: Playback, run: Run) -> tuple[str, str]:
+        trains = _trains(playback, monitor)
+        (unit, power), shown = time_unit(trains.window[1]), min(4000, trains.trial.searchsorted(RASTER_TRIALS))
+        plot.xaxis.axis_label, trial = f"time ({unit})", trains.trial[:shown]
+        marks.data = {"x": trains.tick[:shown] / 10**power, "low": trial - 0.4, "high": trial + 0.4}
+        return f"{title(monitor)}: clicks", "in the first trials"
+
+    return Tile(plot, draw)
+
+
+def _timing(monitor: str, name: str, find: Callable[[Trains], timing.Curve], is_rate: bool, width: int) -> Tile:
+    drawn, shown = SeriesChart(width, HEIGHT), dict[str, object]()
+
+    def draw(playback: Playback, run: Run) -> tuple[str, str]:
+        # Once enough clicks are kept, the curve stands still and need not be found again.
+        if shown.get("clicks") is not playback.clicks:
+            curve, shown["clicks"] = find(_trains(playback, monitor)), playback.clicks
+            shown["unit"], power = time_unit(round(curve.edges[-1] * PER_SECOND))
+            size, drawn.plot.xaxis.axis_label = 10**power / PER_SECOND, f"time ({shown['unit']})"
+            scale = size if is_rate else 1
+            drawn.show(
+                curve.value * scale, curve.error * scale, np.full(len(curve.time), np.nan), times=curve.time / size
+            )
+        return f"<b>{name}</b>" + f", per {shown['unit']}" * is_rate, f"in {playback.clicked:,} trials"
+
+    return Tile(drawn.plot, draw)
 
 
 def _sphere(after: str, qubit: str, width: int) -> Tile:
@@ -113,14 +157,14 @@ def _sphere(after: str, qubit: str, width: int) -> Tile:
 
 
 def _distribution(name: str, width: int) -> Tile:
-    chart = BarChart(width, HEIGHT)
+    drawn = BarChart(width, HEIGHT)
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         rows = wording.worth_showing(run.distributions[name], max(run.trials, 100))[:MOST_BARS]
         counts, exact = (np.array([row[key] for row in rows], float) for key in ("count", "exact"))
-        chart.show([wording.values_text(row["values"]) for row in rows], counts / run.trials, exact)
+        drawn.show([wording.values_text(row["values"]) for row in rows], counts / run.trials, exact)
         return f"{title(name)}, share of trials", exact_line(
             "no exact values" if np.isnan(exact).all() else "exact: marks"
         )
 
-    return Tile(chart.plot, draw)
+    return Tile(drawn.plot, draw)

@@ -118,6 +118,18 @@ def floor(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    def emit(builder: Any, values: Any) -> Any:
+        for half in (4, 2, 1):
+            values = builder.fadd(
+                values, builder.shuffle_vector(values, values, ir.Constant(_WORDS, [n ^ half for n in range(WIDTH)]))
+            )
+        return builder.extract_element(values, _lane(0))
+
+    return _lanewise(types.float64, emit, lanes)
+
+
+@intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
     def emit(builder: Any, bits: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(bits, ir.IntType(WIDTH)), ir.Constant(ir.IntType(WIDTH), 0))

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numba import boolean, float64, int64, uint8, uint64
 
-from simulator.clocks.clock import LOW_WORD, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
 from simulator.engines.compiled.kernels.jit import FLAGS, FLOATS, INDICES, OFFSETS, TABLE, helper, kernel
 from simulator.engines.compiled.kernels.lanes import (
     WIDTH,
@@ -18,25 +17,11 @@ from simulator.engines.compiled.kernels.lanes import (
     store_whole,
     where,
 )
+from simulator.engines.compiled.kernels.philox import philox
 
 Array = np.ndarray
 U64 = np.uint64
 DRAWS_IN_A_CALL, NOT_SEARCHING = 2**21, 2**63 - 1
-_LOW, _HALF = U64(LOW_WORD), U64(32)
-_TIMES0, _TIMES1 = map(U64, PHILOX_MULTIPLIERS)
-_STEP0, _STEP1 = map(U64, PHILOX_KEY_STEPS)
-
-
-@helper
-def _philox(seed: Any, tick: int, dial: Any) -> float:
-    # Words sit in 64-bit lanes, whose upper halves may hold leftovers until a word is multiplied.
-    x0, x1, x2, x3 = U64(tick), U64(tick) >> _HALF, dial, dial >> _HALF
-    key0, key1 = seed, seed >> _HALF
-    for _ in range(PHILOX_ROUNDS):
-        first, second = _TIMES0 * (x0 & _LOW), _TIMES1 * (x2 & _LOW)
-        x0, x1, x2, x3 = (second >> _HALF) ^ x1 ^ key0, second, (first >> _HALF) ^ x3 ^ key1, first
-        key0, key1 = key0 + _STEP0, key1 + _STEP1
-    return float(np.int64(((x1 << _HALF) | (x0 & _LOW)) >> U64(11))) * 2.0**-53
 
 
 @helper
@@ -52,7 +37,7 @@ def read_clock(is_sine: bool, seed: Any, origins: Array, offset: int, dial: Any,
             readings[trial] = _sine(seed, origins[trial] + offset)
     else:
         for trial in range(len(readings)):
-            readings[trial] = _philox(seed, origins[trial] + offset, dial)
+            readings[trial] = philox(seed, origins[trial] + offset, dial)
 
 
 @helper
@@ -123,7 +108,7 @@ def distinct(lefts: Array, left_count: int, rights: Array, right_count: int, cou
 @helper
 def _dark_draw(darks: Any, start: int, draw: int) -> float:
     is_sine, seed, dial, _, _ = darks
-    return _sine(seed, start + draw) if is_sine else _philox(seed, start + draw, dial + U64(draw))
+    return _sine(seed, start + draw) if is_sine else philox(seed, start + draw, dial + U64(draw))
 
 
 @helper

@@ -1,0 +1,117 @@
+"""How formulas use the results that have too many values to list: pointers, counts and the times of clicks.
+
+A polynomial in a pointer is integrated exactly on a grid, cut where a comparison changes. A count or a time of which
+only the mean matters needs just two branches, which stand in for all its values.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.engines.exact.budget import OutOfReach
+from simulator.errors import quote
+from simulator.experiment.kinds.monitor import TIME, JumpMeter
+from simulator.experiment.kinds.pointer import Pointer
+from simulator.experiment.plan import Plan
+from simulator.experiment.steps import Step
+from simulator.language.formulas import Apply, Formula, Read, evaluate, is_small, parts, reads
+from simulator.language.operations import COMPARISONS
+
+HIGHEST_DEGREE, MOST_CUTS, MOST_TRACKED = 12, 400, 256
+_STEPPING, _BENDING = (*COMPARISONS, "floor"), ("abs", "min", "max")
+
+# The degree in each pointer's reading, in all results of a monitor's step together, and in its time. It is infinite
+# for what is no polynomial.
+Degrees = Mapping[Hashable, float]
+
+
+class Timed(NamedTuple):
+    step: Step
+
+
+class Continuity:
+    """`cuts` are where a pointer's integral must be divided. `listed` are the monitors' steps that need each count."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._is_needed = bool(plan.monitors) or any(isinstance(it, Pointer) for it in plan.detectors.values())
+        self._degrees: dict[Apply, Degrees] = {}
+        self.cuts: defaultdict[Step, set[float]] = defaultdict(set)
+        self.listed: set[Step] = set()
+
+    def degrees(self, formula: Formula) -> Degrees:
+        if not self._is_needed or isinstance(formula, float):
+            return {}
+        if isinstance(formula, Read):
+            step = self._plan.step_of(formula)
+            if isinstance(step.apparatus, JumpMeter):
+                return {step: math.inf, Timed(step): 1} if step.apparatus.fields[formula.field] == TIME else {step: 1}
+            return {formula: 1} if isinstance(step.apparatus, Pointer) and not formula.field else {}
+        for part in parts([formula], self._degrees) if formula not in self._degrees else ():
+            self._degrees[part] = self._after(part)
+        return self._degrees[formula]
+
+    def admit(self, formula: Formula, power: float) -> None:
+        """For a formula whose mean is wanted up to this power, or whose very values are, if that is infinite."""
+        for key, degree in self.degrees(formula).items():
+            if isinstance(key, Step):
+                self.listed.update([key] if degree * power > 1 else [])
+            elif isinstance(key, Timed) and degree * power > 1:
+                raise OutOfReach(f"of the time of {quote(key.step.label)}, only the mean is known")
+            elif isinstance(key, Read) and degree * power > HIGHEST_DEGREE:
+                label = quote(self._plan.step_of(key).label)
+                raise OutOfReach(f"this is no polynomial in the pointer {label}, nor a comparison of it with a number")
+
+    def _after(self, part: Apply) -> Degrees:
+        operation, each = part.operation, [self.degrees(operand) for operand in part.operands]
+        keys = dict.fromkeys(key for own in each for key in own)
+        if len(keys) > MOST_TRACKED:
+            raise OutOfReach("this joins too many pointers or counts")
+        if operation == "clicked":
+            return {key: degree for key, degree in each[0].items() if isinstance(key, Step) and degree > 1}
+        if operation in ("+", "negative", "either") or (operation == "only" and not each[0]):
+            return {key: max(own.get(key, 0) for own in each) for key in keys}
+        if operation == "*" or (operation == "/" and not each[1]):
+            return {key: sum(own.get(key, 0) for own in each) for key in keys}
+        if operation == "**" and isinstance(power := part.operands[1], float) and power >= 1 and power % 1 == 0:
+            return {key: degree * power for key, degree in each[0].items()}
+        sides = each[:2] if operation in COMPARISONS else each
+        if keys and operation in (*_STEPPING, *_BENDING) and self._cut(part, sides):
+            return {} if operation in _STEPPING else dict.fromkeys(keys, 1)
+        # A count is linear beside its time only while it is listed, which reading the time asks for anyway.
+        return dict.fromkeys(keys, math.inf)
+
+    def _cut(self, part: Apply, sides: list[Degrees]) -> bool:
+        """Finds where it steps or bends, if it depends on one pointer alone and on that piecewise linearly."""
+        if (
+            not is_small([part], 400)
+            or len(found := reads(part)) > 1
+            or any(it != 1 for own in sides for it in own.values())
+        ):
+            return False
+        (read,), plan = found, self._plan
+        if not isinstance(plan.step_of(read).apparatus, Pointer):
+            return False
+
+        def piece(x: np.ndarray) -> np.ndarray:
+            if part.operation in _STEPPING:
+                return np.asarray(evaluate(part, lambda _: x))
+            values = np.broadcast_arrays(*(evaluate(operand, lambda _: x) for operand in part.operands))
+            return values[0] > 0 if part.operation == "abs" else getattr(np, f"arg{part.operation}")(values, axis=0)
+
+        cuts = self.cuts[plan.step_of(read)]
+        grid = np.unique([*np.linspace(*plan.registers[read.device].extent(0)[:2], 4 * MOST_CUTS), *cuts])
+        changes = np.flatnonzero(np.diff(piece(grid).astype(float)))
+        low, high = grid[changes], grid[changes + 1]
+        if len(cuts) + len(changes) > MOST_CUTS or (
+            part.operation == "floor" and (np.abs(piece(high) - piece(low)) > 1).any()
+        ):
+            return False
+        for _ in range(60):
+            is_low = piece(middle := (low + high) / 2) == piece(low)
+            low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
+        cuts.update(high.tolist())
+        return True

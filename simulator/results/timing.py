@@ -1,0 +1,128 @@
+"""When clicks come: their rate, their waiting times and g²(τ).
+
+Clicks of one trial depend on each other, so errors come from groups of whole trials, by the jackknife.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.clocks.ticks import PER_SECOND
+from simulator.errors import ScenarioError, at, quote, suggest
+from simulator.experiment.plan import Plan
+from simulator.language.constants import Scope
+from simulator.results.clicks import Clicks
+
+GROUPS = 32
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A `value` and its standard `error` in each bin between `edges`, in seconds. NaN is where there is none."""
+
+    edges: np.ndarray
+    value: np.ndarray
+    error: np.ndarray
+
+    @property
+    def time(self) -> np.ndarray:
+        """The middle of each bin."""
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+
+@dataclass(frozen=True)
+class Trains:
+    """The clicks of one monitor in so many trials: each one's `trial` from 0, and its tick within that trial."""
+
+    trials: int
+    trial: np.ndarray
+    tick: np.ndarray
+    window: tuple[int, int]
+
+    @classmethod
+    def of(cls, plan: Plan, clicks: Clicks, first: int, trials: int, device: str | None, jump: str | None) -> "Trains":
+        counting = plan.counting_monitors
+        if (name := next(iter(counting), "") if device is None else device) not in counting:
+            raise ScenarioError(f"there is no monitor {quote(name or 'with jumps')}. {suggest(name, counting)}")
+        if jump is not None and jump not in (known := plan.monitors[name].counted):
+            raise ScenarioError(f"{quote(name)} has no jump {quote(jump)}. {suggest(jump, known)}")
+        steps = plan.visits[name]
+        wanted = np.isin(clicks.step, [step.index for step in steps])
+        own = clicks.only(wanted if jump is None else wanted & (clicks.jump == plan.monitors[name].counted.index(jump)))
+        return cls(trials, own.trial - first, own.time - own.trial * plan.period, (steps[0].start, steps[-1].end))
+
+    @property
+    def _group(self) -> np.ndarray:
+        return self.trial * self._groups // self.trials
+
+    @property
+    def _groups(self) -> int:
+        return max(1, min(GROUPS, self.trials // 2))
+
+    @property
+    def _sizes(self) -> np.ndarray:
+        return np.diff(-(-np.arange(self._groups + 1) * self.trials // self._groups))
+
+    def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
+        within = np.diff(self.trial) == 0
+        return np.diff(self.tick)[within], self._group[1:][within]
+
+    def _edges(self, bins: object, longest: object, usual: float) -> np.ndarray:
+        with at("bins"):
+            count = Scope().whole(bins, 1, 2**16)
+        with at("longest"):
+            # A plain number is in seconds, as the curve's own times are.
+            span = (
+                usual
+                if longest is None
+                else Scope().ticks(f"{longest} s" if isinstance(longest, int | float) else longest)
+            )
+        return np.arange(count + 1) * max(1, round(span / count))
+
+    def _histograms(self, ticks: np.ndarray, groups: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        places, bins = (ticks - edges[0]) // (edges[1] - edges[0]), len(edges) - 1
+        inside = places < bins
+        return np.bincount(groups[inside] * bins + places[inside], minlength=self._groups * bins).reshape(-1, bins)
+
+    def rate(self, bins: object = 50) -> Curve:
+        """Clicks a second, against the time in the trial."""
+        edges = self.window[0] + self._edges(bins, None, self.window[1] - self.window[0])
+        counts = self._histograms(self.tick, self._group, edges)
+        return _ratio(edges, counts, np.outer(self._sizes, np.diff(edges) / PER_SECOND))
+
+    def waiting_times(self, bins: object = 40, longest: object = None) -> Curve:
+        """The probability density of the time from one click to the next in the same trial."""
+        gaps, groups = self._gaps()
+        edges = self._edges(bins, longest, np.quantile(gaps, 0.98) if len(gaps) else self.window[1] - self.window[0])
+        every = np.bincount(groups, minlength=self._groups)
+        return _ratio(edges, self._histograms(gaps, groups, edges), np.outer(every, np.diff(edges) / PER_SECOND))
+
+    def g2(self, bins: object = 40, longest: object = None) -> Curve:
+        """Pairs of clicks τ apart in one trial, over those in two trials, which allows for a changing rate."""
+        gaps, span = self._gaps()[0], self.window[1] - self.window[0]
+        edges = self._edges(bins, longest, min(span / 2, 5 * np.median(gaps)) if len(gaps) else span / 2)
+        same, different = np.zeros((2, self._groups, len(edges) - 1))
+        starts = self._group.searchsorted(np.arange(self._groups + 1))
+        for group, size in enumerate(self._sizes.tolist()):
+            trial, tick = (it[starts[group] : starts[group + 1]] for it in (self.trial, self.tick))
+            # Trials laid end to end, so far apart that no pair reaches from one to the next.
+            apart = (trial - trial[:1].sum()) * (self.window[1] + min(int(edges[-1]), span) + 2) + tick
+            same[group] = _pairs(apart, np.minimum(edges, span + 1))
+            different[group] = (_pairs(np.sort(tick), edges) - same[group]) / max(1, size - 1)
+        return _ratio(edges, same, different)
+
+
+def _pairs(ticks: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Of ascending ticks, how many pairs lie apart by an amount in each bin."""
+    own = len(ticks) * (len(ticks) + 1) // 2
+    return np.diff([ticks.searchsorted(ticks + edge).sum() if edge else own for edge in edges.tolist()])
+
+
+def _ratio(edges: np.ndarray, above: np.ndarray, below: np.ndarray) -> Curve:
+    """Of sums over groups, which are the rows."""
+    groups = len(above)
+    with np.errstate(all="ignore"):
+        value, without = above.sum(0) / below.sum(0), (above.sum(0) - above) / (below.sum(0) - below)
+        # An empty bin is as doubtful as one with a single count.
+        error = np.where(above.sum(0) > 0, without.std(axis=0) * np.sqrt(groups - 1), 1 / below.sum(0))
+    return Curve(edges / PER_SECOND, *(np.where(np.isfinite(it), it, np.nan) for it in (value, error)))

@@ -1,0 +1,57 @@
+"""Figures of a monitor's clicks. They show the first trials of a long run."""
+
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simulator.clocks.ticks import PER_SECOND, time_unit
+from simulator.results.timing import Curve
+from simulator.runs.run import Run
+from simulator.studies.convergence import early_trains
+from simulator.views.axes import axes, figure_of, legend_above
+from simulator.views.diagram import GREY, INK, ORANGE, RED
+
+RASTER_TRIALS, MOST_MARKS = 30, 6000
+
+
+def clicks(run: Run, device: str | None = None, ax: Axes | None = None) -> Figure:
+    trains, ax = early_trains(run, device), axes(ax)
+    rows = max(1, min([trains.trials, RASTER_TRIALS, *trains.trial[MOST_MARKS : MOST_MARKS + 1].tolist()]))
+    (unit, power), shown = time_unit(trains.window[1]), trains.trial.searchsorted(rows)
+    trial, time = trains.trial[:shown][: 4 * MOST_MARKS], trains.tick[:shown][: 4 * MOST_MARKS] / 10**power
+    ax.vlines(time, trial - 0.38, trial + 0.38, color=INK, linewidth=1.2 if shown < 600 else 0.5)
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+    ax.set(
+        xlim=[end / 10**power for end in trains.window], ylim=(rows - 0.5, -0.5), xlabel=f"time in the trial ({unit})"
+    )
+    ax.set(ylabel=f"trial − {run.first:,}" if run.first else "trial")
+    return figure_of(ax)
+
+
+def count_rate(run: Run, device: str | None = None, ax: Axes | None = None) -> Figure:
+    trains = early_trains(run, device)
+    return _curve(axes(ax), trains.rate(), trains.trials, "time in the trial", "clicks per {}")
+
+
+def waiting_times(run: Run, device: str | None = None, ax: Axes | None = None) -> Figure:
+    trains = early_trains(run, device)
+    return _curve(axes(ax), trains.waiting_times(), trains.trials, "wait for the next click", "probability per {}")
+
+
+def g2(run: Run, device: str | None = None, ax: Axes | None = None) -> Figure:
+    trains, ax = early_trains(run, device), axes(ax)
+    ax.axhline(1, color=GREY, linestyle="--", linewidth=1, label="uncorrelated")
+    return _curve(ax, trains.g2(), trains.trials, "τ", "g²(τ)")
+
+
+def _curve(ax: Axes, curve: Curve, trials: int, across: str, up: str) -> Figure:
+    """`up` has {} for the unit, if the values are rates."""
+    unit, power = time_unit(round(curve.edges[-1] * PER_SECOND))
+    size = 10**power / PER_SECOND
+    time, value, error = curve.time / size, *(it * (size if "{}" in up else 1) for it in (curve.value, curve.error))
+    ax.fill_between(time, value - error, value + error, color=ORANGE, alpha=0.45, linewidth=0, label="± error")
+    ax.plot(time, value, ".-", color=RED, markersize=4, linewidth=1, label=f"{trials:,} trials")
+    ax.set(xlim=curve.edges[[0, -1]] / size, xlabel=f"{across} ({unit})", ylabel=up.format(unit))
+    ax.set_ylim(bottom=0)
+    legend_above(ax)
+    return figure_of(ax)
