@@ -128,7 +128,7 @@ class _Maker:
 
     def monitor(self, size):
         operators = [operator * 3e4 for operator in random_kraus(self.rng, size, 3)]
-        drive = f"1 GHz * (1 + {self.pick('visit', *self.results[-1:])}) * {self.parameter(size)}"
+        drive = f"1 GHz * (1 + visit) * {self.parameter(size)}"
         return {
             "duration": self.pick("1 ns", "7 ns"),
             "hamiltonian": self.pick(0, random_observable(self.rng, np.arange(size)) * 1e9, drive),
