@@ -74,14 +74,21 @@ def repeat_warning(sentence: str) -> None:
         held[sentence] = None
 
 
-@contextmanager
-def at(*key: str | int) -> Iterator[None]:
-    """Errors and warnings raised inside belong to this key, below the enclosing one."""
-    token = _key.set(_key.get() + key)
-    try:
-        yield
-    finally:
-        _key.reset(token)
+class _At:
+    """A class, since loading enters it so often that a generator's cost would show."""
+
+    def __init__(self, *key: str | int) -> None:
+        self._key = key
+
+    def __enter__(self) -> None:
+        self._token = _key.set(_key.get() + self._key)
+
+    def __exit__(self, *_: object) -> None:
+        _key.reset(self._token)
+
+
+# Errors and warnings raised inside belong to this key, below the enclosing one.
+at = _At
 
 
 @contextmanager

@@ -24,9 +24,15 @@ def entries(estimate):
     return zip(*columns, strict=True) if isinstance(found["value"], list) else [columns]
 
 
+def loaded(case, folder):
+    if "circuit" in case:
+        (folder / "c.qasm").write_text(case["circuit"])
+    return simulator.load(case.get("scenario") or folder / "c.qasm")
+
+
 @cases_with("exact")
-def test_statistics(case):
-    result, excused = simulator.load(case["scenario"]).run(engine="compiled"), case.get("exact_may_be_null", ())
+def test_statistics(case, tmp_path):
+    result, excused = loaded(case, tmp_path).run(engine="compiled"), case.get("exact_may_be_null", ())
     for name, expected in case["exact"].items():
         expected = expected if isinstance(expected, list) else [expected]
         for (value, error, exact, counted), right in zip(entries(result.statistics[name]), expected, strict=True):

@@ -1,6 +1,6 @@
 """From the declared devices to the apparatus of each of their visits."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -27,9 +27,12 @@ class Assembled:
     watches: dict[str, str]
 
 
-def assemble(declared: Mapping[str, Device], routes: Mapping[str, Route], scope: Scope) -> Assembled:
+def assemble(
+    declared: Mapping[str, Device], routes: Mapping[str, Route], scope: Scope, formulas: Iterable[str]
+) -> Assembled:
     on_paths = {name: device for name, device in declared.items() if not isinstance(device, Watch)}
     seats, made = seat_particles(routes, on_paths), Assembled({}, {}, {}, {})
+    readable = {*declared, *formulas}
     # Sources come first, since they give the particles their dimensions, and watches last.
     for name in sorted(declared, key=lambda name: (not isinstance(declared[name], Source), name not in seats, name)):
         with at(*key_of(device := declared[name])):
@@ -39,7 +42,7 @@ def assemble(declared: Mapping[str, Device], routes: Mapping[str, Route], scope:
             count = routes[seats[host][0]].visits[host]
             if isinstance(device, Source):
                 made.dimensions.update(zip(particles, source_dimensions(device, particles, scope), strict=True))
-            each = _by_visit(partial(Workbench, device, particles, made.dimensions, scope, count, declared), count)
+            each = _by_visit(partial(Workbench, device, particles, made.dimensions, scope, count, readable), count)
         made.apparatus[name] = each[0]
         made.visits[name] = [Step(each[n], n, f"{name}[{n}]" if count > 1 else name) for n in range(count)]
         if host != name:

@@ -22,7 +22,7 @@ Named = Mapping[str, object]
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """The fields up to `distributions` are the keys of a file.
+    """The fields up to `alarms` are the keys of a file.
 
     `locator` gives the file and line of a key, and inside `hints` an error gets advice on how that line is typed.
     A circuit's inputs are worked into its gates, so other values take `translate`.
@@ -42,6 +42,8 @@ class Description:
     clock: str | Clock = "philox"
     selection: str = "phase"
     distributions: Named = field(default_factory=dict)
+    formulas: Named = field(default_factory=dict)
+    alarms: Mapping[str, Any] = field(default_factory=dict)
     locator: Locator | None = None
     hints: Callable[[], AbstractContextManager[None]] = nullcontext
     translate: Callable[[Named], "Description"] | None = None

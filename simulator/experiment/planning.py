@@ -1,8 +1,7 @@
 """From a description to its plan. Everything is checked here, before any trial runs."""
 
 import re
-import unicodedata
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +27,7 @@ from simulator.language.registers import CodedRegister, Register
 from simulator.language.statistics import bind_statistics
 
 SELECTIONS = ("phase", "clock")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _BIT_TABLE = np.array([[np.nan, 0.0, 1.0]])
 
 
@@ -68,7 +68,7 @@ def _plan(description: Description) -> Plan:
 
     declared = _by_name(description.devices)
     routes = read_paths(description.paths, declared, scope)
-    made = assemble(declared, routes, scope)
+    made = assemble(declared, routes, scope, description.formulas)
     dimensions, apparatus, visits = made.dimensions, made.apparatus, made.visits
     for each in apparatus.values():
         if each.needs_dials and not clock.dials:
@@ -81,12 +81,16 @@ def _plan(description: Description) -> Plan:
     kinds = {name: device.kind for name, device in declared.items()}
     watches = {name: registers[name] for name in made.watches}
     results = Binder(scope, {name: it for name, it in registers.items() if name not in watches}, kinds)
+    for name, given in description.formulas.items():
+        with at("formulas", name):
+            results.define(name, tree_of(given))
     graph = step_graph(visits, routes, results)
     steps = schedule(graph)
     largest, dependence = largest_system(steps, dimensions), dependence_of(visits, steps, period)
 
     bits, declared_bits = _bind_bits(description.bits, results, watches)
-    outputs = declared_bits | watches if description.bits else registers
+    flags, alarms = _bind_bits(_alarms(description), results, watches, "alarms")
+    outputs = declared_bits | alarms | watches if description.bits else registers
     shown = Binder(scope, outputs, kinds) if description.bits or watches else results
     statistics, distributions = (
         bind_statistics(description.statistics, shown),
@@ -95,18 +99,29 @@ def _plan(description: Description) -> Plan:
     strings = bit_strings(declared_bits, shown) if bits else None
     return Plan(
         description, scope, trials, seed, period, clock, selection, routes, dimensions, apparatus, visits, made.watches,
-        graph, steps, largest, dependence, registers, bits, outputs, statistics, distributions, strings,
+        graph, steps, largest, dependence, registers, bits | flags, outputs, statistics, distributions, strings,
         make_plan_again,
     )  # fmt: skip
 
 
+def _alarms(description: Description) -> Named:
+    """Their conditions."""
+    for name, alarm in description.alarms.items():
+        with at("alarms", name):
+            if not isinstance(alarm, Mapping) or set(alarm) != {"when", "says"} or isinstance(alarm["when"], list):
+                raise ScenarioError("an alarm has the keys `when`, a condition, and `says`, a sentence.")
+            if name in description.bits or not description.bits:
+                raise ScenarioError("an alarm stands beside `bits`, with a name that none of them has.")
+    return {name: alarm["when"] for name, alarm in description.alarms.items()}
+
+
 def _bind_bits(
-    given: Named, results: Binder, watches: Container[str]
+    given: Named, results: Binder, watches: Container[str], section: str = "bits"
 ) -> tuple[dict[Read, Formula], dict[str, Register]]:
     bits, registers = {}, dict[str, Register]()
     for name, entry in given.items():
         conditions = entry if isinstance(entry, list | tuple) else [entry]
-        with at("bits", name):
+        with at(section, name):
             _check_name(name, True, given)
             if name in watches:
                 raise ScenarioError("this name is taken by a watch. Each column needs its own.")
@@ -143,7 +158,7 @@ def _by_name(devices: Iterable[Device]) -> dict[str, Device]:
 
 
 def _check_name(name: object, is_column: bool, others: Container[str]) -> None:
-    if not isinstance(name, str) or not name or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+    if not isinstance(name, str) or not name or _CONTROL.search(name):
         raise ScenarioError("a name is text without control characters.")
     if is_column and name == "trial":
         raise ScenarioError("`trial` is the first column of the records. Choose another name.")

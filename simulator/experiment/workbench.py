@@ -72,8 +72,10 @@ class Workbench(Generic[D]):
 
     def optional(self, key: str, read: Callable[[object], T], default: T) -> T:
         given = getattr(self.device, key)
+        if given is None:
+            return default
         with at(key):
-            return default if given is None else read(given)
+            return read(given)
 
     def duration(self) -> int:
         """Of a device that acts with operators."""

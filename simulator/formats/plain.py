@@ -28,7 +28,9 @@ def document_of(plan: Plan) -> dict[str, Any]:
         document[section] = {name: _declared(plan.apparatus[name]) for name in names}
     document |= {
         "paths": given.paths,
+        "formulas": given.formulas,
         "bits": given.bits,
+        "alarms": given.alarms,
         "statistics": given.statistics,
         "distributions": given.distributions,
     }

@@ -61,6 +61,8 @@ class _TopLevel(_Model):
     selection: Annotated[object, WithJsonSchema({"enum": ["phase", "clock"]})] = _key("What decides an outcome.")
     parameters: dict[str, Array] | None = _key("Numbers, times or operators. Each may use those above it.")
     paths: dict[str, list[PathItem]] = _key("For each particle: its source, then flights and devices.", required=True)
+    formulas: dict[str, Scalar] | None = _key("Named expressions over results, for devices, bits and later formulas.")
+    alarms: dict[str, dict[str, Scalar]] | None = _key("Beside bits: a run warns of the trials in which `when` holds.")
     bits: dict[str, Array] | None = _key("Conditions on results, which are recorded in place of the results.")
     statistics: dict[str, Scalar] | None = _key("Arithmetic over mean, probability, variance and correlation.")
     distributions: dict[str, Array] | None = _key("An expression over results, or a list of them for a joint one.")

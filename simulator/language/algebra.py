@@ -50,7 +50,7 @@ class Algebra:
             return self._comparison(operation, *operands)
         if operation in ("and", "or", "not"):
             operands = tuple(map(self.truth, operands))
-        elif operation not in (*_SIZED, "clicked", "only", "unless") or (
+        elif operation not in (*_SIZED, "clicked", "only", "unless", "whole") or (
             operation == "**" and not _is_rising_power(operands)
         ):
             operands = tuple(map(self.settled, operands))

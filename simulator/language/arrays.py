@@ -1,5 +1,6 @@
 """States and operators as Python users hold them: arrays, sparse matrices, and objects of QuTiP and Qiskit."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ def is_array(found: Any) -> bool:
     return is_dense or _is_qobj(found) or hasattr(found, "toarray")
 
 
+@cache
 def precision_of(kind: np.dtype) -> float:
     """The relative spacing of floats coarser than double precision, and 0 for any other type."""
     spacing = float(np.finfo(kind).eps) if kind.kind in "fc" else 0.0

@@ -27,7 +27,7 @@ from simulator.language.visits import (
     uses_visit_beside_slices,
 )
 
-OF_RESULTS = ("clicked", "either", "chance", *FOLDS)
+OF_RESULTS = ("clicked", "either", "chance", "where", "whole", *FOLDS)
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,19 @@ class Binder(Arithmetic[Formula]):
         self.algebra = Algebra(registers)
         self.has_visit = not (VISIT in others or VISIT in registers or scope.knows(VISIT))
         self._place = _Place()
+        self._named: dict[str, Formula] = {}
         self._folds: dict[Hashable, list[Formula]] = {}
         self._checked: set[Hashable] = set()
         self._warned: set[tuple[str, int, float | None]] = set()
 
     def apply(self, operation: str, *operands: Formula) -> Formula:
         return self.algebra.apply(operation, *operands)
+
+    def define(self, name: str, node: Node) -> None:
+        """Gives a formula a name, by which later ones share it."""
+        if not name.isidentifier() or name in self.others or self.scope.knows(name) or name == VISIT:
+            raise ScenarioError("a formula needs a name of letters, digits and _ that nothing else has.")
+        self._named[name] = self.formula(node)
 
     def formula(self, node: Node, visit: int | None = None, is_in_series: bool = False) -> Formula:
         return self._bound(node, _Place(visit, visit, is_in_series=is_in_series))
@@ -101,6 +108,16 @@ class Binder(Arithmetic[Formula]):
                 return self._fold(function, body)
             case Call("either", options) if options:
                 return self.apply("either", *map(self.bind, options))
+            case Call("where", (condition, yes, no)):
+                return self.apply(
+                    "either", self.apply("only", self._truth(self.bind(condition)), self.bind(yes)), self.bind(no)
+                )
+            case Call("where", _):
+                raise ScenarioError("where takes a condition and two values, as in where(m == 1, a, b).")
+            case Call("whole", (number,)):
+                return self.apply("whole", self.bind(number))
+            case Name(name) if name in self._named:
+                return self._named[name]
             case Call("chance", _):
                 if self._place.chance is None:
                     raise ScenarioError("chance(p) stands only in `when`, once, and outside sum, count and first.")

@@ -33,6 +33,7 @@ class Scope:
         self.used_visit = False
         self._declared = list(parameters or {})
         self._known_texts: dict[str, Value] = {}
+        self._known_arrays: dict[object, Value] = {}
         for name, given in (parameters or {}).items():
             with at("parameters", str(name)):
                 if not isinstance(name, str) or not name.isidentifier() or name in KEYWORDS:
@@ -51,7 +52,8 @@ class Scope:
 
     def at_visit(self, visit: int) -> "Scope":
         """In which `visit` has a value. It then notes whether that was used."""
-        scope = copy.copy(self)
+        scope = object.__new__(Scope)
+        vars(scope).update(vars(self))
         scope._visit, scope._known_texts, scope.used_visit = Value(visit), {}, False
         return scope
 
@@ -65,6 +67,9 @@ class Scope:
 
     def value(self, given: object, depth: int = 0) -> Value:
         """The value of an expression, a number, an array, or a list of these."""
+        if isinstance(given, np.ndarray) and given.size <= SMALL_ARRAY and not given.flags.writeable:
+            key = given.tobytes(), given.shape, given.dtype
+            return self._known_arrays.get(key) or self._known_arrays.setdefault(key, self.value(given.copy(), depth))
         if isinstance(given, str):
             if given in self._known_texts:
                 return self._known_texts[given]

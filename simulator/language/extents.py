@@ -11,7 +11,7 @@ from simulator.language.operations import COMPARISONS, OPERATIONS
 
 # Below this, the tolerance of comparisons cannot make two whole numbers equal.
 SMALL_WHOLE = 1e8
-_RISING = ("exp", "atan", "sqrt", "log", "asin", "sinh", "tanh", "floor")
+_RISING = ("exp", "atan", "sqrt", "log", "asin", "sinh", "tanh", "floor", "whole")
 
 
 class Extent(NamedTuple):
@@ -46,6 +46,8 @@ def extent_after(operation: str, operands: Sequence[Extent]) -> Extent:
     low, high = _bounds(operation, operands)
     if not low <= high:
         return ANYTHING
+    if operation == "whole":
+        return Extent(low, high, max(-low, high) < SMALL_WHOLE)
     keeps_whole = operation in ("+", "*", "negative", "abs", "either", "min", "max", "largest", "%", "floor")
     return Extent(low, high, keeps_whole and all(it.whole for it in operands) and max(-low, high) < SMALL_WHOLE)
 

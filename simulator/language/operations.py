@@ -40,6 +40,7 @@ OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
     "**": np.power,
     "negative": np.negative,
     "%": np.mod,
+    "whole": np.rint,
     "min": np.minimum,
     "max": np.maximum,
     "and": np.logical_and,

@@ -20,7 +20,7 @@ from simulator.language.visits import FOLDS, VISIT
 from simulator.quantum import standard
 from simulator.quantum.validity import adjoint
 
-_OF_RESULTS = ("clicked", "either", *FOLDS)
+_OF_RESULTS = ("clicked", "either", "where", "whole", *FOLDS)
 _ELEMENTWISE = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
 _PAULIS = {"rx": standard.X, "ry": standard.Y, "rz": standard.Z}
 _ANALYTIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "sqrt", "log", "abs")

@@ -1,6 +1,7 @@
 """Checks that states and operators are physical, and repairs for those typed to a few digits."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -62,7 +63,17 @@ def hermitian(operator: np.ndarray, advice: str, precision: float = 0.0) -> np.n
     return half + adjoint(half)
 
 
+@lru_cache(maxsize=256)
+def _is_exactly_unitary(entries: bytes, size: int) -> bool:
+    """Circuits repeat a few small gates very often."""
+    matrix = np.frombuffer(entries, complex).reshape(size, size)
+    with np.errstate(all="ignore"):
+        return largest(adjoint(matrix) @ matrix - np.eye(size)) < 1e-14
+
+
 def unitary(operator: np.ndarray, precision: float = 0.0) -> np.ndarray:
+    if len(operator) <= 8 and _is_exactly_unitary(np.asarray(operator, complex).tobytes(), len(operator)):
+        return operator
     advice = "A gate must keep the norm. For noise, use a channel; for a generator, use `hamiltonian`."
     return _isometry(operator, "not unitary: U†U", advice, precision)
 

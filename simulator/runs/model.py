@@ -1,7 +1,9 @@
 """A model: a plan with its exact predictions, and where plans come from."""
 
+import gc
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -44,6 +46,19 @@ class Model:
         return Model(self.plan, float(budget))
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Loading makes many objects and no garbage, and the collector would go through them all again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collections()
 def load_model(source: object, parameters: Named) -> Model:
     """From a dictionary, a file, or a stored result, which stands for its scenario and seed."""
     if isinstance(source, Mapping):

@@ -123,9 +123,21 @@ class Run:
         return outcome_rows(self.plan, self.tally.counts, self.model.predictions.outcomes)
 
     @property
+    def alarms(self) -> dict[str, str]:
+        """A sentence for each that some trial has raised."""
+        given = self.plan.description.alarms
+        raised = {name: int(self.tally.counts[name][0, -1]) for name in given}
+        return {
+            name: f"in {count:,} of {self.trials:,} trials, {given[name]['says']}."
+            for name, count in raised.items()
+            if count
+        }
+
+    @property
     def notes(self) -> list[str]:
         """What a reader of the numbers should know: why any is missing, and how the errors were found."""
         notes = [f"{name}: {estimate.note}." for name, estimate in self.estimates.items() if estimate.note]
+        notes += [f"{name}: {sentence}" for name, sentence in self.alarms.items()]
         if self.storage and (planned := self.storage.planned) > self.trials:
             notes.append(f"This run has {self.trials:,} of the {planned:,} trials asked for. --resume completes it.")
         for name, seen in zip([*self.plan.distributions, "counts"], self.tally.frequencies, strict=False):

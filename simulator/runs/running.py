@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from simulator.engines.events.engine import Events
-from simulator.errors import each_warning_once, located, warn
+from simulator.errors import at, each_warning_once, located, warn
 from simulator.experiment.readings import warn_of_reuse
 from simulator.formats.plain import document_of
 from simulator.results.clicks import COLUMNS, Clicks
@@ -91,7 +91,11 @@ class _Execution:
                     self.request.progress(piece.first + piece.trials - self.first, self.trials)
         storage = Storage(out.absolute(), self._provenance("records")) if out and is_parquet(out) else None
         whole = Clicks.joined(clicks) if clicks_kept == self.trials else None
-        return Run(self.model, self.seed, self.first, self.trials, self.engine.name, records, tally, storage, whole)
+        run = Run(self.model, self.seed, self.first, self.trials, self.engine.name, records, tally, storage, whole)
+        for name, sentence in run.alarms.items():
+            with located(self.plan.description.locator), at("alarms", name):
+                warn(sentence)
+        return run
 
     def _job(self, keep_records: bool, keep_clicks: bool) -> Job:
         plan, outputs = self.plan, self.outputs

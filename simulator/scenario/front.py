@@ -77,6 +77,8 @@ class Scenario:
         parameters: Named | None = None,
         bits: Named | None = None,
         distributions: Named | None = None,
+        formulas: Named | None = None,
+        alarms: Named | None = None,
         name: str = "Scenario",
         description: str = "",
         trials: int | float | str = 10_000,
@@ -92,7 +94,7 @@ class Scenario:
             named("parameters", parameters),
             named("bits", bits),
             str(name), str(description), trials, seed, period, clock, selection,
-            named("distributions", distributions),
+            named("distributions", distributions), named("formulas", formulas), named("alarms", alarms),
         )  # fmt: skip
         self._model = Model(make_plan(given))
 

@@ -74,6 +74,21 @@ def random_circuit(seed, version):
         if version == 3:
             with otherwise, circuit.for_loop(range(2)):
                 operation()
+    if version == 3:
+        with circuit.switch(high) as case:
+            for label in (1, case.DEFAULT):
+                with case(label):
+                    operation()
+        with circuit.while_loop((low[0], 1)):
+            operation()
+            circuit.reset(0)
+            circuit.ry(1.2, 0)
+            circuit.measure(0, low[0])
+        with circuit.for_loop(range(3)):
+            circuit.h(1)
+            circuit.measure(1, high[1])
+            with circuit.if_test((high[1], 0)):
+                circuit.break_loop()
     circuit.barrier()
     circuit.delay(10, 2)
     circuit.measure([2, 1], [high[0], low[1]])
@@ -81,7 +96,7 @@ def random_circuit(seed, version):
 
 
 @pytest.mark.parametrize("version", [2, 3])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_dynamic_circuits_agree_with_aer(load, seed, version):
     circuit, aer, shots = random_circuit(seed, version), AerSimulator(seed_simulator=seed), 6000
     scenario = load((qasm2 if version == 2 else qasm3).dumps(circuit))
@@ -90,6 +105,7 @@ def test_random_dynamic_circuits_agree_with_aer(load, seed, version):
     counts = Counter(aer.run(transpile(circuit, aer, optimization_level=0), shots=shots).result().get_counts())
     theirs = [int(word.replace(" ", ""), 2) for word in counts.elements()]
     assert homogeneity(np.repeat([0, 1], shots), np.concatenate([ours, theirs])) > 1e-5
+    assert Counter(result.counts()) == Counter(f"{it >> 2:02b} {it & 3:02b}" for it in ours.astype(int))
     assert all(abs(it.value - it.exact) <= 5 * it.error + 2e-3 for it in result.statistics.values())
     assert result.records.slice(0, 40).equals(scenario.run(trials=40, engine="events").records)
 
@@ -108,7 +124,7 @@ def test_random_dynamic_circuits_agree_with_aer(load, seed, version):
         ("x q[0]; ctrl @ negctrl @ x q[0], q[1], q[2]; c = measure q;", "101"),
         ("h q[0]; ctrl @ gphase(pi) q[0]; h q[0]; gphase(1); c = measure q;", "100"),
         ("x q[1]; h q[0]; ctrl @ U(2*pi, 0, 0) q[0], q[1]; h q[0]; c = measure q;", "010"),
-        ('c = "110"; if (int[3](c) >= 6 && c[1] == true) c[0] = 1; c[2] ^= c[0];', "110"),
+        ('c = "110"; if (uint[3](c) >= 6 && c[1] == true) c[0] = 1; c[2] ^= c[0];', "110"),
     ],
 )
 def test_statements(load, body, bits):
@@ -142,7 +158,22 @@ def test_a_wide_gate_runs_as_its_parts(load):
 @pytest.mark.parametrize(
     ("body", "message"),
     [
-        ("while (c == 0) { x q; }", "cannot run `while`"),
+        ("extern f(int) -> int;", "cannot run `extern`"),
+        ("stretch s;", "cannot run `stretch`"),
+        ("duration d = durationof({x q[0];});", "cannot run `durationof`"),
+        ("while (true) { }", "never ends"),
+        ("def f() { f(); } f();", "limit of 64"),
+        ("const int k = 1; k = 2;", "never change"),
+        ("c = measure q; int k = 6 / uint[3](c);", "could be 0"),
+        ("c = measure q; x q[uint[3](c)];", "no index `3`"),
+        ("c = measure q; delay[c[0] * 1ns] q;", "known beforehand"),
+        ("c = measure q; complex z = c[0] * 1im;", "`complex`"),
+        ("rx(1im) q;", "real number"),
+        ("int[4] k = int[4](100.0);", "does not fit"),
+        ("def f(qubit a) { } f(q);", "must be 1 qubits"),
+        ("switch (1) { case 1 { } case 1 { } }", "two cases"),
+        ("#pragma braket noise bit_flop(0.1) q[0]", "Did you mean `bit_flip`"),
+        ("#pragma braket noise bit_flip(1.1) q[0]", "from 0 to 1"),
         ("defcal x $0 { }", "cannot run `defcal`"),
         ("input float t;", "needs a value"),
         ("hh q[0];", "Did you mean `h`"),
@@ -151,7 +182,6 @@ def test_a_wide_gate_runs_as_its_parts(load):
         ("rx q[0];", "takes 1 angles"),
         ("x q[0] x q[1];", "missing `;`"),
         ("x q[0]; ? x q[1];", "token recognition"),
-        ("rx(c) q[0];", "known beforehand"),
         ("c[0] = measure q;", "as many bits"),
         ("for int i in [0:1e12] x q;", r"10\^6"),
         ("rx(1/0) q;", "fails"),

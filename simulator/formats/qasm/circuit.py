@@ -1,34 +1,51 @@
 """The scenario that a circuit becomes: a particle for each qubit, and a device for each operation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simulator import limits
 from simulator.clocks.ticks import to_ticks
 from simulator.errors import Key, ScenarioError
-from simulator.formats.qasm.expressions import Bit, joined
+from simulator.formats.qasm.terms import Live, Node, Term
 from simulator.language.allowance import Allowance
 from simulator.language.syntax import KEYWORDS
 
 MOST_BIT_STATISTICS = 64
+LONGEST_UNNAMED = 60
 
 
 class Circuit:
-    """`place` and `conditions` are those of the statement that is being translated."""
+    """`place` is that of the statement that is being translated."""
 
     def __init__(self, file: str) -> None:
         self.file = file
         self.place = file
-        self.conditions: list[str] = []
-        self.registers: dict[str, Bit | list[Bit]] = {}
         self.sections: dict[str, dict[str, Any]] = {
-            key: {} for key in ("sources", "gates", "channels", "detectors", "paths")
+            key: {}
+            for key in ("sources", "gates", "channels", "detectors", "paths", "parameters", "formulas", "alarms")
         }
-        self.parameters: dict[str, Any] = {}
         self.size = 0
         self._allowance = Allowance()
         self._places: dict[str, str] = {}
         self._times: dict[str, int] = {}
+        self._texts: dict[Node, str] = {}
+
+    def text(self, term: Term) -> str:
+        """Long parts become `formulas`, since a variable in a loop would otherwise double its text in every round."""
+        waiting = [term.node] if isinstance(term, Live) else []
+        while waiting:
+            node = waiting[-1]
+            if lacking := [it for it in node.operands if isinstance(it, Node) and it not in self._texts]:
+                waiting += lacking
+            elif waiting.pop() not in self._texts:
+                text = self._texts[node] = node.template.format(*map(self._written, node.operands))
+                if len(text) > LONGEST_UNNAMED:
+                    name = self._texts[node] = f"op_value{len(self.sections['formulas'])}"
+                    self.sections["formulas"][name], self._places[name] = text, self.place
+        return self._written(term.node if isinstance(term, Live) else term)
+
+    def _written(self, operand: Node | float) -> str:
+        return self._texts[operand] if isinstance(operand, Node) else f"({operand})" if operand < 0 else str(operand)
 
     def _path(self, qubit: str) -> list[str]:
         if qubit not in self.sections["paths"]:
@@ -38,32 +55,20 @@ class Circuit:
             self._times[qubit] = 0
         return self.sections["paths"][qubit]
 
-    def add(self, section: str, label: str, qubits: Sequence[str], **keys: Any) -> str:
+    def add(self, section: str, label: str, qubits: Sequence[str], condition: Term, **keys: Any) -> str:
         """Numbered names keep operations at one tick in the order of the program."""
         self.size += 1
         limits.check_steps(self.size)
         self._allowance.hold(4 ** len(qubits))
         name = f"op{self.size:04}_{label}"
-        when = {"when": joined("and", self.conditions)} if self.conditions else {}
+        when = {} if condition == 1 else {"when": self.text(condition)}
         self.sections[section][name] = {"particles": list(qubits), **keys, **when}
         self._places[name] = self.place
         for qubit in qubits:
             self._path(qubit).append(name)
-        self._times.update(dict.fromkeys(qubits, max(self._times[qubit] for qubit in qubits)))
+        if len(qubits) > 1:
+            self._times.update(dict.fromkeys(qubits, max(self._times[qubit] for qubit in qubits)))
         return name
-
-    def measure(self, qubit: str, bit: Bit | None) -> None:
-        name = self.add("detectors", "measure", [qubit], observable="proj(ket('1'))")
-        if bit and self.conditions:
-            bit.writers = (name, *bit.writers)
-        elif bit:
-            bit.initial, bit.writers = name, ()
-
-    def assign(self, bit: Bit, text: str) -> None:
-        if self.conditions:
-            condition = joined("and", self.conditions)
-            text = joined("or", [f"{condition} and {text}", f"not {condition} and {bit.text}"])
-        bit.initial, bit.writers = text, ()
 
     def wait(self, qubits: Sequence[str], seconds: float) -> None:
         """Lets the qubits wait for the latest of them, and then for so long."""
@@ -80,11 +85,14 @@ class Circuit:
     def qubits(self) -> list[str]:
         return list(self._times)
 
-    def document(self) -> dict[str, Any]:
+    def alarm(self, name: str, condition: Term, sentence: str, place: str) -> None:
+        self.sections["alarms"][name], self._places[name] = {"when": self.text(condition), "says": sentence}, place
+
+    def document(self, registers: Mapping[str, list[Term] | Term]) -> dict[str, Any]:
         if not self._times:
             self._path("idle")
         bits = {
-            name: [bit.text for bit in it] if isinstance(it, list) else it.text for name, it in self.registers.items()
+            name: list(map(self.text, it)) if isinstance(it, list) else self.text(it) for name, it in registers.items()
         }
         columns = [
             f"{name}[{n}]" if isinstance(it, list) else name
@@ -93,10 +101,13 @@ class Circuit:
         ]
         statistics = {
             column: f"mean({column})"
-            for column in columns[:MOST_BIT_STATISTICS]
+            for column in (*columns[:MOST_BIT_STATISTICS], *self.sections["alarms"])
             if column.split("[")[0] not in KEYWORDS
         }
-        return {**self.sections, "parameters": self.parameters, "bits": bits, "statistics": statistics}
+        if self.sections["alarms"] and not bits:
+            # An alarm is recorded like a bit, so here it is the only one.
+            bits = {"ran": "1"}
+        return {**self.sections, "bits": bits, "statistics": statistics}
 
     def locate(self, key: Key) -> str:
         return self._places.get(str(key[1]), self.file) if len(key) > 1 else self.file

@@ -1,109 +1,211 @@
-"""OpenQASM's expressions. Numbers are worked out now, and measured bits become conditions on results."""
+"""OpenQASM's expressions: what a name or an index refers to, and its value."""
 
+import cmath
 import math
-import operator
 from collections import ChainMap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from openqasm3 import ast
 
 from simulator import limits
-from simulator.errors import ScenarioError, quote, suggest
-from simulator.formats.qasm.parsing import name_of
+from simulator.errors import ScenarioError, quote, suggest, warn
+from simulator.formats.qasm import operators, terms
+from simulator.formats.qasm.data import BOOL, COMPLEX, DURATION, FLOAT, INT, UNSIZED, WHOLE, Datum, Type, cast
+from simulator.formats.qasm.flow import Flow, Variable
+from simulator.formats.qasm.parsing import name_of, refusal
+from simulator.formats.qasm.terms import Live, Term
 from simulator.language.values import OVERFLOW
 
 # The length of `dt` belongs to a device, and a circuit does not say it.
-SECONDS = {"dt": 1e-9, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
-# Results are compared to a relative 10⁻⁹, which tells whole numbers apart up to this many bits.
-WIDEST_NUMBER = 29
-LONGEST_CONDITION = 10**5
-CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e, "ℇ": math.e}
-_FUNCTIONS = {
-    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "floor", "pow")},
-    **{name: getattr(math, f"a{base}") for base in ("sin", "cos", "tan") for name in (f"arc{base}", f"a{base}")},
-    "ln": math.log,
-    "ceiling": math.ceil,
-    "mod": operator.mod,
+IN_A_SECOND = {"dt": 1e9, "ns": 1e9, "us": 1e6, "ms": 1e3, "s": 1.0}
+WIDEST = 2**16
+CONSTANTS = {
+    name: Datum(FLOAT, number)
+    for number, names in ((math.pi, ("pi", "π")), (math.tau, ("tau", "τ")), (math.e, ("euler", "ℇ")))
+    for name in names
 }
-_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
-    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "%": operator.mod, "**": pow,
-    "==": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
-    "&": operator.and_, "|": operator.or_, "^": operator.xor, "<<": operator.lshift, ">>": operator.rshift,
-    "&&": lambda a, b: bool(a and b), "||": lambda a, b: bool(a or b),
-}  # fmt: skip
-_BITWISE = {"&": "and", "|": "or", "^": "!=", "&&": "and", "||": "or"}
 
 
-@dataclass(eq=False)
-class Bit:
-    """A classical bit: the latest of `writers` that acted, or else `initial`. All are expressions over results."""
-
-    initial: str = "0"
-    writers: tuple[str, ...] = ()
-
-    @property
-    def text(self) -> str:
-        return f"either({', '.join(self.writers)}, {self.initial})" if self.writers else self.initial
+class Qubits(NamedTuple):
+    names: Sequence[str]
 
 
-# Registers are lists, least significant first. A qubit is the name of its particle.
+class Bits(NamedTuple):
+    """Single bits of variables."""
+
+    places: Sequence[tuple[Variable, int]]
+
+
+class Subroutine(NamedTuple):
+    node: Any
+    file: str
+
+
+# What a name or an expression stands for. A list is an array.
+Thing = Datum | Variable | Bits | Qubits | list[Any]
 Names = ChainMap[str, Any]
 
 
-def joined(word: str, texts: Sequence[str]) -> str:
-    text = f"({f' {word} '.join(texts)})" if len(texts) > 1 else texts[0]
-    if len(text) > LONGEST_CONDITION:
-        raise ScenarioError(f"a condition has grown over the limit of {LONGEST_CONDITION:,} characters.")
-    return text
+@lru_cache(maxsize=256, typed=True)
+def literal(number: float) -> Datum:
+    if isinstance(number, int):
+        return Datum(INT if number < 2**63 else Type("int", number.bit_length() + 1), number)
+    if not math.isfinite(number):
+        raise ScenarioError(OVERFLOW)
+    return Datum(FLOAT, number)
 
 
-def is_register(value: Any, of: type) -> bool:
-    return isinstance(value, list) and all(isinstance(item, of) for item in value[:1])
+class Context(NamedTuple):
+    """`call` runs a subroutine. In version 2, all numbers are real."""
 
-
-def as_bits(value: Any, width: int = 1) -> list[str]:
-    if is_register(value, Bit):
-        return [bit.text for bit in value] + ["0"] * (width - len(value))
-    if not isinstance(value, int) or value < 0:
-        raise ScenarioError(f"expected bits or a whole number that is not negative, found {quote(value)}.")
-    return [str(value >> place & 1) for place in range(max(width, value.bit_length()))]
-
-
-def as_condition(value: Any) -> str:
-    return joined("or", as_bits(value if isinstance(value, list) else bool(value)) or ["0"])
+    flow: Flow
+    call: Callable[[Any, "Evaluator"], Thing]
+    has_real_division: Callable[[], bool]
 
 
 class Evaluator:
-    """In an angle, 1/2 is a half. Elsewhere whole numbers divide as whole numbers."""
+    """One that `is_real` works out an angle or a float, where a division of whole numbers is likely a mistake."""
 
-    def __init__(self, names: Names, is_angle: bool = False) -> None:
-        self.names = names
-        self.is_angle = is_angle
+    def __init__(self, context: Context, names: Names, is_real: bool = False) -> None:
+        self.context, self.flow, self.names, self.is_real = context, context.flow, names, is_real
 
-    def number(self, node: Any) -> Any:
-        value = self.value(node)
-        if isinstance(value, list):
-            raise ScenarioError("this needs a number that is known beforehand, not qubits or measured bits.")
-        return value
+    def value(self, node: Any) -> Datum:
+        return self.read(self._named(name_of(node)) if type(node) is ast.Identifier else self.thing(node))
 
-    def real(self, node: Any) -> float:
-        if abs(value := self.number(node)) > 1e300:
-            raise ScenarioError(OVERFLOW)
-        return float(value)
+    def real(self, node: Any) -> Term:
+        return terms.settled(Evaluator(self.context, self.names, True).value(node).real)
+
+    def fixed(self, node: Any) -> float:
+        """A real number that is known, or takes few enough values to be translated for each."""
+        value = Evaluator(self.context, self.names, True).value(node)
+        if value.type.kind in WHOLE:
+            return self.flow.known(value.number)
+        if isinstance(number := terms.settled(value.real), Live):
+            raise ScenarioError(f"this needs a whole number, or a `{value.type}` that is known beforehand.")
+        return number
 
     def whole(self, node: Any) -> int:
-        if (value := self.number(node)) != int(value):
-            raise ScenarioError(f"expected a whole number, found {value}.")
-        return int(value)
+        return self.flow.known(operators.whole(self.value(node)))
 
-    def value(self, node: Any) -> Any:
+    def qubits(self, node: Any) -> Sequence[str]:
+        if not isinstance(found := self.thing(node), Qubits) or not found.names:
+            raise ScenarioError("expected a qubit or a register of qubits, found something classical or empty.")
+        return found.names
+
+    def type(self, node: Any) -> Type:
+        if (kind := type(node).__name__.removesuffix("Type").lower()) not in UNSIZED:
+            raise refusal(node)
+        if getattr(node, "size", None) is None:
+            return Type(kind, UNSIZED[kind])
+        if not 1 <= (width := self.whole(node.size)) <= (most := limits.STEPS if kind == "bit" else WIDEST):
+            raise ScenarioError(
+                f"a width is from 1 to {most:,} here, with a limit of 10^6 for bits, not {quote(width)}."
+            )
+        if kind == "float" and width not in (16, 32, 64):
+            warn(f"`float[{width}]` is taken as `float[64]`.")
+        return Type(kind, width)
+
+    def read(self, thing: Thing) -> Datum:
+        if isinstance(thing, Datum):
+            return thing
+        if isinstance(thing, Variable):
+            value = self.flow.here.values[thing]
+            return value._replace(is_of_bits=True) if thing.type.kind in ("bit", "bool") else value
+        if isinstance(thing, Bits) and thing.places:
+            patterns = {it: self.flow.here.values[it].bits for it in dict(thing.places)}
+            bits = tuple(patterns[variable][place] for variable, place in thing.places)
+            return Datum(Type("bit", len(bits)), pattern=bits, is_of_bits=True)
+        found = {Qubits: "qubits", Bits: "no bits"}.get(type(thing), "an array, or no value")
+        raise ScenarioError(f"expected a classical value, found {found}.")
+
+    def store(self, target: Thing, source: Thing) -> None:
+        if isinstance(target, list):
+            if not isinstance(source, list) or len(source) != len(target):
+                raise ScenarioError(f"expected an array of {len(target)} entries.")
+            for pair in zip(target, self._copied(source), strict=True):
+                self.store(*pair)
+            return
+        if not isinstance(target, Variable | Bits):
+            raise ScenarioError("this cannot be assigned: constants and qubits never change.")
+        to, value = target.type if isinstance(target, Variable) else Type("bit", len(target.places)), self.read(source)
+        if to.kind == "bit" and value.type.kind == "bit" and value.type.width > to.width:
+            raise ScenarioError(f"{value.type.width} bits do not fit in {to.width}.")
+        value = cast(value, to)
+        if isinstance(target, Variable):
+            self.flow.write(target, Datum(to, pattern=value.bits) if to.kind == "bit" else Datum(*value[:3]))
+            return
+        patterns = {it: list(self.flow.here.values[it].bits) for it in dict(target.places)}
+        for (variable, place), bit in zip(target.places, value.bits, strict=True):
+            patterns[variable][place] = bit
+        for variable, bits in patterns.items():
+            self.flow.write(variable, Datum(variable.type, pattern=tuple(bits)))
+
+    def _copied(self, source: Thing) -> Any:
+        return [self._copied(it) for it in source] if isinstance(source, list) else self.read(source)
+
+    def thing(self, node: Any) -> Thing:
+        match node:
+            case ast.Identifier():
+                return self._named(name_of(node))
+            case ast.IndexedIdentifier():
+                found = self._named(name_of(node.name))
+                for index in node.indices:
+                    found = self._indexed(found, index if isinstance(index, list) else [index])
+                return found
+            case ast.IndexExpression():
+                index = node.index
+                return self._indexed(self.thing(node.collection), index if isinstance(index, list) else [index])
+            case ast.IntegerLiteral() | ast.FloatLiteral():
+                return literal(node.value)
+            case ast.BooleanLiteral():
+                return Datum(BOOL, int(node.value))
+            case ast.BitstringLiteral():
+                return Datum(Type("bit", node.width), node.value)
+            case ast.ImaginaryLiteral():
+                return Datum(COMPLEX, node.value * 1j)
+            case ast.DurationLiteral():
+                return Datum(DURATION, node.value / IN_A_SECOND[node.unit.name])
+            case ast.ArrayLiteral():
+                return [self.thing(item) for item in node.values]
+            case ast.Concatenation():
+                return self._joined(self.thing(node.lhs), self.thing(node.rhs))
+            case ast.SizeOf():
+                return self._size(self.thing(node.target), self.whole(node.index) if node.index else 0)
+            case ast.FunctionCall() if isinstance(self.names.get(name_of(node.name)), Subroutine):
+                return self.context.call(node, self)
+            case ast.BinaryExpression() if node.op.name in ("&&", "||"):
+                return self._logical(node)
+        return self._worked_out(node)
+
+    def _worked_out(self, node: Any) -> Datum:
+        match node:
+            case ast.UnaryExpression():
+                return self.operated(lambda a: operators.unary(node.op.name, a), self.value(node.expression))
+            case ast.BinaryExpression():
+                return self.combined(node.op.name, self.value(node.lhs), self.value(node.rhs))
+            case ast.Cast():
+                to = self.type(node.type)
+                inner = Evaluator(self.context, self.names, to.kind in ("float", "angle"))
+                return self.operated(lambda a: cast(a, to), inner.value(node.argument))
+            case ast.FunctionCall():
+                name, values = name_of(node.name), map(self.value, node.arguments)
+                return self.operated(lambda *each: operators.function(name, each, self.flow.known), *values)
+        raise refusal(node)
+
+    def combined(self, sign: str, a: Datum, b: Datum) -> Datum:
+        if sign == "/" and a.type.kind in WHOLE and b.type.kind in WHOLE:
+            if self.context.has_real_division():
+                a = cast(a, FLOAT)
+            elif self.is_real and self.combined("%", a, b).content != 0:
+                warn("whole numbers divide as whole numbers, so 1/2 is 0. For a fraction, write 1.0/2.")
+        return self.operated(lambda *pair: operators.binary(sign, pair[0], pair[1], self.flow.known), a, b)
+
+    def operated(self, operation: Callable[..., Datum], *operands: Datum) -> Datum:
         try:
-            value = self._value(node)
-            if not isinstance(value, list) and (
-                value.bit_length() > 2**16 if isinstance(value, int) else not math.isfinite(value)
-            ):
+            found = operation(*operands)
+            if isinstance(found.content, float | complex) and not cmath.isfinite(found.content):
                 raise OverflowError
         except ScenarioError:
             raise
@@ -111,113 +213,106 @@ class Evaluator:
             raise ScenarioError(OVERFLOW) from None
         except (ArithmeticError, TypeError, ValueError) as error:
             raise ScenarioError(f"this arithmetic fails: {error}.") from None
-        return value
+        return found._replace(is_of_bits=True) if any(it.is_of_bits for it in operands) else found
 
-    def _value(self, node: Any) -> Any:
-        match node:
-            case ast.IntegerLiteral() | ast.FloatLiteral() | ast.BooleanLiteral() | ast.BitstringLiteral():
-                return node.value
-            case ast.DurationLiteral():
-                return node.value * SECONDS[node.unit.name]
-            case ast.Identifier():
-                return self._named(name_of(node))
-            case ast.IndexedIdentifier():
-                return self._indexed(self.value(node.name), node.indices)
-            case ast.IndexExpression():
-                return self._indexed(self.value(node.collection), [node.index])
-            case ast.Concatenation():
-                limits.check_steps(len(both := list(self.value(node.lhs)) + list(self.value(node.rhs))))
-                return both
-            case ast.UnaryExpression():
-                return self._unary(node.op.name, self.value(node.expression))
-            case ast.BinaryExpression():
-                return self._binary(node.op.name, self.value(node.lhs), self.value(node.rhs))
-            case ast.Cast():
-                return cast(node.type, self.value(node.argument))
-            case ast.FunctionCall() if name_of(node.name) in _FUNCTIONS:
-                return _FUNCTIONS[name_of(node.name)](*map(self.number, node.arguments))
-            case ast.FunctionCall():
-                raise ScenarioError(
-                    f"there is no function {quote(name_of(node.name))}. {suggest(name_of(node.name), _FUNCTIONS)}"
-                )
-        raise ScenarioError(f"Phasestamp cannot work out this kind of expression ({type(node).__name__}).")
+    def _logical(self, node: Any) -> Datum:
+        """The right side is left out where the left decides, which shows if it calls a subroutine."""
+        left, is_and = self.value(node.lhs), node.op.name == "&&"
+        goes_on = left.truth if is_and else terms.negation(left.truth)
+        is_plain = not _calls(node.rhs)
+        if terms.settled(goes_on) == 0 and not (is_plain and (left.is_of_bits or isinstance(goes_on, Live))):
+            return Datum(BOOL, int(not is_and), is_of_bits=left.is_of_bits)
+        if is_plain or terms.settled(goes_on) == 1:
+            right = self.value(node.rhs)
+            both = (terms.every if is_and else terms.some)([left.truth, right.truth])
+            return Datum(BOOL, both, is_of_bits=left.is_of_bits or right.is_of_bits)
+        self.store(answer := Variable(BOOL), left)
+        self.flow.branch(
+            (terms.negation(goes_on), lambda: None), (goes_on, lambda: self.store(answer, self.value(node.rhs)))
+        )
+        return self.flow.here.values.pop(answer)
 
-    def _named(self, name: str) -> Any:
+    def _named(self, name: str) -> Thing:
+        for scope in self.names.maps:
+            if name in scope:
+                return scope[name]
         if name.startswith("$"):
-            return [name]
-        if name not in self.names:
-            raise ScenarioError(f"unknown name {quote(name)}. {suggest(name, self.names)}")
-        return self.names[name]
+            return Qubits([name])
+        raise ScenarioError(f"unknown name {quote(name)}. {suggest(name, self.names)}")
 
-    def members(self, node: Any, length: int | None = None) -> Sequence[Any]:
+    def _joined(self, a: Thing, b: Thing) -> Thing:
+        if isinstance(a, Qubits) and isinstance(b, Qubits):
+            limits.check_steps(len(a.names) + len(b.names))
+            return Qubits([*a.names, *b.names])
+        if isinstance(a, list) and isinstance(b, list):
+            limits.check_steps(len(a) + len(b))
+            return a + b
+        limits.check_steps(len(places := [*bits_of(a).places, *bits_of(b).places]))
+        return Bits(places)
+
+    def _size(self, array: Thing, axis: int) -> Datum:
+        if not isinstance(array, list) or axis < 0:
+            raise ScenarioError("`sizeof` takes an array, and one of its dimensions.")
+        return self._size(array[0], axis - 1) if axis else literal(len(array))
+
+    def members(self, node: Any, length: int | None = None) -> Sequence[int]:
         """Of a set or a range. A range includes its end, and one that indexes a register may leave its ends open."""
         if isinstance(node, ast.DiscreteSet):
-            return [self.number(item) for item in node.values]
-        if not isinstance(node, ast.RangeDefinition) or (length is None and not (node.start and node.end)):
-            raise ScenarioError("a `for` loop needs fixed bounds, such as [0:9] or {1, 3, 5}.")
-        step = self.whole(node.step) if node.step else 1
-        if step == 0:
+            return [self.whole(item) for item in node.values]
+        if length is None and not (node.start and node.end):
+            raise ScenarioError("a `for` loop needs both bounds, as in [0:9].")
+        if (step := self.whole(node.step) if node.step else 1) == 0:
             raise ScenarioError("a range cannot have a step of 0.")
         defaults = (0, -1) if step > 0 else (-1, 0)
         start, end = (
-            self.whole(bound) if bound else default
-            for bound, default in zip((node.start, node.end), defaults, strict=True)
+            self.whole(it) if it else usual for it, usual in zip((node.start, node.end), defaults, strict=True)
         )
         if length is not None:
             start, end = (bound + length if bound < 0 else bound for bound in (start, end))
         limits.check_steps((end - start) // step)
         return range(start, end + (1 if step > 0 else -1), step)
 
-    def _indexed(self, register: Any, indices: Sequence[Any]) -> Any:
-        for index in indices:
-            if not isinstance(register, list) or (isinstance(index, list) and len(index) != 1):
-                raise ScenarioError("only a register can be indexed, and with one index.")
-            node = index[0] if isinstance(index, list) else index
-            is_many = isinstance(node, ast.DiscreteSet | ast.RangeDefinition)
-            places = self.members(node, len(register)) if is_many else [self.whole(node)]
-            for place in places:
-                if not -len(register) <= place < len(register):
-                    raise ScenarioError(
-                        f"there is no index {quote(place)}: the register has {len(register)}, counted from 0."
-                    )
-            register = [register[place] for place in places]
-        return register
+    def walked(self, loop: Any) -> Sequence[Datum]:
+        """The values of a `for` loop."""
+        if isinstance(node := loop.set_declaration, ast.DiscreteSet):
+            return [self.value(item) for item in node.values]
+        if isinstance(node, ast.RangeDefinition):
+            return list(map(literal, self.members(node)))
+        if isinstance(found := self.thing(node), list):
+            return list(map(self.read, found))
+        return [Datum(Type("bit", 1), pattern=(bit,)) for bit in self.read(found).bits]
 
-    def _unary(self, sign: str, operand: Any) -> Any:
-        if not isinstance(operand, list):
-            return -operand if sign == "-" else not operand if sign == "!" or isinstance(operand, bool) else ~operand
-        if sign == "-":
-            raise ScenarioError("Phasestamp cannot do arithmetic on measured bits.")
-        return [Bit(f"(not {text})") for text in (as_bits(operand) if sign == "~" else [as_condition(operand)])]
-
-    def _binary(self, sign: str, left: Any, right: Any) -> Any:
-        if not (isinstance(left, list) or isinstance(right, list)):
-            if sign == "/" and isinstance(left, int) and isinstance(right, int) and not self.is_angle:
-                return int(left / right)
-            if sign in ("**", "<<") and abs(right) > 2**16 // max(1, int(left).bit_length()):
-                left = float(left)
-            return _OPERATORS[sign](left, right)
-        if sign in ("&&", "||"):
-            return [Bit(joined(_BITWISE[sign], [as_condition(left), as_condition(right)]))]
-        if sign in ("<<", ">>") and isinstance(right, int) and right >= 0:
-            bits, zeros = as_bits(left), ["0"] * min(right, len(left))
-            return [Bit(text) for text in ((zeros + bits)[: len(bits)] if sign == "<<" else bits[right:] + zeros)]
-        width = max(len(as_bits(left)), len(as_bits(right)))
-        pairs = list(zip(as_bits(left, width), as_bits(right, width), strict=True))
-        if sign in _BITWISE:
-            return [Bit(joined(_BITWISE[sign], pair)) for pair in pairs]
-        if sign in ("==", "!="):
-            return [Bit(joined("and" if sign == "==" else "or", [joined(sign, pair) for pair in pairs]))]
-        if sign not in ("<", "<=", ">", ">=") or width > WIDEST_NUMBER:
-            raise ScenarioError(f"Phasestamp cannot apply `{sign}` to {width} measured bits. Use ==, !=, &, |, ^ or !.")
-        numbers = [
-            joined("+", [f"{2**place}*{text}" for place, text in enumerate(bits)]) for bits in zip(*pairs, strict=True)
-        ]
-        return [Bit(joined(sign, numbers))]
+    def _indexed(self, whole: Thing, indices: Sequence[Any]) -> Thing:
+        node, *others = indices
+        if others and not isinstance(whole, list):
+            raise ScenarioError("a register takes one index.")
+        items: Sequence[Any]
+        if isinstance(whole, Qubits | list):
+            items = whole if isinstance(whole, list) else whole.names
+        else:
+            items = whole.bits if isinstance(whole, Datum) else bits_of(whole).places
+        is_many = isinstance(node, ast.DiscreteSet | ast.RangeDefinition)
+        places = self.members(node, len(items)) if is_many else [self.whole(node)]
+        for place in places:
+            if not -len(items) <= place < len(items):
+                raise ScenarioError(f"there is no index {quote(place)}: the register has {len(items)}, counted from 0.")
+        picked: list[Any] = [items[place] for place in places]
+        if isinstance(whole, Qubits):
+            return Qubits(picked)
+        if isinstance(whole, list):
+            picked = [self._indexed(it, others) for it in picked] if others else picked
+            return picked if is_many else picked[0]
+        return Datum(Type("bit", len(picked)), pattern=tuple(picked)) if isinstance(whole, Datum) else Bits(picked)
 
 
-def cast(kind: Any, value: Any) -> Any:
-    """Measured bits stay as they are, and so count as a number without a sign."""
-    if isinstance(kind, ast.BoolType):
-        return [Bit(as_condition(value))] if isinstance(value, list) else bool(value)
-    return int(value) if isinstance(kind, ast.IntType | ast.UintType) and not isinstance(value, list) else value
+def bits_of(thing: Thing | None) -> Bits:
+    if isinstance(thing, Variable) and thing.type.kind in (*WHOLE, "angle"):
+        return Bits([(thing, place) for place in range(thing.type.width)])
+    if not isinstance(thing, Bits):
+        raise ScenarioError("expected bits, or a variable that has bits.")
+    return thing
+
+
+def _calls(node: Any) -> bool:
+    parts = node if isinstance(node, list) else vars(node).values() if isinstance(node, ast.QASMNode) else ()
+    return isinstance(node, ast.FunctionCall) or any(map(_calls, parts))

@@ -60,7 +60,7 @@ def _u3(theta: float, phi: float, lam: float) -> np.ndarray:
     return cmath.exp(-0.5j * (phi + lam)) * _u(theta, phi, lam)
 
 
-def _pair_rotation(pauli: np.ndarray, angle: float) -> np.ndarray:
+def pair_rotation(pauli: np.ndarray, angle: float) -> np.ndarray:
     return np.cos(angle / 2) * np.eye(4) - 1j * np.sin(angle / 2) * np.kron(pauli, pauli)
 
 
@@ -74,7 +74,7 @@ _FIXED = {
 BUILTINS = {
     **{name: Builtin(0, len(matrix).bit_length() - 1, matrix.copy) for name, matrix in _FIXED.items()},
     **{name: Builtin(1, 1, partial(rotation, pauli)) for name, pauli in (("rx", X), ("ry", Y), ("rz", Z))},
-    **{name: Builtin(1, 2, partial(_pair_rotation, pauli)) for name, pauli in (("rxx", X), ("rzz", Z))},
+    **{name: Builtin(1, 2, partial(pair_rotation, pauli)) for name, pauli in (("rxx", X), ("rzz", Z))},
     **dict.fromkeys(("p", "phase", "u1"), Builtin(1, 1, _phase)),
     "gphase": Builtin(1, 0, lambda angle: _phase(angle)[1:, 1:]),
     "U": Builtin(3, 1, lambda theta, phi, lam: cmath.exp(0.5j * theta) * _u(theta, phi, lam)),

@@ -13,9 +13,15 @@ from openqasm3 import parser
 
 from simulator import limits
 from simulator.errors import ScenarioError, quote
+from simulator.formats.qasm import shapes
 from simulator.formats.text import read_text
 
-LIBRARIES = ("qelib1.inc", "stdgates.inc")
+LIBRARIES, QUANTINUUM = ("qelib1.inc", "stdgates.inc"), ("hqslib1.inc", "hqslib1_dev.inc")
+_REFUSED = {
+    "CalibrationDefinition": "defcal", "CalibrationStatement": "cal", "CalibrationGrammarDeclaration": "defcalgrammar",
+    "ExternDeclaration": "extern", "StretchType": "stretch", "DurationOf": "durationof", "ArrayType": "an input array",
+    "QuantumCallExpression": "a call of a defcal",
+}  # fmt: skip
 # Version 2 allows these as names. They get a mark that no name of version 2 can have, and lose it after parsing.
 _RESERVED = (
     "angle array bit bool box break cal case complex const continue ctrl def default defcal defcalgrammar duration "
@@ -24,12 +30,18 @@ _RESERVED = (
 )
 _MARK = "Ω"
 _PASTED = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "‘": "'", "’": "'", "\u00a0": " ", "→": "->"})
+_GATE_BODY = re.compile(r"\bgate\s[^{};]{1,10000}\{[^{}]*")
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 
 
 def name_of(identifier: Any) -> str:
     name = identifier.name
-    return name[:-1] if name.endswith(_MARK) and name[:-1] in _RESERVED.split() else name
+    return name[:-1] if name.endswith(_MARK) and name[:-1] in (*_RESERVED.split(), "reset") else name
+
+
+def refusal(node: Any) -> ScenarioError:
+    word = _REFUSED.get(type(node).__name__, type(node).__name__)
+    return ScenarioError(f"Phasestamp cannot run `{word}`. It has no pulses, no timing of gates and no outside code.")
 
 
 class Reader:
@@ -37,13 +49,16 @@ class Reader:
 
     def __init__(self, path: Path) -> None:
         self.folder = path.resolve().parent
-        self.is_version_2 = False
+        self.is_version_2 = self.has_real_division = self.is_for_quantinuum = False
         self.opaque: set[str] = set()
         self._included = {path.resolve()}
         self._size = 0
 
     def include(self, name: str) -> tuple[list[Any], str]:
         path = (self.folder / name).resolve() if name.isprintable() else self.folder
+        self.is_for_quantinuum |= name in QUANTINUUM
+        if name in LIBRARIES or (name in QUANTINUUM and not path.is_file()):
+            return [], name
         if path.parent != self.folder or Path(name).name != name or not path.is_file():
             raise ScenarioError(
                 f"cannot include {quote(name)}: only a file beside the circuit can be, or {' or '.join(LIBRARIES)}."
@@ -62,27 +77,43 @@ class Reader:
         if version := re.match(r"\s*OPENQASM\s+(\d+)", text):
             if version[1] not in ("2", "3"):
                 raise ScenarioError(f"this is OpenQASM {quote(version[1])}. Versions 2 and 3 can be read.", (), file)
-            self.is_version_2 = version[1] == "2"
+            self.is_version_2 = self.has_real_division = version[1] == "2"
+        elif "qelib1.inc" in text:
+            self.has_real_division = True
         if self.is_version_2:
             text = self._respelt(text)
+        text = _GATE_BODY.sub(lambda gate: re.sub(r"\breset\b", f"reset{_MARK}", gate[0]), text)
         _check_brackets(text, file)
         try:
             # ANTLR also prints the errors that it raises.
             with contextlib.redirect_stderr(io.StringIO()):
-                return _parsed(text).statements if text.strip() else []
+                shaped, rest = shapes.split(text, _alone)
+                others = _parsed(rest).statements if rest.strip() else []
+            return sorted(
+                [*shaped, *others], key=lambda it: it.line if isinstance(it, shapes.Shaped) else it.span.start_line
+            )
         except RecursionError:
             problem = f"an expression is too long, or nested deeper than the limit of {limits.NESTING} levels."
             raise ScenarioError(problem, (), file) from None
         except (parser.QASM3ParsingError, ValueError, KeyError) as error:
             raise _syntax_error(error, file) from None
 
+    def one_statement(self, text: str) -> Any:
+        with contextlib.redirect_stderr(io.StringIO()):
+            if (statement := _alone(text)) is None:
+                raise ScenarioError("cannot read the arguments or the qubits of this pragma.")
+        return statement
+
     def _respelt(self, text: str) -> str:
         opaque = re.compile(r"\bopaque\s+(\w+)[^;]*;")
         self.opaque.update(opaque.findall(text))
         text = opaque.sub(lambda declaration: "\n" * declaration[0].count("\n"), text).replace("^", "**")
-        # Qiskit writes a delay as an opaque gate, in units of dt.
-        text = re.sub(r"(?<!gate )\bdelay\s*\(([\d.eE+]+)\)", r"delay[\1dt]", text)
-        reserved = rf'"[^"\n]*"|\b({_RESERVED.replace(" ", "|")})\b'
+        # Qiskit writes a delay as an opaque gate, in units of dt, and a complex number as Python does.
+        delays = "|".join(["delay", *(name for name in self.opaque if re.fullmatch(r"delay_\d+", name))])
+        text = re.sub(rf"(?<!gate )\b(?:{delays})\s*\(([\d.eE+]+)\)", r"delay[\1dt]", text)
+        text = _GATE_BODY.sub(lambda gate: re.sub(rf"\b(?:{delays})\s*\([^)]*\)(?=[^{{]*$)", "id", gate[0]), text)
+        text = re.sub(r"(?<![\w.])([\d.]+(?:[eE][-+]?\d+)?)j\b", r"\1im", text)
+        reserved = rf'"[^"\n]*"|\bgphase\s*\([^;{{]*\)\s*;|\b({_RESERVED.replace(" ", "|")})\b'
         return re.sub(reserved, lambda word: word[1] + _MARK if word[1] else word[0], text)
 
 
@@ -101,6 +132,14 @@ def _parsed(text: str) -> Any:
         quick._interp.predictionMode, quick._errHandler = antlr4.PredictionMode.SLL, antlr4.BailErrorStrategy()
         return parser.QASMNodeVisitor().visitProgram(quick.program())
     return parser.parse(text, ignore_version=True)
+
+
+def _alone(text: str) -> Any:
+    """The one statement of a text, or None."""
+    with contextlib.suppress(parser.QASM3ParsingError, ValueError, KeyError, RecursionError):
+        (statement,) = _parsed(text).statements
+        return statement
+    return None
 
 
 def _check_brackets(text: str, file: str) -> None:

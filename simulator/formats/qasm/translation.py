@@ -1,240 +1,269 @@
-"""Walks a circuit's statements. Loops are unrolled, and each `if` becomes a `when` on what it encloses."""
+"""Walks a circuit's statements, and makes a device of each quantum operation."""
 
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from openqasm3 import ast
 
 from simulator import limits
-from simulator.errors import Locator, ScenarioError, at, listing, located, quote
+from simulator.errors import Locator, ScenarioError, listing, located, quote
+from simulator.formats.qasm import pragmas, terms
 from simulator.formats.qasm.circuit import Circuit
+from simulator.formats.qasm.control import Control
+from simulator.formats.qasm.data import Datum, Type
+from simulator.formats.qasm.declarations import Declarations, declare
 from simulator.formats.qasm.expressions import (
     CONSTANTS,
-    Bit,
+    Context,
     Evaluator,
     Names,
-    as_bits,
-    as_condition,
-    cast,
-    is_register,
+    Qubits,
+    Subroutine,
+    Thing,
+    bits_of,
+    literal,
 )
+from simulator.formats.qasm.flow import Flow, Variable
 from simulator.formats.qasm.library import GateLibrary
-from simulator.formats.qasm.parsing import LIBRARIES, Reader, name_of
-from simulator.language.constants import Scope
+from simulator.formats.qasm.parsing import Reader, name_of, refusal
+from simulator.formats.qasm.shapes import Shaped
+from simulator.formats.qasm.turning import Turning
 
-_REFUSED = {
-    "WhileLoop": "while", "CalibrationDefinition": "defcal", "CalibrationStatement": "cal",
-    "CalibrationGrammarDeclaration": "defcalgrammar", "SubroutineDefinition": "def", "ExternDeclaration": "extern",
-    "BreakStatement": "break", "ContinueStatement": "continue", "EndStatement": "end", "ReturnStatement": "return",
-    "SwitchStatement": "switch", "ExpressionStatement": "an expression as a statement",
-    "ArrayType": "array", "StretchType": "stretch", "ComplexType": "complex",
-}  # fmt: skip
-_NUMBERS = (ast.IntType, ast.UintType, ast.FloatType, ast.AngleType, ast.DurationType)
+_LEAVING = {
+    ast.BreakStatement: ("break", "loop"),
+    ast.ContinueStatement: ("continue", "round"),
+    ast.ReturnStatement: ("return", "def"),
+    ast.EndStatement: ("end", "program"),
+}
+# No name in a circuit can be this.
+_RETURNED = "return value"
 
 
 def translate(text: str, path: Path, inputs: Mapping[str, Any]) -> tuple[dict[str, Any], Locator]:
     """A scenario's data, and where in the circuit each of its devices came from."""
     translator = _Translator(path, inputs)
     with located(lambda _: translator.circuit.place):
-        statements = translator.reader.statements(text, str(path))
-        if not statements:
+        if not (statements := translator.reader.statements(text, str(path))):
             raise ScenarioError("the circuit is empty.")
-        translator.block(statements, ChainMap({}, CONSTANTS), str(path))
-    return translator.circuit.document(), translator.circuit.locate
-
-
-def _refusal(node: Any) -> ScenarioError:
-    word = _REFUSED.get(type(node).__name__, type(node).__name__)
-    return ScenarioError(
-        f"Phasestamp cannot run `{word}`. It runs gates, measure, reset, barrier, delay, if and fixed for loops."
-    )
+        return translator.program(statements), translator.circuit.locate
 
 
 class _Translator:
     def __init__(self, path: Path, inputs: Mapping[str, Any]) -> None:
-        self.inputs = inputs
-        self.reader = Reader(path)
-        self.circuit = Circuit(str(path))
-        self.library = GateLibrary(self.reader.opaque)
-        self.work = 0
-        self.depth = 0
-        # For each variable with a fixed value: under how many conditions it was declared, or None for a constant.
-        self._declared_under: dict[str, int | None] = {}
+        self.file, self.depth = str(path), 0
+        self.reader, self.circuit, self.flow = Reader(path), Circuit(self.file), Flow()
+        self.context = Context(self.flow, self._call, lambda: self.reader.has_real_division)
+        self.library = GateLibrary(self.reader, self.context)
+        self.declarations = Declarations(inputs, self.circuit.sections["parameters"])
+        self.control = Control(self.flow, self.circuit, self.declarations, self.block)
+        self.globals: Names = ChainMap({}, CONSTANTS)
 
-    def block(self, statements: Sequence[Any], names: Names, file: str) -> None:
+    def program(self, statements: Sequence[Any]) -> dict[str, Any]:
+        with self.flow.meeting("program"):
+            self._statements(statements, self.globals)
+        self.control.raise_alarm()
+        registers: dict[str, Any] = {}
+        for name, (variable, is_single) in self.declarations.registers.items():
+            bits = self.flow.here.values.get(variable, Datum(variable.type)).bits
+            registers[name] = bits[0] if is_single else list(bits)
+        return self.circuit.document(registers)
+
+    def block(self, statements: Sequence[Any], names: Names) -> None:
+        made, before = self.declarations.made, len(self.declarations.made)
+        self._statements(statements, names)
+        for variable in made[before:] if self.flow.way else ():
+            self.flow.here.values.pop(variable, None)
+        del made[before:]
+
+    def _statements(self, statements: Sequence[Any], names: Names) -> None:
         self.depth += 1
         limits.check_nesting(self.depth)
-        for statement in statements:
-            self.circuit.place = f"{file}:{statement.span.start_line}"
-            self.work += 1
-            limits.check_steps(self.work // 2)
-            self._statement(statement, names, file)
+        for node in statements:
+            if not self.flow.way:
+                break
+            self.control.count_work()
+            if isinstance(node, Shaped):
+                numbers = ChainMap({name: literal(it) for name, it in node.numbers.items()}, *names.maps)
+                self._by_cases(node.statement, numbers, f"{self.file}:{node.line}")
+            else:
+                self._by_cases(node, names, f"{self.file}:{node.span.start_line}")
         self.depth -= 1
 
-    def _statement(self, node: Any, names: Names, file: str) -> None:
-        circuit, evaluator = self.circuit, Evaluator(names)
+    def _by_cases(self, node: Any, names: Names, place: str) -> None:
+        self.circuit.place, before = place, (self.circuit.size, self.flow.writes)
+        try:
+            self._statement(node, Evaluator(self.context, names))
+        except terms.NeedsValueError as needed:
+            is_declaration = isinstance(node, ast.ClassicalDeclaration) and node.init_expression
+            is_fixed = isinstance(node, ast.AliasStatement | ast.ConstantDeclaration | ast.QubitDeclaration)
+            if before != (self.circuit.size, self.flow.writes) or is_fixed or needed.live.node in self.flow.assumed:
+                raise ScenarioError(
+                    "this needs a number that is known beforehand. Keep a measured one in a narrow variable first."
+                ) from None
+            if is_declaration and name_of(node.identifier) not in names.maps[0]:
+                self.declarations.variable(node, None, Evaluator(self.context, names), names is self.globals)
+                node = ast.ClassicalAssignment(node.identifier, ast.AssignmentOperator["="], node.init_expression)
+            self.control.for_each_value(needed.live, partial(self._by_cases, node, names, place))
+
+    def _statement(self, node: Any, evaluator: Evaluator) -> None:
+        names = evaluator.names
         match node:
             case ast.QuantumGate() | ast.QuantumPhase():
-                for qubits in _broadcast([self._qubits(operand, names) for operand in node.qubits]):
-                    for label, matrix, targets in self.library.applications(node, qubits, names):
-                        if targets:
-                            circuit.add("gates", label, targets, unitary=matrix)
+                self._gate(node, evaluator)
             case ast.QuantumMeasurementStatement():
-                self._measure(node.measure, node.target and evaluator.value(node.target), names)
+                self._measure(node.measure, node.target and evaluator.thing(node.target), evaluator)
             case ast.QuantumReset():
-                for qubit in self._qubits(node.qubits, names):
-                    circuit.add("channels", "reset", [qubit], kraus="reset()")
+                for qubit in evaluator.qubits(node.qubits):
+                    self._add("channels", "reset", [qubit], kraus="reset()")
             case ast.QuantumBarrier() | ast.DelayInstruction():
-                qubits = [
-                    qubit for operand in node.qubits for qubit in self._qubits(operand, names)
-                ] or circuit.qubits()
-                circuit.wait(qubits, evaluator.real(node.duration) if isinstance(node, ast.DelayInstruction) else 0)
+                qubits = [qubit for operand in node.qubits for qubit in evaluator.qubits(operand)]
+                seconds = evaluator.fixed(node.duration) if isinstance(node, ast.DelayInstruction) else 0
+                self.circuit.wait(qubits or self.circuit.qubits(), seconds)
             case ast.BranchingStatement():
-                self._branch(node, names, file)
+                self.control.branch(node, evaluator)
+            case ast.SwitchStatement():
+                self.control.switch(node, evaluator)
             case ast.ForInLoop():
-                self._loop(node, names, file)
-            case ast.Box():
-                self.block(node.body, names.new_child(), file)
-            case ast.CompoundStatement():
-                self.block(node.statements, names.new_child(), file)
+                self.control.for_loop(node, evaluator)
+            case ast.WhileLoop():
+                self.control.while_loop(node, evaluator)
+            case ast.Box() | ast.CompoundStatement():
+                self.block(node.body if isinstance(node, ast.Box) else node.statements, names.new_child())
+            case ast.ClassicalAssignment():
+                self._assignment(node, evaluator)
+            case ast.ExpressionStatement():
+                evaluator.thing(node.expression)
+            case ast.Pragma():
+                for section, label, targets, keys in pragmas.operations(node.command, self.reader, evaluator):
+                    self._add(section, label, targets, **keys)
+            case _ if type(node) in _LEAVING:
+                self._leave(node, evaluator)
+            case _ if type(node).__name__ != "QuantumNop":
+                self._declaration(node, evaluator)
+
+    def _declaration(self, node: Any, evaluator: Evaluator) -> None:
+        names = evaluator.names
+        match node:
             case ast.Include():
-                if node.filename not in LIBRARIES:
-                    statements, included = self.reader.include(node.filename)
-                    self.block(statements, names, included)
+                outer, (statements, self.file) = self.file, self.reader.include(node.filename)
+                self._statements(statements, names)
+                self.file = outer
             case ast.QuantumGateDefinition():
                 self.library.define(node, names)
+            case ast.SubroutineDefinition():
+                declare(name_of(node.name), Subroutine(node, self.file), names)
             case ast.QubitDeclaration():
-                name = name_of(node.qubit)
-                self._declare(
-                    name, [f"{name}[{n}]" for n in self._size(node.size, names)] if node.size else [name], names
-                )
+                self.declarations.qubits(node, evaluator)
             case ast.AliasStatement():
-                self._declare(name_of(node.target), evaluator.value(node.value), names)
-            case ast.ClassicalDeclaration() | ast.ConstantDeclaration():
-                self._variable(node, node.init_expression, names)
-            case ast.IODeclaration() if node.io_identifier.name == "output":
-                self._variable(node, None, names)
-            case ast.IODeclaration():
-                self._input(node, names)
-            case ast.ClassicalAssignment():
-                self._assignment(node, names)
-            case ast.Pragma():
-                pass
+                declare(name_of(node.target), evaluator.thing(node.value), names)
+            case ast.IODeclaration() if node.io_identifier.name == "input":
+                self.declarations.input(node, evaluator)
+            case ast.ClassicalDeclaration() | ast.ConstantDeclaration() | ast.IODeclaration():
+                given, is_real = (
+                    getattr(node, "init_expression", None),
+                    isinstance(node.type, ast.FloatType | ast.AngleType),
+                )
+                is_measured = isinstance(given, ast.QuantumMeasurement)
+                initial = None if is_measured or not given else Evaluator(self.context, names, is_real).thing(given)
+                qubits = evaluator.qubits(given.qubit) if given and is_measured else ()
+                made = self.declarations.variable(node, initial, evaluator, names is self.globals)
+                if qubits:
+                    self._measure(given, made, evaluator)
             case _:
-                raise _refusal(node)
+                raise refusal(node)
 
-    def _qubits(self, operand: Any, names: Names) -> list[str]:
-        qubits = Evaluator(names).value(operand)
-        if not qubits or not is_register(qubits, str):
-            raise ScenarioError("expected a qubit or a register of qubits, found something classical or empty.")
-        return qubits
+    def _add(self, section: str, label: str, qubits: Sequence[str], **keys: Any) -> str:
+        return self.circuit.add(section, label, qubits, self.flow.here.condition, **keys)
 
-    def _size(self, node: Any, names: Names) -> range:
-        size = Evaluator(names).whole(node)
-        self.work += size
-        if size < 1 or self.work > 2 * limits.STEPS:
-            raise ScenarioError(
-                f"a register holds at least 1, and the limit for all together is 10^6, but this has {quote(size)}."
-            )
-        return range(size)
+    def _gate(self, node: Any, evaluator: Evaluator) -> None:
+        for qubits in _broadcast([evaluator.qubits(operand) for operand in node.qubits]):
+            for label, operator, targets in self.library.applications(node, qubits, evaluator.names):
+                if operator is None:
+                    self._add("channels", label, targets, kraus="reset()")
+                elif targets:
+                    unitary = operator.expression(self.circuit.text) if isinstance(operator, Turning) else operator
+                    self._add("gates", label, targets, unitary=unitary)
 
-    def _declare(self, name: str, value: Any, names: Names) -> None:
-        if name in names.maps[0]:
-            raise ScenarioError(f"{quote(name)} is declared twice.")
-        names[name] = value
-
-    def _variable(self, node: Any, initial: Any, names: Names) -> None:
-        name, is_constant = name_of(node.identifier), isinstance(node, ast.ConstantDeclaration)
-        if isinstance(node.type, _NUMBERS) or is_constant:
-            value = (
-                Evaluator(names, isinstance(node.type, ast.FloatType | ast.AngleType)).number(initial) if initial else 0
-            )
-            self._declare(name, cast(node.type, value), names)
-            self._declared_under[name] = None if is_constant else len(self.circuit.conditions)
-            return
-        if not isinstance(node.type, ast.BitType | ast.BoolType):
-            raise _refusal(node.type)
-        size = getattr(node.type, "size", None)
-        bits = [Bit() for _ in (self._size(size, names) if size else range(1))]
-        self._declare(name, bits, names)
-        if isinstance(node.type, ast.BitType) and len(names.maps) == 2:
-            self.circuit.registers[name] = bits if size else bits[0]
-        if isinstance(initial, ast.QuantumMeasurement):
-            self._measure(initial, bits, names)
-        elif initial:
-            self._store(bits, cast(node.type, Evaluator(names).value(initial)))
-
-    def _input(self, node: Any, names: Names) -> None:
-        name = name_of(node.identifier)
-        if not isinstance(node.type, _NUMBERS):
-            raise ScenarioError(f"the input {quote(name)} must be a number, an angle or a duration.")
-        if name not in self.inputs:
-            raise ScenarioError(f"the input {quote(name)} needs a value. Give it one with --set {name}=VALUE.")
-        with at("parameters", name):
-            value = Scope().value(self.inputs[name])
-            self._declare(
-                name, value.whole() if isinstance(node.type, ast.IntType | ast.UintType) else value.real(), names
-            )
-        self.circuit.parameters[name] = self.inputs[name]
-
-    def _assignment(self, node: Any, names: Names) -> None:
-        evaluator, sign = Evaluator(names), node.op.name.removesuffix("=")
-        source = ast.BinaryExpression(ast.BinaryOperator[sign], node.lvalue, node.rvalue) if sign else node.rvalue
-        target = evaluator.value(node.lvalue)
-        if is_register(target, Bit):
-            self._store(target, evaluator.value(source))
-            return
-        name = name_of(node.lvalue) if isinstance(node.lvalue, ast.Identifier) else ""
-        if self._declared_under.get(name) != len(self.circuit.conditions) or isinstance(target, list):
-            raise ScenarioError(
-                "this cannot be assigned: a constant never changes, and only bits can depend on a measurement."
-            )
-        next(scope for scope in names.maps if name in scope)[name] = evaluator.number(source)
-
-    def _store(self, bits: list[Bit], value: Any) -> None:
-        texts = as_bits(value, len(bits))
-        if len(texts) > len(bits):
-            raise ScenarioError(f"{len(texts)} bits do not fit in {len(bits)}.")
-        for bit, text in zip(bits, texts, strict=True):
-            self.circuit.assign(bit, text)
-
-    def _measure(self, measurement: Any, bits: Any, names: Names) -> None:
+    def _measure(self, measurement: Any, target: Thing | None, evaluator: Evaluator) -> None:
         if not isinstance(measurement, ast.QuantumMeasurement):
-            raise _refusal(measurement)
-        qubits = self._qubits(measurement.qubit, names)
-        if bits is not None and not (is_register(bits, Bit) and len(bits) == len(qubits)):
+            raise refusal(measurement)
+        qubits, bits = evaluator.qubits(measurement.qubit), []
+        is_number = (
+            isinstance(target, Variable) and target.type.kind in ("int", "uint") and target.type.width > len(qubits)
+        )
+        if target is not None and not is_number and len(bits_of(target).places) != len(qubits):
             raise ScenarioError(f"measuring {len(qubits)} qubits needs exactly as many bits to write to.")
-        for position, qubit in enumerate(qubits):
-            self.circuit.measure(qubit, bits[position] if bits else None)
+        earlier = (0,) * len(qubits) if target is None else evaluator.read(target).bits
+        for qubit, before in zip(qubits, earlier, strict=False):
+            name = self._add("detectors", "measure", [qubit], observable="proj(ket('1'))")
+            is_sure = self.flow.here.condition == 1
+            bits.append(terms.live(name, [], 0, 1) if is_sure else terms.live(f"either({name}, {{}})", [before], 0, 1))
+        if target is not None:
+            evaluator.store(target, Datum(Type("bit", len(bits)), pattern=tuple(bits)))
 
-    def _branch(self, node: Any, names: Names, file: str) -> None:
-        value = Evaluator(names).value(node.condition)
-        if not isinstance(value, list):
-            self.block(node.if_block if value else node.else_block, names.new_child(), file)
-            return
-        # The condition names measurements and not bits, so that writing a bit inside the block does not change it.
-        condition = as_condition(value)
-        for text, statements in ((condition, node.if_block), (f"(not {condition})", node.else_block)):
-            self.circuit.conditions.append(text)
-            self.block(statements, names.new_child(), file)
-            self.circuit.conditions.pop()
+    def _assignment(self, node: Any, evaluator: Evaluator) -> None:
+        target, sign = evaluator.thing(node.lvalue), node.op.name.removesuffix("=")
+        if isinstance(node.rvalue, ast.QuantumMeasurement):
+            return self._measure(node.rvalue, target, evaluator)
+        is_real = isinstance(target, Variable) and target.type.kind in ("float", "angle")
+        source = Evaluator(self.context, evaluator.names, is_real).thing(node.rvalue)
+        if sign == "~":
+            raise ScenarioError("`~=` has no meaning. Write `x = ~x`.")
+        evaluator.store(
+            target, evaluator.combined(sign, evaluator.read(target), evaluator.read(source)) if sign else source
+        )
 
-    def _loop(self, node: Any, names: Names, file: str) -> None:
-        members, place = Evaluator(names).members(node.set_declaration), self.circuit.place
-        start = self.circuit.size, self.work
-        for done, member in enumerate(members, start=1):
-            self.work += 1
-            self.block(node.block, names.new_child({name_of(node.identifier): member}), file)
-            # Judging by the rounds so far refuses an endless circuit at once.
-            self.circuit.place = place
-            if done >= 8:
-                limits.check_steps((self.circuit.size - start[0]) * len(members) // done)
-                limits.check_steps((self.work - start[1]) * len(members) // done // 2)
+    def _leave(self, node: Any, evaluator: Evaluator) -> None:
+        (word, kind), returned = _LEAVING[type(node)], evaluator.names.get(_RETURNED)
+        if word == "return" and (node.expression is None) != (returned is None):
+            raise ScenarioError("`return` has a value just if its subroutine declares one with `->`.")
+        if word == "return" and isinstance(node.expression, ast.QuantumMeasurement):
+            self._measure(node.expression, returned, evaluator)
+        elif word == "return" and returned is not None:
+            evaluator.store(returned, evaluator.thing(node.expression))
+        if not self.flow.leave(kind):
+            raise ScenarioError(f"this `{word}` is outside anything that it could leave.")
+
+    def _call(self, call: Any, caller: Evaluator) -> Thing:
+        name = name_of(call.name)
+        (node, file), names = caller.names[name], self.globals.new_child()
+        if len(call.arguments) != len(node.arguments):
+            raise ScenarioError(f"{quote(name)} takes {len(node.arguments)} arguments, but got {len(call.arguments)}.")
+        callee, things = Evaluator(self.context, names), [caller.thing(it) for it in call.arguments]
+        for formal, thing in zip(node.arguments, things, strict=True):
+            declare(name_of(formal.name), self._argument(formal, thing, callee), names)
+        if node.return_type:
+            names[_RETURNED] = self.declarations.fresh(node.return_type, callee)
+        outer, self.file = (self.file, self.circuit.place), file
+        entry = self.flow.here.given(1)
+        with self.flow.meeting("def"):
+            self.block(node.body, names.new_child())
+        self.file, self.circuit.place = outer
+        if not self.flow.way:
+            # Every way has ended the program, so no trial takes the one that finishes this statement.
+            self.flow.way = entry.given(0)
+        return self.flow.here.values.get(names.get(_RETURNED), [])  # type: ignore[arg-type]
+
+    def _argument(self, formal: Any, thing: Thing, callee: Evaluator) -> Thing:
+        """Qubits and arrays are passed themselves, and anything else as a copy."""
+        name = quote(name_of(formal.name))
+        if isinstance(formal, ast.QuantumArgument):
+            size = callee.whole(formal.size) if formal.size else 1
+            if not isinstance(thing, Qubits) or len(thing.names) != size:
+                raise ScenarioError(f"the argument {name} must be {size} qubits.")
+            return thing
+        if isinstance(formal.type, ast.ArrayReferenceType):
+            if not isinstance(thing, list):
+                raise ScenarioError(f"the argument {name} must be an array.")
+            return thing
+        callee.store(variable := self.declarations.fresh(formal.type, callee), thing)
+        return variable
 
 
-def _broadcast(operands: list[list[str]]) -> list[list[str]]:
+def _broadcast(operands: Sequence[Sequence[str]]) -> list[list[str]]:
     """A gate on whole registers is that gate on each of their qubits in turn."""
     sizes = {len(operand) for operand in operands} - {1}
     if len(sizes) > 1:
