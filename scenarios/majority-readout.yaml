@@ -2,6 +2,7 @@
 # majority errs only if three looks or more do: 10 e^3 - 15 e^4 + 6 e^5.
 name: Readout by majority
 trials: 50000
+seed: 1
 
 parameters:
   e: 0.1

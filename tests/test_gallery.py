@@ -2,6 +2,7 @@ import runpy
 from math import cos, exp, factorial, pi, radians, sin, sqrt
 
 import pytest
+from scipy.integrate import quad
 
 import simulator
 from tests.support import GALLERY, GALLERY_FILES, agrees, gallery
@@ -9,6 +10,17 @@ from tests.support import GALLERY, GALLERY_FILES, agrees, gallery
 DARK = 1 - exp(-1e6 * 10e-9)
 CLICK = DARK + (1 - DARK) * 0.2
 POISSON = [1.7 ** (2 * n) / factorial(n) for n in range(8)]
+
+
+def mean_wait(duration):
+    """Until the first photon of an atom driven at twice its decay rate, if one comes. It tends to 9/4."""
+
+    def density(t):
+        return exp(-t / 2) * sin(sqrt(15) / 4 * t) ** 2
+
+    return quad(lambda t: t * density(t), 0, duration, limit=200)[0] / quad(density, 0, duration, limit=200)[0]
+
+
 CLOSED_FORMS = {
     "epr": {"c": -cos(radians(10))},
     "epr-composite": {"c": -cos(radians(10))},
@@ -22,7 +34,7 @@ CLOSED_FORMS = {
     "ghz": {"M": 4},
     "decay": {"seen": 0.6 * (1 - exp(-3)), "wait": 1 - 3 / (exp(3) - 1), "left": exp(-3) / (0.4 + 0.6 * exp(-3))},
     # At Ω = 2γ the steady rate is 4/9, and the start from the ground state costs 4/27.
-    "antibunching": {"photons": 40 * 4 / 9 - 4 / 27, "wait": 9 / 4},
+    "antibunching": {"photons": 40 * 4 / 9 - 4 / 27, "wait": mean_wait(40)},
     # The shelf holds twice as much as the upper level, and the ground state 1 + (1.01/2)² times as much.
     "telegraph": {"dark": 2 / (4 + 1.01**2 / 4)},
     "heralded": {"heralds": 2 * exp(-0.5) * (1 - exp(-0.5)), "as_heralded": 1, "unsorted": 0},

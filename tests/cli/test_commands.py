@@ -4,6 +4,7 @@ import subprocess
 import sys
 from unittest.mock import ANY
 
+import numpy as np
 import pytest
 
 import simulator
@@ -54,7 +55,7 @@ def test_check_and_examples(simulate, path):
     assert simulate("examples", path.stem).out == path.read_text()
     assert "valid" in simulate("check", path).out
     assert simulate("check", path, "--json").json["statistics"] == {
-        name: {"exact": it} for name, it in simulator.load(path).exact.items()
+        name: {"exact": np.array(it).tolist()} for name, it in simulator.load(path).exact.items()
     }
 
 

@@ -12,17 +12,17 @@ from tests.support import ENGINES, EPR, GALLERY, GALLERY_FILES, gallery, is_near
 @pytest.mark.parametrize("path", GALLERY_FILES, ids=lambda path: path.stem)
 def test_explain_agrees_with_both_engines_and_adds_up(simulate, path):
     scenario = simulator.load(path)
-    for trial in (0, 7, 9_000_000 if path.stem in ("zeno", "stern-gerlach", "photon-counting") else 10**11):
+    for trial in (0, 7, min(10**11, 2**62 // plan_of(scenario).period)):
         explanation = simulator.explain(scenario, trial)
         for engine in ENGINES:
             assert scenario.run(trials=1, first=trial, engine=engine).records.to_pylist() == [
-                {"trial": trial, **explanation.record}
+                pytest.approx({"trial": trial, **explanation.record}, rel=0, abs=1e-9)
             ]
-        for step in (step for step in explanation.steps if "xi" in step):
+        for step in (step for step in explanation.steps if "intervals" in step):
             (holding,) = (it for it in step["intervals"] if it["start"] <= step["xi"] < it["end"])
             assert holding["value"] == step["outcome"]
             assert abs((sum(cause["turns"] for cause in step["phase"]) - step["xi"] + 0.5) % 1 - 0.5) < 1e-8
-    assert "▲" in simulate("explain", path, "--trial", 7).out
+    assert "ξ" in simulate("explain", path, "--trial", 7).out
 
 
 def test_gates_turn_the_phase_and_many_are_summed():

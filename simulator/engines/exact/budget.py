@@ -8,7 +8,7 @@ WORK = 2e8
 PLANNING, STEP = 150, 1700
 # Each row's memory costs about as much to carry as this many amplitudes.
 ROW_OVERHEAD = 8
-SMALL = 2**11
+SMALL = 2**12
 MOST_AMPLITUDES = 2**23
 _ADVICE = "Raise the budget with --exact-budget, or with scenario.exact_budget"
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from simulator.engines.exact.budget import MOST_AMPLITUDES, PLANNING, WORK, Budget, OutOfReach
+from simulator.engines.exact.budget import MOST_AMPLITUDES, PLANNING, STEP, WORK, Budget, OutOfReach
 from simulator.engines.exact.evolution import Evolution
 from simulator.engines.exact.questions import Query, Question
 from simulator.errors import located
@@ -12,6 +12,7 @@ from simulator.experiment.plan import Plan
 # Asking everything in one pass is quickest while that stays small.
 MOST_AMPLITUDES_TOGETHER = 2**15
 STEPS_IN_SEPARATE_PASSES = 50_000
+LEAN_STEP = 2.25 * (PLANNING + STEP)
 NOT_LINEAR = "this is not linear in the density matrix, so it takes a list of all pure histories"
 
 
@@ -63,10 +64,12 @@ class Inquiry:
         # The key of a clock is empty, and exact values need no clock.
         if any(plan.description.lacking):
             return OutOfReach("the devices were classes in a script")
-        own = Budget(total.work * share, MOST_AMPLITUDES_TOGETHER if must_be_small else total.amplitudes)
+        # What a pass costs whose ensemble stays small. A large one stops in time to leave that for the next.
+        lean = min(total.work, LEAN_STEP * len(plan.steps))
+        own = Budget(max(total.work * share, lean), MOST_AMPLITUDES_TOGETHER if must_be_small else total.amplitudes)
         is_pure = any(isinstance(query, Question) and query.is_pure for query in queries)
         own.amplitudes = min(own.amplitudes, total.amplitudes / 16) if is_pure else own.amplitudes
-        own.reserve = own.work / 2 if must_be_small else 0
+        own.reserve = max(own.work / 2 * must_be_small, lean * (share < 1))
         total.work -= own.work
         self._passes -= 1
         try:
