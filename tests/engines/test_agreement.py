@@ -10,7 +10,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import simulator
-from simulator.engines.compiled import block, rays
+from simulator.engines.compiled import atlas, walking
 from simulator.errors import unwarned
 from simulator.results.records import Records
 from simulator.results.tables import to_table
@@ -25,6 +25,7 @@ from tests.random_scenarios import scenarios
 from tests.support import is_near, one_qubit, plan_of, random_observable, random_state, random_unitary
 
 TRIALS = 60
+WIDTHS = st.sampled_from([2, 6, 128])
 
 
 @given(
@@ -32,14 +33,15 @@ TRIALS = 60
     st.integers(0, 40),
     st.sampled_from([1, 7, 64]),
     st.sampled_from([0, 4, 4096]),
+    WIDTHS,
 )
-def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first, chunk, listed):
-    # Small bounds send the same scenario through tables, live rays and divided blocks.
+def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first, chunk, listed, wide):
+    # Small bounds send the same scenario through tables, live rays, both kinds of pool and divided blocks.
     with (
         unwarned(),
         mock.patch.object(executors, "can_fork", lambda: True),
-        mock.patch.object(rays, "MOST_LISTED_RAYS", listed),
-        mock.patch.multiple(block, POOL_AMPLITUDES=64, FEWEST_TO_PART=4, STEPS_WORTH_SKIPPING=-9),
+        mock.patch.multiple(atlas, MOST_LISTED_RAYS=listed, WIDE=wide, WIDER_THAN_DEVICES=0),
+        mock.patch.multiple(walking, POOL_AMPLITUDES=64, FEWEST_TO_PART=4, STEPS_WORTH_SKIPPING=-9),
     ):
         scenario = simulator.load(document)
         reference = scenario.run(trials=TRIALS, engine="events").records
@@ -54,9 +56,9 @@ def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first
             assert to_table(plan, records).equals(reference.slice(first))
 
 
-@given(scenarios(stages=5, linked=True, continuous=True), st.sampled_from([0, 4096]))
-def test_monitors_and_pointers_agree_click_for_click(document, listed):
-    with unwarned(), mock.patch.object(rays, "MOST_LISTED_RAYS", listed):
+@given(scenarios(stages=5, linked=True, continuous=True), st.sampled_from([0, 4096]), WIDTHS)
+def test_monitors_and_pointers_agree_click_for_click(document, listed, wide):
+    with unwarned(), mock.patch.multiple(atlas, MOST_LISTED_RAYS=listed, WIDE=wide, WIDER_THAN_DEVICES=0):
         scenario = simulator.load(document)
         reference, compiled = (scenario.run(trials=25, engine=engine) for engine in ("events", "compiled"))
     assert compiled.records.equals(reference.records)

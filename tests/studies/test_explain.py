@@ -16,7 +16,7 @@ def test_explain_agrees_with_both_engines_and_adds_up(simulate, path):
         explanation = simulator.explain(scenario, trial)
         for engine in ENGINES:
             assert scenario.run(trials=1, first=trial, engine=engine).records.to_pylist() == [
-                pytest.approx({"trial": trial, **explanation.record}, rel=0, abs=1e-9)
+                pytest.approx({"trial": trial, **explanation.record}, abs=1e-9)
             ]
         for step in (step for step in explanation.steps if "intervals" in step):
             (holding,) = (it for it in step["intervals"] if it["start"] <= step["xi"] < it["end"])

@@ -1,20 +1,19 @@
-"""One block of trials, taken through the steps together."""
+"""One block of trials, and what each kind of device does to it."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from simulator.clocks.clock import Clock
 from simulator.engines.compiled import continuous
-from simulator.engines.compiled.bundles import Bundle, Mask, Stamps, Systems, both
-from simulator.engines.compiled.electronics import IDLE, Counter, read_clock
-from simulator.engines.compiled.kernels import trial_kernels
-from simulator.engines.compiled.kernels.lanes import WIDTH
-from simulator.engines.compiled.rays import INDEX, NO_INDICES, Atlas
-from simulator.engines.compiled.sheet import Lookups, Sheet
+from simulator.engines.compiled.bundles import Bundle, Mask, Systems, both
+from simulator.engines.compiled.choosing import Choice, without_offsets
+from simulator.engines.compiled.course import Course
+from simulator.engines.compiled.electronics import IDLE, Counter
+from simulator.engines.compiled.rays import INDEX, NO_INDICES
+from simulator.engines.compiled.readings import Readings
+from simulator.engines.compiled.sheet import Sheet
 from simulator.engines.compiled.watching import watched_values
 from simulator.engines.protocol import XiObserver
 from simulator.experiment.kinds.gate import Evolver, Steered
@@ -26,27 +25,6 @@ from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 from simulator.results.clicks import Clicks
-
-# A block divides before its states would outgrow this, which keeps them in the processor's cache.
-POOL_AMPLITUDES = 2**20
-
-
-# Trials whose loop has ended part from the others, in a block of at least so many, if that skips so many steps.
-FEWEST_TO_PART, STEPS_WORTH_SKIPPING = 1024, 8
-
-
-class Course:
-    """What all blocks of a plan share. `leaving` has the particles whose path ends at each step."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.atlas = Atlas(plan.dimensions)
-        self.lookups = Lookups(plan)
-        self.leaving: dict[Step, list[str]] = {}
-        last_steps = {
-            name: step for step in plan.steps for it in (step, *step.watches) for name in it.apparatus.particles
-        }
-        for particle, step in last_steps.items():
-            self.leaving.setdefault(step, []).append(particle)
 
 
 @dataclass
@@ -65,34 +43,26 @@ class Block:
 
     def __post_init__(self) -> None:
         self.atlas = self.course.atlas
-        # Not a bound method, whose cycle would keep the block's arrays until the next garbage collection.
-        self._read = partial(_read, self.plan.clock, self.seed, self.origins)
-        self._phases = partial(_phases, self._read)
-        self.systems = Systems(self.atlas, len(self.origins), self._phases)
+        self._readings = Readings(self.plan.clock, self.seed, self.origins)
+        self._read = self._readings.at
+        self.systems = Systems(self.atlas, self._readings)
 
-    def run(self, index: int = 0) -> None:
-        steps, systems, leaving = self.plan.steps, self.systems, self.course.leaving
-        may_outgrow = len(self.origins) > WIDTH and len(self.origins) * self.plan.largest_system > POOL_AMPLITUDES
-        while index < len(steps):
-            step, going = steps[index], None
-            if step.guards:
-                going, index = self._going(step)
-                if index != step.index:
-                    continue
-            if may_outgrow and (crowded := self._crowded(step)):
-                # Two halves, which keep trials with the same history together.
-                for half in np.array_split(np.argsort(crowded.ray, kind="stable"), 2):
-                    self._of_some(np.sort(half)).run(index)
-                return
-            self._act(step, self._enabled(step, going))
-            for watch in step.watches:
-                self._watch(watch)
-            if step in leaving:
-                self.finished.update(leaving[step])
-                systems.discard(leaving[step], self.finished)
-                for particle in leaving[step]:
-                    self.stopped.pop(particle, None)
-            index += 1
+    def opened(self) -> tuple["Block", int]:
+        """Takes over the opening, and also gives the index of the step after it."""
+        self.finished.update(self.course.left_early)
+        for bundle in self.course.opened:
+            self.systems.put(bundle._replace(ray=self.systems.zeros))
+        return self, len(self.course.opening)
+
+    def do(self, step: Step, going: Mask) -> None:
+        self._act(step, self._enabled(step, going))
+        for watch in step.watches:
+            self._watch(watch)
+        if leaving := self.course.leaving.get(step):
+            self.finished.update(leaving)
+            self.systems.discard(leaving, self.finished)
+            for particle in leaving:
+                self.stopped.pop(particle, None)
 
     def _act(self, step: Step, enabled: Mask) -> None:
         apparatus = step.apparatus
@@ -109,39 +79,7 @@ class Block:
         else:
             self._detect(step, enabled)
 
-    def _going(self, step: Step) -> tuple[Mask, int]:
-        """The trials whose loops go on, and where this block goes on: here, after the loop, or past the end."""
-        going, total = None, len(self.plan.steps)
-        for guard, stop in zip(step.guards, self.plan.idle_stretches[step], strict=True):
-            own = self.sheet.holds(guard.going)
-            count, skipped = np.count_nonzero(own), stop - step.index
-            if not count and skipped:
-                return None, stop
-            # Both parts do the steps after the loop on their own.
-            if (
-                2 * count < len(own) >= FEWEST_TO_PART
-                and skipped
-                and skipped >= STEPS_WORTH_SKIPPING + (total - stop) // 2
-            ):
-                for trials, index in ((own, step.index), (~own, stop)):
-                    if index < total:
-                        self._of_some(np.flatnonzero(trials)).run(index)
-                return None, total
-            going = both(going, None if count == len(own) else own)
-        return going, step.index
-
-    def _crowded(self, step: Step) -> Bundle | None:
-        """The bundle with the most rays, if this step would work out too many amplitudes at once."""
-        if isinstance(step.apparatus, Evolver) and self.systems.sole(step.apparatus.particles):
-            return None
-        bundles = self.systems.bundles(step.apparatus.particles)
-        is_shared = not isinstance(step.apparatus, Pointer | JumpMeter | Steered)
-        states = min(len(self.origins), math.prod(len(bundle.rays) for bundle in bundles) if is_shared else 2**62)
-        particles = tuple({name for bundle in bundles for name in bundle.rays.particles})
-        is_crowded = states > WIDTH and states * self.atlas.dimension(particles) > POOL_AMPLITUDES
-        return max(bundles, key=lambda bundle: len(bundle.rays)) if is_crowded and bundles else None
-
-    def _of_some(self, trials: np.ndarray) -> "Block":
+    def of_some(self, trials: np.ndarray) -> "Block":
         stopped = {name: flags[trials] for name, flags in self.stopped.items()}
         sheet, finished = self.sheet.of_some(trials), set(self.finished)
         block = replace(self, origins=self.origins[trials], sheet=sheet, stopped=stopped, finished=finished)
@@ -213,7 +151,10 @@ class Block:
 
     def _monitor(self, step: Step[JumpMeter], enabled: Mask) -> None:
         monitor, kept = step.apparatus, self.sheet.records.clicks
-        packed, clock = self.atlas.pack(continuous.packed_monitor, monitor), (self.seed, self.plan.selection == "phase")
+        packed, clock = (
+            self.atlas.shelf.pack(continuous.packed_monitor, monitor),
+            (self.seed, self.plan.selection == "phase"),
+        )
         for bundle, entered in self._entering(step, enabled):
             origins = self.origins[entered.trials]
             found = continuous.followed(step, packed, entered, origins + step.end, clock, kept is not None)
@@ -285,17 +226,20 @@ class Block:
         if not self.atlas.has_table(bundle.rays, meter):
             bundle = self.systems.narrowed(bundle)
         survey = self.atlas.survey(bundle.rays, meter)
-        if self.plan.selection == "phase":
-            phases, offsets = self._phases(bundle.stamps), survey.offsets
-        else:
-            phases, offsets = self._read(step), np.zeros_like(survey.offsets)
-        ray, table = np.empty_like(bundle.ray), (offsets, survey.ends, survey.successors)
-        trial_kernels.select(phases, bundle.ray, setting, table, survey.first_outcomes, codes, ray)
-        if xi is not None:
-            np.copyto(xi, (phases + offsets[bundle.ray]) % 1, where=True if bundle.mask is None else bundle.mask)
+        stamps = bundle.stamps
+        if self.plan.selection == "clock":
+            stamps, survey = (step,), without_offsets(survey)
+        choice = Choice(meter, survey, bundle.ray, bundle.ray is self.systems.each, setting, codes)
+        unread = self._readings.unread(stamps) if xi is None else []
+        ray = choice.roughly(partial(self._readings.words, unread), len(unread)) if unread else None
+        if ray is None:
+            ray = choice.exactly(phases := self._readings.phases(stamps))
+            if xi is not None:
+                own = (phases + survey.offsets[bundle.ray]) % 1
+                np.copyto(xi, own, where=True if bundle.mask is None else bundle.mask)
         rays = survey.following
         if rays is None:
-            parents, chosen, ray = self.systems.pairs(bundle, (codes - 1).astype(INDEX), len(survey.ends))
+            parents, chosen, ray = self.systems.pairs(bundle, ray, len(survey.ends))
             rays = survey.rays.collapsed(meter, parents, chosen)
         self.systems.put(Bundle(rays, ray, (step,), bundle.mask))
 
@@ -312,12 +256,3 @@ class Block:
             else:
                 counter = Counter(self.plan, meter, self.seed, 0)
                 codes[:] = counter.counted(self.origins + step.end, codes, active)
-
-
-def _read(clock: Clock, seed: int, origins: np.ndarray, step: Step, draw: str = "", earlier: int = 0) -> np.ndarray:
-    return read_clock(clock, seed, origins, step.end - earlier, step.dial(draw))
-
-
-def _phases(read: Callable[[Step], np.ndarray], stamps: Stamps) -> np.ndarray:
-    first, *others = (read(stamp) if isinstance(stamp, Step) else stamp for stamp in stamps)
-    return sum(others, first)

@@ -1,21 +1,21 @@
 """Bundles: one system in many trials, and how bundles merge, part and rejoin."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from simulator.engines.compiled.atlas import Atlas
 from simulator.engines.compiled.kernels.trial_kernels import distinct
-from simulator.engines.compiled.rays import INDEX, Atlas, Rays
+from simulator.engines.compiled.rays import INDEX, Rays
+from simulator.engines.compiled.readings import Readings, Stamps
 from simulator.experiment.kinds.gate import Evolver
 from simulator.experiment.steps import Step
 from simulator.quantum.systems import Particles
 
 # Which trials of a block are meant. None is all of them.
 Mask = np.ndarray | None
-# A stamp is read only when its phase is needed. An array is the sum of stamps that had to be read earlier.
-Stamps = tuple[Step | np.ndarray, ...]
 
 
 def both(one: Mask, other: Mask) -> Mask:
@@ -39,10 +39,10 @@ def _constants(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 class Systems:
     """The systems of a block of trials. Where conditions make them differ, a particle is in several bundles."""
 
-    def __init__(self, atlas: Atlas, count: int, phases: Callable[[Stamps], np.ndarray]) -> None:
+    def __init__(self, atlas: Atlas, readings: Readings) -> None:
         self.atlas = atlas
-        self.phases = phases
-        self.zeros, self.each, self._everyone = _constants(count)
+        self.phases = readings.phases
+        self.zeros, self.each, self._everyone = _constants(len(readings.origins))
         self._homes: dict[str, dict[Particles, Bundle]] = {}
 
     def put(self, bundle: Bundle) -> None:
@@ -124,7 +124,7 @@ class Systems:
     def pairs(self, bundle: Bundle, rights: np.ndarray, right_count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The pairs of a ray and a right that the bundle's trials hold, and which pair each trial has."""
         rays, count = bundle.rays, len(bundle.ray)
-        hardly_shared = bundle.mask is None and 2 * len(rays) > count and rays.pool.shape[1] <= 8
+        hardly_shared = bundle.mask is None and 2 * len(rays) > count and rays.pool.width <= 8
         if hardly_shared or len(rays) * right_count > 64 * count:
             return bundle.ray, rights, self.each
         ray, counted = np.empty_like(bundle.ray), self._everyone if bundle.mask is None else bundle.mask

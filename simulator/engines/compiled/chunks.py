@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from simulator.engines.clicks import overhang
-from simulator.engines.compiled.block import Block, Course
+from simulator.engines.compiled.block import Block
+from simulator.engines.compiled.course import course_of
 from simulator.engines.compiled.electronics import IDLE, Counter
 from simulator.engines.compiled.sheet import Sheet
+from simulator.engines.compiled.walking import walk
 from simulator.engines.protocol import Stretch, XiObserver
 from simulator.experiment.kinds.gate import Steered
 from simulator.experiment.kinds.meter import Meter
@@ -21,8 +22,6 @@ from simulator.results.records import Blank, Records, split
 BLOCK_TRIALS = 2**16
 # For each trial, a block holds a phase for each particle and may hold an interval for each outcome.
 BLOCK_ENTRIES = 2**23
-
-_courses: WeakKeyDictionary[Plan, Course] = WeakKeyDictionary()
 
 
 def run(stretch: Stretch, blank: Blank, observer: XiObserver | None) -> Iterator[Records]:
@@ -52,15 +51,14 @@ def run(stretch: Stretch, blank: Blank, observer: XiObserver | None) -> Iterator
 def _fill(
     plan: Plan, seed: int, records: Records, settings: dict[str, np.ndarray], observer: XiObserver | None
 ) -> None:
-    course = _courses.get(plan) or _courses.setdefault(plan, Course(plan))
     outcomes = max((it.first_codes[-1] for it in plan.apparatus.values() if isinstance(it, Meter)), default=1)
     outcomes = max([outcomes, *(it.dimension**2 for it in plan.apparatus.values() if isinstance(it, Steered))])
     size = max(8, min(BLOCK_TRIALS, BLOCK_ENTRIES // max(outcomes, len(plan.dimensions))))
     delays = np.arange(min(size, records.count)) * plan.period
-    for first, count in split(records.first, records.count, size):
-        start = first - records.first
-        own = {name: array[:, start : start + count] for name, array in settings.items()}
-        origins = delays[:count] + first * plan.period
-        Block(
-            plan, course, seed, origins, Sheet(plan, course.lookups, records.window(first, count)), own, observer
-        ).run()
+    with course_of(plan) as course:
+        for first, count in split(records.first, records.count, size):
+            start = first - records.first
+            own = {name: array[:, start : start + count] for name, array in settings.items()}
+            origins = delays[:count] + first * plan.period
+            sheet = Sheet(plan, course.lookups, records.window(first, count))
+            walk([Block(plan, course, seed, origins, sheet, own, observer).opened()])

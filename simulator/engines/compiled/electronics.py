@@ -1,10 +1,10 @@
-"""Clocks and detectors' electronics, for arrays of trials."""
+"""Detectors' electronics, for arrays of trials."""
 
 import copy
 
 import numpy as np
 
-from simulator.clocks.clock import Clock, Philox, Sine
+from simulator.clocks.clock import Sine
 from simulator.engines.clicks import DarkClicks, opening
 from simulator.engines.compiled.kernels import trial_kernels
 from simulator.experiment.kinds.meter import Meter
@@ -12,14 +12,6 @@ from simulator.experiment.plan import Plan
 from simulator.results.records import Records
 
 IDLE = -1
-
-
-def read_clock(clock: Clock, seed: int, origins: np.ndarray, offset: int, dial: int) -> np.ndarray:
-    if not (type(clock) is Philox or (type(clock) is Sine and seed < 2**63)):
-        return clock.readings(seed, origins + offset, dial)
-    readings = np.empty(len(origins))
-    trial_kernels.read_clock(type(clock) is Sine, np.uint64(seed), origins, offset, np.uint64(dial), readings)
-    return readings
 
 
 class Counter:

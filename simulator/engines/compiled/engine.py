@@ -23,8 +23,7 @@ from simulator.results.records import Blank, Records
 STEP, AMPLITUDE, BLOCK_STEP, DARK_DRAW, JUMP = 2e-9, 0.1e-9, 20e-6, 50e-9, 400e-9
 LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 8.0, 300e-6
 
-# The kernels work on eight states at a time, and list every operator of an instrument in full.
-LARGEST_SYSTEM = 2**20
+# The kernels list every operator of an instrument in full.
 LARGEST_INSTRUMENT = 2**22
 
 
@@ -41,8 +40,6 @@ class Compiled:
             return "a device decides in Python what it does"
         if plan.dependence.feeds_forward:
             return "a device reads a result that dead time can hide"
-        if plan.largest_system > LARGEST_SYSTEM:
-            return "a system has more than 2^20 amplitudes"
         if plan.monitors and isinstance(plan.clock, CheckedClock):
             return "its jumps come from a clock that is not compiled"
         if any(isinstance(meter, Pointer) for meter in plan.dependence.dead.values()):

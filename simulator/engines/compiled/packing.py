@@ -1,22 +1,20 @@
 """States, gates and instruments, laid out as the kernels take them."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.engines.compiled.buffers import floats
+from simulator.engines.compiled.fusion import by_target, fused
 from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE
+from simulator.engines.compiled.shelf import Dimensions
 from simulator.experiment.kinds.gate import Evolver
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.systems import Particles
-
-Dimensions = Mapping[str, int]
-LARGEST_FUSED_GATE = 4
 
 
 class Gates(NamedTuple):
@@ -33,6 +31,7 @@ class Collapse(NamedTuple):
     within: np.ndarray
     new_bases: np.ndarray
     new_within: np.ndarray
+    operators: int
 
 
 class Factors(NamedTuple):
@@ -44,7 +43,7 @@ class Factors(NamedTuple):
 
 
 _NO_FLOATS, _NO_OFFSETS = np.zeros(0), np.zeros(0, np.int64)
-NO_COLLAPSE = Collapse(np.zeros((0, 0, 2, WIDTH)), *[_NO_OFFSETS] * 4)
+NO_COLLAPSE = Collapse(np.zeros((0, 0, 2, WIDTH)), _NO_OFFSETS, _NO_OFFSETS, _NO_OFFSETS, _NO_OFFSETS, 0)
 NO_FACTORS = Factors(_NO_FLOATS, *[_NO_OFFSETS] * 4)
 
 
@@ -73,79 +72,53 @@ def _flattened(matrices: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.zeros(0, complex), *(matrix.ravel() for matrix in matrices)]).view(float)
 
 
-def _offsets(particles: Particles, targets: Particles, dimensions: Dimensions) -> np.ndarray:
-    """The offset of each amplitude, as [index over targets, index over the other particles]."""
-    shape = [dimensions[name] for name in particles]
-    offsets = (np.arange(math.prod(shape)) * AMPLITUDE).reshape(shape)
-    moved = np.moveaxis(offsets, [particles.index(name) for name in targets], range(len(targets)))
-    return moved.reshape(math.prod(dimensions[name] for name in targets), -1)
-
-
 def amplitudes_by_target(particles: Particles, targets: Particles, dimensions: Dimensions) -> np.ndarray:
-    return _offsets(particles, targets, dimensions) // AMPLITUDE
+    return by_target(tuple(dimensions[name] for name in particles), tuple(map(particles.index, targets)))
 
 
 def _bases_and_within(particles: Particles, targets: Particles, dimensions: Dimensions) -> list[np.ndarray]:
-    offsets = _offsets(particles, targets, dimensions)
-    return [offsets[0].copy(), offsets[:, 0].copy()]
+    amplitudes = amplitudes_by_target(particles, targets, dimensions)
+    return [amplitudes[0] * AMPLITUDE, amplitudes[:, 0] * AMPLITUDE]
 
 
 def pairing(left: Particles, right: Particles, dimensions: Dimensions) -> np.ndarray:
     """For each amplitude of a merged system, the offsets of its two factors."""
-    amplitudes = _offsets(tuple(sorted(left + right)), left, dimensions) // AMPLITUDE
+    amplitudes = amplitudes_by_target(tuple(sorted(left + right)), left, dimensions)
     pairs = np.empty((amplitudes.size, 2), np.int64)
     pairs[amplitudes] = np.moveaxis(np.indices(amplitudes.shape), 0, -1) * AMPLITUDE
     return pairs
 
 
 def pack_gates(particles: Particles, gates: Sequence[Evolver], dimensions: Dimensions) -> Gates:
-    fused = _fused(gates, dimensions)
+    products = fused(gates, dimensions)
     places, extents = [_NO_OFFSETS], []
     matrix_start = start = 0
-    for targets, matrix in fused:
+    for targets, matrix in products:
         bases, within = _bases_and_within(particles, targets, dimensions)
         places += [bases, within]
         extents.append((matrix_start, start, start + len(bases), start + len(bases) + len(within)))
         matrix_start, start = matrix_start + 2 * matrix.size, extents[-1][-1]
-    matrices = _flattened([matrix for _, matrix in fused])
+    matrices = _flattened([matrix for _, matrix in products])
     return Gates(matrices, np.concatenate(places), np.array(extents, np.int64).reshape(-1, 4))
 
 
-def _fused(gates: Sequence[Evolver], dimensions: Dimensions) -> list[tuple[Particles, np.ndarray]]:
-    """Multiplies each gate with those just before it on its particles, while the product stays as cheap as they."""
-    fused: dict[int, tuple[Particles, np.ndarray]] = {}
-    latest: dict[str, int] = {}
-    for number, gate in enumerate(gates):
-        targets, matrix = gate.particles, gate.unitary
-        for earlier in dict.fromkeys(latest[name] for name in gate.particles if name in latest):
-            others, factor = fused[earlier]
-            union = targets + tuple(name for name in others if name not in targets)
-            is_small = math.prod(dimensions[name] for name in union) <= max(
-                LARGEST_FUSED_GATE, len(matrix), len(factor)
-            )
-            if is_small and all(latest[name] == earlier for name in others):
-                matrix = _extended(matrix, targets, union, dimensions) @ _extended(factor, others, union, dimensions)
-                targets = union
-                del fused[earlier]
-        fused[number] = targets, matrix
-        latest.update(dict.fromkeys(targets, number))
-    return list(fused.values())
+def factors(meter: Meter) -> list[np.ndarray]:
+    return [each.factor(outcome) for each in meter.instruments for outcome in range(len(each.outcomes))]
 
 
-def _extended(matrix: np.ndarray, targets: Particles, particles: Particles, dimensions: Dimensions) -> np.ndarray:
-    if targets == particles:
-        return matrix
-    amplitudes = _offsets(particles, targets, dimensions) // AMPLITUDE
-    whole = np.zeros((amplitudes.size, amplitudes.size), complex)
-    whole[amplitudes[:, None], amplitudes[None, :]] = matrix[..., None]
-    return whole
+def operators(meter: Meter) -> np.ndarray:
+    """As [outcome, row, column]."""
+    if meter.absorb:
+        # A factor of rank one is the bra that takes the particles out. That of an impossible outcome has no rows.
+        return np.array([factor.sum(axis=0, keepdims=True) for factor in factors(meter)], complex)
+    return np.array([each.operator(outcome) for each in meter.instruments for outcome in range(len(each.outcomes))])
 
 
 def pack_factors(particles: Particles, meter: Meter, dimensions: Dimensions) -> Factors:
-    factors = [each.factor(outcome) for each in meter.instruments for outcome in range(len(each.outcomes))]
-    first_rows = np.array(list(accumulate(map(len, factors), initial=0)))
+    rows = factors(meter)
+    first_rows = np.array(list(accumulate(map(len, rows), initial=0)))
     bases, within = _bases_and_within(particles, meter.particles, dimensions)
-    return Factors(_flattened(factors), bases, within, first_rows, np.array(meter.first_codes) - 1)
+    return Factors(_flattened(rows), bases, within, first_rows, np.array(meter.first_codes) - 1)
 
 
 def pack_spectrum(particles: Particles, watcher: Watcher, dimensions: Dimensions) -> tuple[np.ndarray, ...]:
@@ -155,11 +128,7 @@ def pack_spectrum(particles: Particles, watcher: Watcher, dimensions: Dimensions
 
 
 def pack_collapse(particles: Particles, meter: Meter, dimensions: Dimensions) -> Collapse:
-    outcomes = [(each, outcome) for each in meter.instruments for outcome in range(len(each.outcomes))]
     bases, within = _bases_and_within(particles, meter.particles, dimensions)
-    if not meter.absorb:
-        operators = np.array([each.operator(outcome).ravel() for each, outcome in outcomes])
-        return Collapse(to_pool(operators), bases, within, bases, within)
-    # A factor of rank one is the bra that takes the particles out. That of an impossible outcome has no rows.
-    bras = [each.factor(outcome).sum(axis=0) for each, outcome in outcomes]
-    return Collapse(to_pool(np.array(bras)), bases, within, np.arange(len(bases)) * AMPLITUDE, np.zeros(1, np.int64))
+    new = (np.arange(len(bases)) * AMPLITUDE, np.zeros(1, np.int64)) if meter.absorb else (bases, within)
+    matrices = to_pool(operators(meter).reshape(meter.outcome_count, -1))
+    return Collapse(matrices, bases, within, new[0], new[1], meter.outcome_count)

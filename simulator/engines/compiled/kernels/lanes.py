@@ -1,11 +1,11 @@
-"""A Numba type for eight floats that are computed on together.
+"""Numba types for eight floats, or eight 32-bit words, that are computed on together.
 
 LLVM's loop vectoriser gives up on the short nested loops of linear algebra. With explicit vectors, a kernel is
 written as if for one state and runs on eight, on whatever vector units the processor has.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _WORDS = ir.VectorType(ir.IntType(32), WIDTH)
 _LONGS = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
+_PAIR = ir.VectorType(ir.DoubleType(), 2)
 _FUSED = ("contract",)
 
 
@@ -36,26 +37,33 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.layout)
 
 
-LANES, MASK, INDICES = Vector("lanes", _DOUBLES), Vector("mask", _BITS), Vector("indices", _LONGS)
+LANES, MASK, WORDS = Vector("lanes", _DOUBLES), Vector("mask", _BITS), Vector("words", _WORDS)
 
 
 def _lane(index: int) -> ir.Constant:
     return ir.Constant(ir.IntType(32), index)
 
 
-def _widened(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    if isinstance(kind, Vector):
-        return value
-    blank = ir.Constant(_DOUBLES, ir.Undefined)
-    first = builder.insert_element(blank, context.cast(builder, value, kind, types.float64), _lane(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(_WORDS, [0] * WIDTH))
+def _shuffled(builder: Any, one: Any, other: Any, order: Iterable[int]) -> Any:
+    order = list(order)
+    return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
+
+
+def broadcast(builder: Any, value: Any, count: int = WIDTH) -> Any:
+    blank = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
+    return _shuffled(builder, builder.insert_element(blank, value, _lane(0)), blank, [0] * count)
 
 
 def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Callable[..., Any]]:
     """The signature and code of an operation whose plain numbers stand for the same number in every lane."""
+    number = types.uint32 if WORDS in (result, *kinds) else types.float64
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(_widened(context, builder, *pair) for pair in zip(signature.args, values, strict=True)))
+        widened = (
+            value if isinstance(kind, Vector) else broadcast(builder, context.cast(builder, value, kind, number))
+            for kind, value in zip(signature.args, values, strict=True)
+        )
+        return emit(builder, *widened)
 
     return result(*kinds), generate
 
@@ -73,23 +81,28 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _define(python_operator: Any, result: Vector, emit: Callable[..., Any]) -> None:
+def _define(python_operator: Any, operands: Vector, result: Vector, emit: Callable[..., Any]) -> None:
     @intrinsic
     def operation(_: Any, a: Any, b: Any) -> Any:
         return _lanewise(result, emit, a, b)
 
     @overload(python_operator)
     def choose(a, b):  # type: ignore[no-untyped-def]  # Numba wants the lambda's signature to the letter.
-        return (lambda a, b: operation(a, b)) if isinstance(a, Vector) or isinstance(b, Vector) else None
+        return (lambda a, b: operation(a, b)) if operands in (a, b) else None
 
 
-_define(operator.add, LANES, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
-_define(operator.sub, LANES, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
-_define(operator.mul, LANES, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
-_define(operator.truediv, LANES, lambda builder, a, b: builder.fdiv(a, b))
-_define(operator.lt, MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
-_define(operator.le, MASK, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
-_define(operator.and_, MASK, lambda builder, a, b: builder.and_(a, b))
+_define(operator.add, LANES, LANES, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
+_define(operator.sub, LANES, LANES, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
+_define(operator.mul, LANES, LANES, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
+_define(operator.truediv, LANES, LANES, lambda builder, a, b: builder.fdiv(a, b))
+_define(operator.lt, LANES, MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+_define(operator.le, LANES, MASK, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
+_define(operator.and_, MASK, MASK, lambda builder, a, b: builder.and_(a, b))
+# Words have no sign, and wrap around.
+_define(operator.add, WORDS, WORDS, lambda builder, a, b: builder.add(a, b))
+_define(operator.sub, WORDS, WORDS, lambda builder, a, b: builder.sub(a, b))
+_define(operator.mul, WORDS, WORDS, lambda builder, a, b: builder.mul(a, b))
+_define(operator.le, WORDS, MASK, lambda builder, a, b: builder.icmp_unsigned("<=", a, b))
 
 
 @intrinsic
@@ -98,8 +111,14 @@ def splat(_: Any, number: Any) -> Any:
 
 
 @intrinsic
+def splat_word(_: Any, number: Any) -> Any:
+    return _lanewise(WORDS, lambda builder, value: value, number)
+
+
+@intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    return _lanewise(LANES, lambda builder, *values: builder.select(*values), mask, chosen, otherwise)
+    result = WORDS if WORDS in (chosen, otherwise) else LANES
+    return _lanewise(result, lambda builder, *values: builder.select(*values), mask, chosen, otherwise)
 
 
 @intrinsic
@@ -117,16 +136,40 @@ def floor(_: Any, lanes: Any) -> Any:
     return _lanewise(LANES, _llvm("floor"), lanes)
 
 
-@intrinsic
-def total(_: Any, lanes: Any) -> Any:
+def _folded(combine: Callable[..., Any], lanes: Any) -> Any:
     def emit(builder: Any, values: Any) -> Any:
         for half in (4, 2, 1):
-            values = builder.fadd(
-                values, builder.shuffle_vector(values, values, ir.Constant(_WORDS, [n ^ half for n in range(WIDTH)]))
-            )
+            values = combine(builder, values, _shuffled(builder, values, values, (n ^ half for n in range(WIDTH))))
         return builder.extract_element(values, _lane(0))
 
     return _lanewise(types.float64, emit, lanes)
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    return _folded(lambda builder, a, b: builder.fadd(a, b), lanes)
+
+
+@intrinsic
+def greatest(_: Any, lanes: Any) -> Any:
+    return _folded(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a), lanes)
+
+
+@intrinsic
+def swapped(_: Any, lanes: Any) -> Any:
+    """Each lane changes places with its neighbour, as do the two parts of a complex number."""
+    return _lanewise(LANES, lambda builder, it: _shuffled(builder, it, it, (n ^ 1 for n in range(WIDTH))), lanes)
+
+
+@intrinsic
+def plus_i_times(_: Any, a: Any, b: Any) -> Any:
+    """a + i·b, for lanes that hold complex numbers."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        b = _shuffled(builder, b, b, (n ^ 1 for n in range(WIDTH)))
+        return _shuffled(builder, builder.fsub(a, b), builder.fadd(a, b), (n + n % 2 * WIDTH for n in range(WIDTH)))
+
+    return _lanewise(LANES, emit, a, b)
 
 
 @intrinsic
@@ -158,24 +201,59 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
     return types.none(array, offset, lanes), generate
 
 
+def _pair_addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    start = _address(context, builder, signature, values, 0, 1)
+    steps = cgutils.unpack_tuple(builder, values[2])
+    return [builder.bitcast(builder.gep(start, [step]), _PAIR.as_pointer()) for step in steps]
+
+
 @intrinsic
-def load_indices(_: Any, array: Any, offset: Any) -> Any:
-    """array[offset : offset + WIDTH], of an array of 32-bit indices."""
+def load_pairs(_: Any, array: Any, offset: Any, steps: Any) -> Any:
+    """The two floats at offset + step, for each of four steps."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b, c, d = (
+            builder.load(it, align=8, typ=_PAIR) for it in _pair_addresses(context, builder, signature, values)
+        )
+        return _shuffled(builder, _shuffled(builder, a, b, range(4)), _shuffled(builder, c, d, range(4)), range(WIDTH))
+
+    return LANES(array, offset, steps), generate
+
+
+@intrinsic
+def store_pairs(_: Any, array: Any, offset: Any, steps: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for pair, address in enumerate(_pair_addresses(context, builder, signature, values)):
+            builder.store(_shuffled(builder, values[3], values[3], (2 * pair, 2 * pair + 1)), address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, offset, steps, lanes), generate
+
+
+@intrinsic
+def load_words(_: Any, array: Any, offset: Any) -> Any:
+    """array[offset : offset + WIDTH], of an array of 32-bit integers."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = builder.bitcast(_address(context, builder, signature, values, 0, 1), _WORDS.as_pointer())
-        return builder.zext(builder.load(address, align=4, typ=_WORDS), _LONGS)
+        return builder.load(address, align=4, typ=_WORDS)
 
-    return INDICES(array, offset), generate
+    return WORDS(array, offset), generate
 
 
 @intrinsic
-def as_lanes(_: Any, indices: Any) -> Any:
-    return _lanewise(LANES, lambda builder, longs: builder.sitofp(builder.trunc(longs, _WORDS), _DOUBLES), indices)
+def as_lanes(_: Any, words: Any) -> Any:
+    """Words from 2³¹ on come out less by 2³², since most processors convert only signed ones at once."""
+    return _lanewise(LANES, lambda builder, it: builder.sitofp(it, _DOUBLES), words)
 
 
-def _by_lane(builder: Any, indices: Any, fetch: Callable[[Any], Any]) -> Any:
-    lanes = ir.Constant(_DOUBLES, ir.Undefined)
+@intrinsic
+def as_words(_: Any, lanes: Any) -> Any:
+    return _lanewise(WORDS, lambda builder, it: builder.fptosi(it, _WORDS), lanes)
+
+
+def _by_lane(builder: Any, layout: Any, indices: Any, fetch: Callable[[Any], Any]) -> Any:
+    lanes = ir.Constant(layout, ir.Undefined)
     for lane in map(_lane, range(WIDTH)):
         lanes = builder.insert_element(lanes, fetch(builder.extract_element(indices, lane)), lane)
     return lanes
@@ -183,13 +261,14 @@ def _by_lane(builder: Any, indices: Any, fetch: Callable[[Any], Any]) -> Any:
 
 @intrinsic
 def look_up(_: Any, table: Any, indices: Any) -> Any:
-    """table[index % WIDTH] for each index. That is one instruction, where `pick` takes one for each lane."""
+    """table[index % WIDTH] for each index. That is a few instructions, where `pick` takes some for each lane."""
 
-    def emit(builder: Any, lanes: Any, longs: Any) -> Any:
-        places = builder.and_(longs, ir.Constant(_LONGS, [WIDTH - 1] * WIDTH))
-        return _by_lane(builder, places, lambda place: builder.extract_element(lanes, place))
+    def emit(builder: Any, lanes: Any, words: Any) -> Any:
+        places = builder.and_(words, ir.Constant(_WORDS, [WIDTH - 1] * WIDTH))
+        places = places if table is WORDS else builder.zext(places, _LONGS)
+        return _by_lane(builder, table.layout, places, lambda place: builder.extract_element(lanes, place))
 
-    return _lanewise(LANES, emit, table, indices)
+    return _lanewise(table, emit, table, indices)
 
 
 @intrinsic
@@ -203,22 +282,22 @@ def pick(_: Any, array: Any, offset: Any, indices: Any, tile_size: Any) -> Any:
             place = builder.add(builder.mul(builder.udiv(index, width), values[3]), builder.urem(index, width))
             return builder.load(builder.gep(start, [place]))
 
-        return _by_lane(builder, values[2], fetch)
+        return _by_lane(builder, _DOUBLES, builder.zext(values[2], _LONGS), fetch)
 
     return LANES(array, offset, indices, types.int64), generate
 
 
 @intrinsic
-def store_whole(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
-    """Stores small whole numbers into an array of integers of at most 32 bits."""
+def store_words(_: Any, array: Any, offset: Any, words: Any) -> Any:
+    """Into an array of integers of at most 32 bits."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.VectorType(ir.IntType(array.dtype.bitwidth), WIDTH)
         address = builder.bitcast(_address(context, builder, signature, values, 0, 1), kind.as_pointer())
-        builder.store(builder.trunc(builder.fptosi(values[2], _WORDS), kind), address, align=1)
+        builder.store(builder.trunc(values[2], kind), address, align=1)
         return context.get_dummy_value()
 
-    return types.none(array, offset, lanes), generate
+    return types.none(array, offset, words), generate
 
 
 @helper

@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numba import int64
 
 from simulator.engines.compiled.kernels.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, POOL, TABLE, helper, kernel
 from simulator.engines.compiled.kernels.lanes import (
@@ -17,7 +18,7 @@ from simulator.engines.compiled.kernels.lanes import (
     counts_up,
     floor,
     load,
-    load_indices,
+    load_words,
     look_up,
     magnitude,
     pick,
@@ -78,7 +79,7 @@ def _weight(z: Any) -> Any:
 @helper
 def _sources(indices: Array, tile: int, size: int) -> Any:
     """How to fetch the states that a tile's lanes name, from a pool whose tiles hold `size` floats."""
-    wanted = load_indices(indices, tile * WIDTH)
+    wanted = load_words(indices, tile * WIDTH)
     low, high = indices[tile * WIDTH] // WIDTH, indices[tile * WIDTH + WIDTH - 1] // WIDTH
     tiles = floor(as_lanes(wanted) * (1 / WIDTH))
     in_low = magnitude(tiles - low) < 0.5
@@ -155,7 +156,7 @@ def _copy(source: Array, parents: Array, pool: Array, tile: int) -> None:
 @helper
 def _collapse(source: Array, parents: Array, chosen: Array, kraus: Any, pool: Array, tile: int, scratch: Array) -> Any:
     """Each lane gets its own operator on its own parent. Returns the squared norms."""
-    matrices, bases, within, new_bases, new_within = kraus
+    matrices, bases, within, new_bases, new_within, _ = kraus
     rows, columns = len(new_within), len(within)
     start = tile * pool.shape[1] * AMPLITUDE
     places = _sources(parents, tile, source.shape[1] * AMPLITUDE)
@@ -188,15 +189,20 @@ def _collapse(source: Array, parents: Array, chosen: Array, kraus: Any, pool: Ar
 
 
 @helper
+def _either(matrices: Array, entry: int, is_first: Any) -> Any:
+    real, imaginary = matrices[0, entry, 0], matrices[0, entry, 1]
+    return where(is_first, real[0], real[1]), where(is_first, imaginary[0], imaginary[1])
+
+
+@helper
 def _collapse_qubit(source: Array, chosen: Array, matrices: Array, pool: Array, tile: int) -> Any:
-    """`_collapse` for lone qubits in place, with so few operators that each entry of them is one vector."""
-    at, operator = tile * 2 * AMPLITUDE, load_indices(chosen, tile * WIDTH)
+    """`_collapse` for lone qubits in place, and two operators."""
+    at, operator = tile * 2 * AMPLITUDE, load_words(chosen, tile * WIDTH)
     a, b = _get(source, at), _get(source, at + AMPLITUDE)
-    norm = splat(0.0)
+    is_first, norm = as_lanes(operator) < 0.5, splat(0.0)
     for row in range(2):
-        left, right = _get(matrices, 2 * row * AMPLITUDE), _get(matrices, (2 * row + 1) * AMPLITUDE)
-        z = _times((look_up(left[0], operator), look_up(left[1], operator)), a)
-        z = _plus_times(z, (look_up(right[0], operator), look_up(right[1], operator)), b)
+        left, right = _either(matrices, 2 * row, is_first), _either(matrices, 2 * row + 1, is_first)
+        z = _plus_times(_times(left, a), right, b)
         _put(pool, at + row * AMPLITUDE, z)
         norm = norm + _weight(z)
     return norm
@@ -308,7 +314,7 @@ def _partition_qubits(pool: Array, tiles: Any, rows: Array, first_rows: Array, e
 
 
 @kernel(
-    POOL, INDICES, INDICES, (POOL, *[OFFSETS] * 4), (FLOATS, OFFSETS, OFFSET_TABLE), (FLOATS, *[OFFSETS] * 4),
+    POOL, INDICES, INDICES, (POOL, *[OFFSETS] * 4, int64), (FLOATS, OFFSETS, OFFSET_TABLE), (FLOATS, *[OFFSETS] * 4),
     POOL, FLOATS, TABLE, FLOATS,
 )  # fmt: skip
 def advance(
@@ -323,7 +329,7 @@ def advance(
     matrices, places, extents = gates
     tiles, size = pool.shape[0], pool.shape[1] * AMPLITUDE
     group = max(1, GROUP_AMPLITUDES // pool.shape[1])
-    are_qubits = source.shape[1] == pool.shape[1] == 2 and kraus[0].shape[:2] == (1, 4)
+    are_qubits = source.shape[1] == pool.shape[1] == 2 and kraus[5] == 2
     norms = np.empty(group * WIDTH)
     for first in range(0, tiles, group):
         stop = min(first + group, tiles)

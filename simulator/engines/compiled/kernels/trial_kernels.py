@@ -4,23 +4,29 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import boolean, float64, int64, uint8, uint64
+from numba import boolean, float64, int64, uint8, uint32, uint64
 
 from simulator.engines.compiled.kernels.jit import FLAGS, FLOATS, INDICES, OFFSETS, TABLE, helper, kernel
 from simulator.engines.compiled.kernels.lanes import (
     WIDTH,
-    counts_up,
+    any_lane,
+    as_lanes,
+    as_words,
     floor,
     load,
-    load_indices,
+    load_words,
     look_up,
-    store_whole,
+    magnitude,
+    splat,
+    splat_word,
+    store_words,
     where,
 )
-from simulator.engines.compiled.kernels.philox import philox
+from simulator.engines.compiled.kernels.philox import BATCH, philox, store_leading_words, store_readings
 
 Array = np.ndarray
 U64 = np.uint64
+WORD = 2**32
 DRAWS_IN_A_CALL, NOT_SEARCHING = 2**21, 2**63 - 1
 
 
@@ -35,41 +41,76 @@ def read_clock(is_sine: bool, seed: Any, origins: Array, offset: int, dial: Any,
     if is_sine:
         for trial in range(len(readings)):
             readings[trial] = _sine(seed, origins[trial] + offset)
-    else:
-        for trial in range(len(readings)):
-            readings[trial] = philox(seed, origins[trial] + offset, dial)
+        return
+    batched = len(readings) - len(readings) % BATCH
+    for at in range(0, batched, BATCH):
+        store_readings(seed, origins, offset, dial, readings, at)
+    for trial in range(batched, len(readings)):
+        readings[trial] = philox(seed, origins[trial] + offset, dial)
+
+
+@kernel(uint64, OFFSETS, int64, uint64, INDICES)
+def read_roughly(seed: Any, origins: Array, offset: int, dial: Any, words: Array) -> None:
+    """The first 32 bits of Philox's readings."""
+    batched = len(words) - len(words) % BATCH
+    for at in range(0, batched, BATCH):
+        store_leading_words(seed, origins, offset, dial, words, at)
+    for trial in range(batched, len(words)):
+        words[trial] = philox(seed, origins[trial] + offset, dial) * WORD
 
 
 @helper
-def _select_in_registers(phases: Array, rays: Array, table: Any, codes: Array, new_rays: Array) -> None:
-    """Two outcomes, and so few rays that each row of the table is one vector."""
-    offsets, ends, successors = table
-    offset, end, lower, upper = load(offsets, 0), load(ends, 0), load(successors, 0), load(successors, WIDTH)
-    for at in range(0, len(phases) - WIDTH + 1, WIDTH):
-        ray = load_indices(rays, at)
-        turns = load(phases, at) + look_up(offset, ray)
-        is_upper = look_up(end, ray) <= turns - floor(turns)
-        store_whole(codes, at, where(is_upper, 2.0, 1.0))
-        store_whole(new_rays, at, where(is_upper, look_up(upper, ray), look_up(lower, ray)))
+def _least(a: Any, b: Any) -> Any:
+    return where(a <= b, a, b)
 
 
-@kernel(FLOATS, INDICES, INDICES, (FLOATS, TABLE, TABLE), OFFSETS, uint8[::1], INDICES)
+@kernel(INDICES, INDICES, INDICES, uint32[:, ::1], int64, int64, uint8[::1], INDICES)
+def look_up_roughly(
+    words: Array, rays: Array, settings: Array, table: Array, stride: int, margin: int, codes: Array, new_rays: Array
+) -> bool:
+    """`select` for two outcomes and a table whose rows are one vector each, indexed by ray + setting·stride.
+
+    All is in units of 2⁻³² turns. It returns whether every trial lay more than `margin` from a boundary.
+    """
+    offset, end, code = load_words(table, 0), load_words(table, WIDTH), load_words(table, 2 * WIDTH)
+    lower, upper = load_words(table, 3 * WIDTH), load_words(table, 4 * WIDTH)
+    nearest = splat_word(WORD - 1)
+    for start in range(0, len(words), WIDTH):
+        at = min(start, len(words) - WIDTH)
+        case = load_words(rays, at)
+        if len(settings):
+            case = case + load_words(settings, at) * stride
+        turns, boundary = load_words(words, at) + look_up(offset, case), look_up(end, case)
+        is_upper = boundary <= turns
+        store_words(codes, at, look_up(code, case) + where(is_upper, splat_word(1), 0))
+        store_words(new_rays, at, where(is_upper, look_up(upper, case), look_up(lower, case)))
+        nearest = _least(nearest, _least(turns + margin, turns + margin - boundary))
+    return not any_lane(nearest <= 2 * margin)
+
+
+@kernel(INDICES, FLOATS, FLOATS, int64, uint8[::1], INDICES)
+def compare_roughly(words: Array, offsets: Array, ends: Array, margin: int, codes: Array, chosen: Array) -> bool:
+    """Like `look_up_roughly`, where each trial has a ray of its own. It gives outcomes in place of new rays."""
+    nearest = splat(1.0)
+    for start in range(0, len(words), WIDTH):
+        at = min(start, len(words) - WIDTH)
+        turns = as_lanes(load_words(words, at)) * (1 / WORD) + load(offsets, at)
+        turns, end = turns - floor(turns), load(ends, at)
+        outcome = as_words(where(end <= turns, 1.0, 0.0))
+        store_words(codes, at, outcome + 1)
+        store_words(chosen, at, outcome)
+        nearest = _least(nearest, _least(magnitude(turns - end), 0.5 - magnitude(turns - 0.5)))
+    return not any_lane(nearest <= margin / WORD)
+
+
+@kernel(FLOATS, INDICES, INDICES, (FLOATS, TABLE, uint32[:, ::1]), OFFSETS, uint8[::1], INDICES)
 def select(
     phases: Array, rays: Array, settings: Array, table: Any, first_outcomes: Array, codes: Array, new_rays: Array
 ) -> None:
-    """ρ for each trial, as the code of its outcome. If the table has successors, also the ray that follows."""
+    """ρ for each trial, as the code of its outcome. `new_rays` gets its successor, or else its outcome."""
     offsets, ends, successors = table
-    done = 0
     if len(ends) == 2 and not len(settings):
-        if successors.shape == (2, WIDTH):
-            _select_in_registers(phases, rays, table, codes, new_rays)
-            done = len(phases) - len(phases) % WIDTH
-        elif not len(successors) and len(offsets) >= len(rays) and counts_up(rays, 0, len(rays)):
-            done = len(phases) - len(phases) % WIDTH
-            for at in range(0, done, WIDTH):
-                sums = load(phases, at) + load(offsets, at)
-                store_whole(codes, at, where(load(ends, at) <= sums - floor(sums), 2.0, 1.0))
-        for trial in range(U64(done), U64(len(phases))):
+        for trial in range(len(phases)):
             turns = phases[trial] + offsets[rays[trial]]
             codes[trial] = 1 + (turns - np.floor(turns) >= ends[0, rays[trial]])
     else:
@@ -82,8 +123,11 @@ def select(
                 outcome += turns - np.floor(turns) >= ends[U64(passed), ray]
             codes[trial] = 1 + outcome
     if len(successors):
-        for trial in range(U64(done), U64(len(phases))):
+        for trial in range(len(phases)):
             new_rays[trial] = successors[U64(codes[trial] - 1), rays[trial]]
+    else:
+        for trial in range(len(phases)):
+            new_rays[trial] = codes[trial] - 1
 
 
 @kernel(INDICES, int64, INDICES, int64, FLAGS, INDICES)

@@ -1,0 +1,70 @@
+"""ρ for all trials of a bundle.
+
+The first 32 bits of the readings nearly always settle the outcome, and are far quicker to read and to compare. If
+they leave any trial in doubt, the whole readings decide, so the records are the same.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.engines.compiled.kernels import trial_kernels
+from simulator.engines.compiled.kernels.lanes import WIDTH
+from simulator.engines.compiled.kernels.trial_kernels import WORD
+from simulator.engines.compiled.rays import INDEX, Survey
+from simulator.experiment.kinds.meter import Meter
+
+# In units of 2⁻³² turns. Each stamp, the offset and the boundary may be off by one.
+SPARE_MARGIN = 4
+
+
+class Choice(NamedTuple):
+    """The `ray` and `setting` of each trial, and where its code goes. `are_own` if no two trials share a ray."""
+
+    meter: Meter
+    survey: Survey
+    ray: np.ndarray
+    are_own: bool
+    setting: np.ndarray
+    codes: np.ndarray
+
+    def exactly(self, phases: np.ndarray) -> np.ndarray:
+        """Gives each trial's next ray if the survey has a table, and otherwise its outcome."""
+        survey, found = self.survey, np.empty_like(self.ray)
+        table, first_outcomes = (survey.offsets, survey.ends, survey.successors), np.array(self.meter.first_codes) - 1
+        trial_kernels.select(phases, self.ray, self.setting, table, first_outcomes, self.codes, found)
+        return found
+
+    def roughly(self, words: Callable[[], np.ndarray], stamps: int) -> np.ndarray | None:
+        """The same from the sum of the first words of so many readings, or None where they cannot tell."""
+        survey, margin, found = self.survey, stamps + SPARE_MARGIN, np.empty_like(self.ray)
+        if len(found) < WIDTH:
+            return None
+        if survey.in_words is not None:
+            table = survey.in_words, len(survey.rays), margin
+            is_sure = trial_kernels.look_up_roughly(words(), self.ray, self.setting, *table, self.codes, found)
+        elif self.are_own and len(survey.ends) == 2 and not len(self.setting) and survey.following is None:
+            is_sure = trial_kernels.compare_roughly(words(), survey.offsets, survey.ends[0], margin, self.codes, found)
+        else:
+            return None
+        return found if is_sure else None
+
+
+def in_words(survey: Survey, meter: Meter) -> np.ndarray | None:
+    """For each setting and ray: the offset, the boundary, the lower code and both successors, if they fit a vector."""
+    count, settings = len(survey.rays), len(meter.instruments)
+    if count * settings > WIDTH or any(len(each.outcomes) != 2 for each in meter.instruments):
+        return None
+    offsets, ends = survey.offsets[:count] * WORD % WORD, np.minimum(survey.ends[::2, :count] * WORD, WORD - 1)
+    codes, successors = np.array(meter.first_codes[:-1])[:, None], survey.successors[:, :count]
+    table = np.zeros((5, WIDTH), INDEX)
+    for row, values in zip(table, (offsets, ends, codes, successors[::2], successors[1::2]), strict=True):
+        row[: count * settings].reshape(settings, count)[:] = values
+    return table
+
+
+def without_offsets(survey: Survey) -> Survey:
+    """For a choice that the clock makes alone."""
+    table = None if survey.in_words is None else np.vstack([np.zeros(WIDTH, INDEX), survey.in_words[1:]])
+    return survey._replace(offsets=np.zeros_like(survey.offsets), in_words=table)

@@ -1,0 +1,234 @@
+"""The kernel for wide states, which lie one in a row as complex numbers. Offsets count floats.
+
+An operation is a matrix on some particles. The amplitudes that it mixes begin at an outer plus an inner offset,
+and four inner ones are done side by side. The matrix comes in dense pieces, which leave out its zeros.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import complex128, int64, uint32
+
+from simulator.engines.compiled.kernels.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, TABLE, helper, kernel
+from simulator.engines.compiled.kernels.lanes import (
+    WIDTH,
+    greatest,
+    load,
+    load_pairs,
+    plus_i_times,
+    splat,
+    store,
+    store_pairs,
+    swapped,
+    total,
+    where,
+)
+from simulator.quantum.phase import NUDGE, TIE
+
+Array = np.ndarray
+SIDE_BY_SIDE = WIDTH // 2
+# An operation's fields. The first seven say where its lists begin and end among the places, in this order: the
+# height and width of each piece, their rows, their columns for each variant, pairs of outer offsets, and the inner
+# offsets to read and to write.
+PIECES, ROWS, COLUMNS, OUTER, INNER, NEW_INNER, END = range(7)
+INNER_COUNT, COLUMN_COUNT, MATRIX, MATRIX_SIZE, VARIANTS, READS, WRITES = range(7, 14)
+FIELDS = 14
+# What READS and WRITES hold, if not an offset into the scratch array.
+PARENT, OWN_ROW = -2, -1
+# Θ is searched for in stretches of so many floats.
+STRETCH = 64
+# Amplitudes are not scaled after each collapse, only before their squares could underflow.
+FAINT = 2.0**-100
+_PAIR_NUMBERS = np.arange(WIDTH) // 2 * 1.0
+
+
+@helper
+def _at(array: Array, index: int) -> Any:
+    """Without the test for a negative index."""
+    return array[np.uint64(index)]
+
+
+@helper
+def _four(places: Array, at: int) -> Any:
+    return _at(places, at), _at(places, at + 1), _at(places, at + 2), _at(places, at + 3)
+
+
+@helper
+def _times(matrices: Array, entry: int, z: Any) -> Any:
+    """z times the entry's real part, and times its imaginary part."""
+    return z * _at(matrices, entry), z * _at(matrices, entry + 1)
+
+
+@helper
+def _plus_times(sums: Any, matrices: Array, entry: int, z: Any) -> Any:
+    return sums[0] + z * _at(matrices, entry), sums[1] + z * _at(matrices, entry + 1)
+
+
+@helper
+def _apply(
+    source: Array, start: int, target: Array, to: int, op: Array, variant: int, program: Any, room: Array
+) -> None:
+    _, places, m = program
+    inner, new_inner = op[INNER], op[NEW_INNER]
+    for outer in range(op[OUTER], inner, 2):
+        read, write = start + _at(places, outer), to + _at(places, outer + 1)
+        rows, columns = op[ROWS], op[COLUMNS] + variant * op[COLUMN_COUNT]
+        matrix = op[MATRIX] + variant * op[MATRIX_SIZE]
+        for piece in range(op[PIECES], op[ROWS], 2):
+            height, width = _at(places, piece), _at(places, piece + 1)
+            # The places go on after the columns, so it is safe to read more of them than a piece has.
+            one, two, three, four = _four(places, columns)
+            for group in range(0, new_inner - inner, SIDE_BY_SIDE):
+                steps, new_steps = _four(places, inner + group), _four(places, new_inner + group)
+                if width == 1:
+                    a = load_pairs(source, read + one, steps)
+                    for row in range(height):
+                        sums = _times(m, matrix + 2 * row, a)
+                        store_pairs(target, write + _at(places, rows + row), new_steps, plus_i_times(sums[0], sums[1]))
+                elif width == 2:
+                    a, b = load_pairs(source, read + one, steps), load_pairs(source, read + two, steps)
+                    for row in range(height):
+                        sums = _plus_times(_times(m, matrix + 4 * row, a), m, matrix + 4 * row + 2, b)
+                        store_pairs(target, write + _at(places, rows + row), new_steps, plus_i_times(sums[0], sums[1]))
+                elif width == 4:
+                    a, b = load_pairs(source, read + one, steps), load_pairs(source, read + two, steps)
+                    c, d = load_pairs(source, read + three, steps), load_pairs(source, read + four, steps)
+                    for row in range(height):
+                        entry = matrix + 8 * row
+                        sums = _plus_times(_times(m, entry, a), m, entry + 2, b)
+                        sums = _plus_times(_plus_times(sums, m, entry + 4, c), m, entry + 6, d)
+                        store_pairs(target, write + _at(places, rows + row), new_steps, plus_i_times(sums[0], sums[1]))
+                else:
+                    for column in range(width):
+                        store(room, column * WIDTH, load_pairs(source, read + _at(places, columns + column), steps))
+                    for row in range(height):
+                        sums = splat(0.0), splat(0.0)
+                        for column in range(width):
+                            sums = _plus_times(sums, m, matrix + 2 * (row * width + column), load(room, column * WIDTH))
+                        store_pairs(target, write + _at(places, rows + row), new_steps, plus_i_times(sums[0], sums[1]))
+            rows, columns, matrix = rows + height, columns + width, matrix + 2 * height * width
+
+
+@helper
+def _weigh(source: Array, start: int, op: Array, variant: int, program: Any, scale: float, weights: Array) -> None:
+    """Each piece is one row, and the squared norm of what it gives is added to the weight that it names."""
+    _, places, m = program
+    inner, end = op[INNER], op[NEW_INNER]
+    # The last group of inner offsets is filled up with copies, which must not count.
+    are_counted = load(_PAIR_NUMBERS, 0) < op[INNER_COUNT] - (end - inner - SIDE_BY_SIDE)
+    for outer in range(op[OUTER], inner, 2):
+        read, row = start + _at(places, outer), op[ROWS]
+        columns, matrix = op[COLUMNS] + variant * op[COLUMN_COUNT], op[MATRIX] + variant * op[MATRIX_SIZE]
+        for piece in range(op[PIECES], op[ROWS], 2):
+            width, squares, last, factor = _at(places, piece + 1), splat(0.0), splat(0.0), scale
+            if width == 1:
+                first = read + _at(places, columns)
+                factor *= _at(m, matrix) ** 2 + _at(m, matrix + 1) ** 2
+                for group in range(inner, end, SIDE_BY_SIDE):
+                    z = load_pairs(source, first, _four(places, group))
+                    squares, last = squares + last, z * z
+            else:
+                for group in range(inner, end, SIDE_BY_SIDE):
+                    steps, sums = _four(places, group), (splat(0.0), splat(0.0))
+                    for column in range(width):
+                        z = load_pairs(source, read + _at(places, columns + column), steps)
+                        sums = _plus_times(sums, m, matrix + 2 * column, z)
+                    z = plus_i_times(sums[0], sums[1])
+                    squares, last = squares + last, z * z
+            weights[_at(places, row)] += factor * total(squares + where(are_counted, last, 0.0))
+            row, columns, matrix = row + 1, columns + width, matrix + 2 * width
+
+
+@helper
+def _weight(state: Array, at: int) -> Any:
+    return _at(state, at) ** 2 + _at(state, at + 1) ** 2
+
+
+@helper
+def _pointer(state: Array, start: int, size: int, notes: Array) -> Any:
+    """The component z of Θ = z/|z|, and the squared norm. `notes` gets the sum and the top weight of each stretch."""
+    stretches, norm = size // STRETCH, 0.0
+    for stretch in range(stretches):
+        sums, tops = splat(0.0), splat(0.0)
+        for step in range(0, STRETCH, WIDTH):
+            z = load(state, start + stretch * STRETCH + step)
+            weights = z * z + swapped(z * z)
+            sums, tops = sums + weights, where(tops < weights, weights, tops)
+        own = total(sums) / 2
+        notes[np.uint64(2 * stretch)], notes[np.uint64(2 * stretch + 1)], norm = own, greatest(tops), norm + own
+    for at in range(start + stretches * STRETCH, start + size, 2):
+        norm += _weight(state, at)
+
+    half, running, top, passed = norm * (0.5 + TIE), 0.0, 0.0, 0
+    while passed < stretches and running + _at(notes, 2 * passed) <= half:
+        running, top, passed = running + _at(notes, 2 * passed), max(top, _at(notes, 2 * passed + 1)), passed + 1
+    at = start + passed * STRETCH
+    while at < start + size and running <= half:
+        running, top, at = running + _weight(state, at), max(top, _weight(state, at)), at + 2
+
+    enough, stretch = top * (1 - TIE), 0
+    while stretch < passed and _at(notes, 2 * stretch + 1) < enough:
+        stretch += 1
+    at = start + stretch * STRETCH
+    while at < start + size - 2 and _weight(state, at) < enough:
+        at += 2
+    return complex(_at(state, at), _at(state, at + 1)), norm
+
+
+@helper
+def _place(code: int, parent: Any, own: Any, scratch: Array) -> Any:
+    return parent if code == PARENT else own if code == OWN_ROW else (scratch, code)
+
+
+@helper
+def _standardising(state: Array, start: int, size: int, notes: Array) -> complex:
+    """The factor that gives norm 1 and Θ = 1, so that the stamp's reading is the whole phase."""
+    z, norm = _pointer(state, start, size, notes)
+    if norm < FAINT**2:
+        for at in range(start, start + size):
+            state[at] /= FAINT
+        z, norm = z * (1 / FAINT), norm / FAINT**2
+    return z.conjugate() * (1 / math.sqrt((z.real**2 + z.imag**2) * norm))
+
+
+@helper
+def _advance(source: Any, program: Any, work: Any, weighing: Any, survey: Any, found: Any, rooms: Any) -> None:
+    (pool, parents, parent_size), (variants, collapsed_size, size) = source, work
+    (weighed_variants, offsets, weights), (rows, factors), (scratch, room, notes) = survey, found, rooms
+    ops = program[0]
+    for state in range(len(parents)):
+        parent, own = (pool, parents[state] * parent_size), (rows, state * size)
+        for number in range(len(ops)):
+            op = ops[number]
+            read, start = _place(op[READS], parent, own, scratch)
+            write, to = _place(op[WRITES], parent, own, scratch)
+            _apply(read, start, write, to, op, variants[op[VARIANTS], state], program, room)
+            if number == 0 and collapsed_size:
+                factors[state] = _standardising(write, to, collapsed_size, notes)
+        factor = factors[state]
+        if len(offsets):
+            # A state that was just standardised, and that no gate has turned, has Θ = 1.
+            offsets[state] = 1 + NUDGE
+            if len(ops) != 1 or not collapsed_size:
+                z = _pointer(rows, own[1], size, notes)[0] * factor
+                offsets[state] += math.atan2(z.imag, z.real) / (2 * math.pi)
+        if len(weighing[0]):
+            scale = factor.real**2 + factor.imag**2
+            _weigh(rows, own[1], weighing[0][0], weighed_variants[state], weighing, scale, weights[state])
+
+
+_PROGRAM = OFFSET_TABLE, OFFSETS, FLOATS
+
+
+@kernel(
+    (FLOATS, INDICES, int64), _PROGRAM, (uint32[:, ::1], int64, int64), _PROGRAM, (INDICES, FLOATS, TABLE),
+    (FLOATS, complex128[::1]), (FLOATS, FLOATS, FLOATS),
+)  # fmt: skip
+def advance(source: Any, program: Any, work: Any, weighing: Any, survey: Any, found: Any, rooms: Any) -> None:
+    """Takes each state from its parent through a program, and surveys it, while it is in the cache.
+
+    A state is its row times its factor. If `collapsed_size` is not 0, the first operation is a collapse, which
+    leaves so many floats. With no operations, the rows must hold the states already.
+    """
+    _advance(source, program, work, weighing, survey, found, rooms)
