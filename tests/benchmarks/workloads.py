@@ -61,8 +61,39 @@ WORKLOADS = [
     Workload("100 × (rx, Z)", 500_000, 2.5, [("rx", (0,), 0.3), ("measure", (0,), 0)] * 100, _chain(100, "rx(0.3)")),
     Workload("50 × (rx, unsharp Z)", 500_000, 1.5, _WEAK * 50, _chain(50, "rx(0.3)", sharpness="sin(0.2)")),
     Workload("100 × (H, Z)", 1_000_000, 0.35, [("h", (0,), 0), ("measure", (0,), 0)] * 100, _chain(100, "H")),
-    Workload("10-qubit brickwork", 50_000, 0.25, _brickwork()),
+    Workload("10-qubit brickwork", 50_000, 0.5, _brickwork()),
 ]
+
+
+def _measured_at_the_end(qubits: int, gates: list[str]) -> str:
+    head = ["OPENQASM 2.0", 'include "qelib1.inc"', f"qreg q[{qubits}]", f"creg c[{qubits}]"]
+    return "".join(f"{line};\n" for line in [*head, *gates, "measure q -> c"])
+
+
+def _turned(qubits: int, generator: np.random.Generator) -> list[str]:
+    return [f"u3({', '.join(map(str, generator.uniform(0, 2 * math.pi, 3)))}) q[{q}]" for q in range(qubits)]
+
+
+def layered(qubits: int, layers: int) -> str:
+    generator, gates = np.random.default_rng(2), []
+    for layer in range(layers):
+        gates += _turned(qubits, generator) + [f"cx q[{q}], q[{q + 1}]" for q in range(layer % 2, qubits - 1, 2)]
+    return _measured_at_the_end(qubits, gates)
+
+
+def fourier(qubits: int) -> str:
+    """Of a random product state, since on a basis state the transform entangles nothing."""
+    gates = _turned(qubits, np.random.default_rng(3))
+    for q in range(qubits):
+        gates += [f"h q[{q}]", *(f"cu1(pi/{2 ** (other - q)}) q[{other}], q[{q}]" for other in range(q + 1, qubits))]
+    return _measured_at_the_end(qubits, gates + [f"swap q[{q}], q[{qubits - 1 - q}]" for q in range(qubits // 2)])
+
+
+def cat(qubits: int) -> str:
+    return _measured_at_the_end(qubits, ["h q[0]", *(f"cx q[{q}], q[{q + 1}]" for q in range(qubits - 1))])
+
+
+WIDE_CIRCUITS = {"16 qubits, 20 random layers": layered(16, 20), "18-qubit QFT": fourier(18), "22-qubit cat": cat(22)}
 
 
 def for_phasestamp(workload: Workload) -> simulator.Scenario:

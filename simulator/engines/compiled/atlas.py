@@ -10,6 +10,7 @@ from simulator.engines.compiled import packing
 from simulator.engines.compiled.choosing import in_words
 from simulator.engines.compiled.rays import INDEX, Pool, Rays, Survey
 from simulator.engines.compiled.rows import Rows
+from simulator.engines.compiled.sharing import WIDE, WIDER_THAN_DEVICES
 from simulator.engines.compiled.shelf import Shelf, dimension_of
 from simulator.engines.compiled.tiles import Tiles
 from simulator.experiment.kinds.gate import Evolver
@@ -22,8 +23,6 @@ from simulator.quantum.systems import Particles, System
 
 T = TypeVar("T")
 
-# Rows pay for systems of so many amplitudes, if those are so many times more than any device acts on.
-WIDE, WIDER_THAN_DEVICES = 128, 4
 MOST_WAITING_GATES = 256
 MOST_LISTED_RAYS = 4096
 MOST_LISTED_AMPLITUDES = 2**17

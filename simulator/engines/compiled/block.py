@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -230,8 +229,8 @@ class Block:
         if self.plan.selection == "clock":
             stamps, survey = (step,), without_offsets(survey)
         choice = Choice(meter, survey, bundle.ray, bundle.ray is self.systems.each, setting, codes)
-        unread = self._readings.unread(stamps) if xi is None else []
-        ray = choice.roughly(partial(self._readings.words, unread), len(unread)) if unread else None
+        unread = self._readings.unread(stamps) if xi is None else None
+        ray = choice.roughly(unread) if unread else None
         if ray is None:
             ray = choice.exactly(phases := self._readings.phases(stamps))
             if xi is not None:

@@ -4,19 +4,16 @@ The first 32 bits of the readings nearly always settle the outcome, and are far 
 they leave any trial in doubt, the whole readings decide, so the records are the same.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.engines.compiled.kernels import trial_kernels
 from simulator.engines.compiled.kernels.lanes import WIDTH
-from simulator.engines.compiled.kernels.trial_kernels import WORD
+from simulator.engines.compiled.kernels.rough_kernels import WORD, compare_roughly, look_up_roughly
 from simulator.engines.compiled.rays import INDEX, Survey
+from simulator.engines.compiled.readings import Unread
 from simulator.experiment.kinds.meter import Meter
-
-# In units of 2⁻³² turns. Each stamp, the offset and the boundary may be off by one.
-SPARE_MARGIN = 4
 
 
 class Choice(NamedTuple):
@@ -36,16 +33,14 @@ class Choice(NamedTuple):
         trial_kernels.select(phases, self.ray, self.setting, table, first_outcomes, self.codes, found)
         return found
 
-    def roughly(self, words: Callable[[], np.ndarray], stamps: int) -> np.ndarray | None:
-        """The same from the sum of the first words of so many readings, or None where they cannot tell."""
-        survey, margin, found = self.survey, stamps + SPARE_MARGIN, np.empty_like(self.ray)
-        if len(found) < WIDTH:
-            return None
+    def roughly(self, stamps: Unread) -> np.ndarray | None:
+        """The same from the first words of the readings, or None where they cannot tell."""
+        survey, found = self.survey, np.empty_like(self.ray)
         if survey.in_words is not None:
-            table = survey.in_words, len(survey.rays), margin
-            is_sure = trial_kernels.look_up_roughly(words(), self.ray, self.setting, *table, self.codes, found)
+            table = survey.in_words, len(survey.rays)
+            is_sure = look_up_roughly(stamps, self.ray, self.setting, *table, self.codes, found)
         elif self.are_own and len(survey.ends) == 2 and not len(self.setting) and survey.following is None:
-            is_sure = trial_kernels.compare_roughly(words(), survey.offsets, survey.ends[0], margin, self.codes, found)
+            is_sure = compare_roughly(stamps, survey.offsets, survey.ends[0], self.codes, found)
         else:
             return None
         return found if is_sure else None

@@ -10,6 +10,7 @@ from simulator.engines.clicks import overhang
 from simulator.engines.compiled.block import Block
 from simulator.engines.compiled.course import course_of
 from simulator.engines.compiled.electronics import IDLE, Counter
+from simulator.engines.compiled.sharing import BLOCK_TRIALS
 from simulator.engines.compiled.sheet import Sheet
 from simulator.engines.compiled.walking import walk
 from simulator.engines.protocol import Stretch, XiObserver
@@ -18,8 +19,6 @@ from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
 from simulator.results.records import Blank, Records, split
 
-# Long enough to hide the cost of Python for each step, and short enough for its arrays to stay in the cache.
-BLOCK_TRIALS = 2**16
 # For each trial, a block holds a phase for each particle and may hold an interval for each outcome.
 BLOCK_ENTRIES = 2**23
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from simulator.engines.compiled.atlas import Atlas
 from simulator.engines.compiled.bundles import Bundle, Systems
-from simulator.engines.compiled.opening import opening_steps
 from simulator.engines.compiled.readings import Readings
+from simulator.engines.compiled.sharing import opening_steps
 from simulator.engines.compiled.sheet import Lookups
 from simulator.experiment.kinds.gate import Evolver
 from simulator.experiment.plan import Plan

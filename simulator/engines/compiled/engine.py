@@ -12,6 +12,7 @@ from platformdirs import user_cache_path
 from simulator.clocks.clock import CheckedClock, Sine
 from simulator.engines.clicks import dark_draws
 from simulator.engines.compiled.kernels.sources import source_digest
+from simulator.engines.compiled.sharing import WIDE, amplitudes_touched
 from simulator.engines.protocol import Stretch, XiObserver
 from simulator.errors import quote
 from simulator.experiment.kinds.meter import Meter
@@ -21,7 +22,8 @@ from simulator.results.records import Blank, Records
 
 # In seconds.
 STEP, AMPLITUDE, BLOCK_STEP, DARK_DRAW, JUMP = 2e-9, 0.1e-9, 20e-6, 50e-9, 400e-9
-LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 8.0, 300e-6
+AMPLITUDE_IN_A_ROW = 0.3e-9
+LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 20.0, 300e-6
 
 # The kernels list every operator of an instrument in full.
 LARGEST_INSTRUMENT = 2**22
@@ -57,8 +59,12 @@ class Compiled:
         jumps = (plan.usual_jumps + plan.continuous_steps) * (
             JUMP + 50 * AMPLITUDE * size * max(size, plan.largest_system)
         )
-        each_step = BLOCK_STEP + max(trials, 8) * (STEP + AMPLITUDE * plan.largest_system)
-        return plan.workload * each_step + trials * (DARK_DRAW * dark_draws(plan) + jumps)
+        steps = plan.workload * (BLOCK_STEP + max(trials, 8) * STEP)
+        if plan.largest_system < WIDE:
+            states = plan.workload * max(trials, 8) * AMPLITUDE * plan.largest_system
+        else:
+            states = AMPLITUDE_IN_A_ROW * amplitudes_touched(plan, trials)
+        return steps + states + trials * (DARK_DRAW * dark_draws(plan) + jumps)
 
     def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:
         saved = seconds_saved - TABULATING * len(plan.apparatus)

@@ -43,6 +43,13 @@ class Pieces(NamedTuple):
     entries: np.ndarray
 
 
+class Inner(NamedTuple):
+    """How many inner offsets are no filling, and whether they come in pairs of neighbours."""
+
+    used: int
+    is_paired: bool
+
+
 class Operation(NamedTuple):
     """`places` are the kernel's six lists, and `matrices[variant]` has the entries of all pieces."""
 
@@ -50,7 +57,7 @@ class Operation(NamedTuple):
     is_in_place: bool
     variants: Variants
     places: tuple[np.ndarray, ...]
-    inner_count: int
+    inner: Inner
     matrices: np.ndarray
 
 
@@ -130,10 +137,10 @@ def _operation(
     if count > 1 and not is_in_place:
         matrices, columns = _without_empty_columns(matrices, columns)
     pieces = _pieces(matrices, is_in_place)
-    rest, inner_count = _rest(layout.free, targets, old, new, dimensions)
+    rest, inner = _rest(layout.free, targets, old, new, dimensions)
     places = pieces.shapes, _offsets(staying, new, dimensions)[pieces.rows], columns[:, pieces.columns], *rest
     variants = Variants(read, written, np.array(list(levels.values()), np.uint32).reshape(-1, count).T)
-    return Operation(after, is_in_place, variants, places, inner_count, matrices.reshape(count, -1)[:, pieces.entries])
+    return Operation(after, is_in_place, variants, places, inner, matrices.reshape(count, -1)[:, pieces.entries])
 
 
 def _weighing(
@@ -144,10 +151,10 @@ def _weighing(
     occupied, strides = matrices.any(axis=0), _strides(layout, dimensions)
     shapes = np.column_stack([np.ones(len(owners), int), occupied.sum(axis=1)])
     columns = _offsets(targets, strides, dimensions)[np.nonzero(occupied)[1]]
-    rest, inner_count = _rest(layout.free, targets, strides, strides, dimensions)
+    rest, inner = _rest(layout.free, targets, strides, strides, dimensions)
     places = shapes, owners, columns[None].repeat(len(matrices), axis=0), *rest
     variants = Variants(read, (), np.zeros((len(matrices), 0), np.uint32))
-    operation = Operation(layout, False, variants, places, inner_count, matrices[:, occupied])
+    operation = Operation(layout, False, variants, places, inner, matrices[:, occupied])
     return _assembled([operation], layout, True, dimensions)
 
 
@@ -221,8 +228,8 @@ def _offsets(names: Particles, strides: dict[str, int], dimensions: Dimensions) 
 
 def _rest(
     free: Particles, targets: Particles, old: dict[str, int], new: dict[str, int], dimensions: Dimensions
-) -> tuple[tuple[np.ndarray, ...], int]:
-    """The outer and inner offsets that count through the other particles, and how many inner ones are no filling."""
+) -> tuple[tuple[np.ndarray, ...], Inner]:
+    """The outer and inner offsets that count through the other particles."""
     others = [name for name in free if name not in targets]
     longest = max(SHORTEST_INNER, math.isqrt(dimension_of(others, dimensions)))
     # Neighbours that stay neighbours count as one particle: [size, old stride, new stride].
@@ -236,9 +243,10 @@ def _rest(
             runs.append([size, old[name], new[name]])
     within = _counted_through(inner)
     count = len(within)
+    is_paired = bool(inner) and inner[0][1:] == [2, 2] and not (inner[0][0] % 2 or count % SIDE_BY_SIDE)
     if spare := -count % SIDE_BY_SIDE:
         within = np.concatenate([within, within[-1:].repeat(spare, axis=0)])
-    return (_counted_through(outer), within[:, 0], within[:, 1]), count
+    return (_counted_through(outer), within[:, 0], within[:, 1]), Inner(count, is_paired)
 
 
 def _counted_through(runs: list[list[int]]) -> np.ndarray:
@@ -267,10 +275,10 @@ def _assembled(operations: list[Operation], after: Layout, first_has_variants: b
         variants += [it.variants] * has_variants
         starts = list(accumulate((part.size for part in it.places), initial=place))
         reads, home = home, home if it.is_in_place else homes.get(number, OWN_ROW)
-        counts = it.inner_count, it.places[2].shape[1], entry, 2 * it.matrices.shape[1]
+        counts = *it.inner, it.places[2].shape[1], entry, 2 * it.matrices.shape[1]
         records[number] = *starts, *counts, len(variants) * has_variants, reads, home
         place, entry = starts[-1], entry + 2 * it.matrices.size
-    places = _joined([part for it in operations for part in it.places], np.int64)
+    places = _joined([*(part for it in operations for part in it.places), np.zeros(SIDE_BY_SIDE, int)], np.int64)
     matrices = _joined([it.matrices for it in operations], complex).view(float)
     widest = max((it.places[2].shape[1] for it in operations), default=0)
     return Program((records, places, matrices), after, tuple(variants), sum(sizes[:1]), sum(areas), widest)

@@ -1,16 +1,17 @@
 """The clock, as the trials of a block read it."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.clocks.clock import Clock, Philox, Sine
 from simulator.engines.compiled.kernels import trial_kernels
+from simulator.engines.compiled.kernels.philox import BATCH
 from simulator.experiment.steps import Step
 
 # A stamp is read only when its phase is needed. An array is the sum of stamps that had to be read earlier.
 Stamps = tuple[Step | np.ndarray, ...]
+Unread = tuple[np.uint64, np.ndarray, np.ndarray, np.ndarray]
 
 
 def read_clock(clock: Clock, seed: int, origins: np.ndarray, offset: int, dial: int) -> np.ndarray:
@@ -35,19 +36,10 @@ class Readings(NamedTuple):
         each = (self.at(stamp) if isinstance(stamp, Step) else stamp for stamp in stamps)
         return sum(each, next(each))
 
-    def unread(self, stamps: Stamps) -> list[Step]:
-        """The stamps, if `words` can read them all."""
+    def unread(self, stamps: Stamps) -> Unread | None:
+        """As the rough kernels take them, if they can."""
         steps = [stamp for stamp in stamps if isinstance(stamp, Step)]
-        return steps if type(self.clock) is Philox and len(steps) == len(stamps) else []
-
-    def words(self, stamps: Sequence[Step]) -> np.ndarray:
-        """The sum of the first 32 bits of their readings, which wraps around as a phase does."""
-        total = self._words(stamps[0])
-        for stamp in stamps[1:]:
-            total += self._words(stamp)
-        return total
-
-    def _words(self, step: Step) -> np.ndarray:
-        words = np.empty(len(self.origins), np.uint32)
-        trial_kernels.read_roughly(np.uint64(self.seed), self.origins, step.end, np.uint64(step.dial()), words)
-        return words
+        if type(self.clock) is not Philox or len(steps) < len(stamps) or len(self.origins) < BATCH:
+            return None
+        offsets, dials = np.array([it.end for it in steps], np.int64), np.array([it.dial() for it in steps], np.uint64)
+        return np.uint64(self.seed), self.origins, offsets, dials

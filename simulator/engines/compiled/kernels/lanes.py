@@ -21,7 +21,6 @@ _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _WORDS = ir.VectorType(ir.IntType(32), WIDTH)
 _LONGS = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
-_PAIR = ir.VectorType(ir.DoubleType(), 2)
 _FUSED = ("contract",)
 
 
@@ -44,14 +43,14 @@ def _lane(index: int) -> ir.Constant:
     return ir.Constant(ir.IntType(32), index)
 
 
-def _shuffled(builder: Any, one: Any, other: Any, order: Iterable[int]) -> Any:
+def shuffled(builder: Any, one: Any, other: Any, order: Iterable[int]) -> Any:
     order = list(order)
     return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
 
 
 def broadcast(builder: Any, value: Any, count: int = WIDTH) -> Any:
     blank = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
-    return _shuffled(builder, builder.insert_element(blank, value, _lane(0)), blank, [0] * count)
+    return shuffled(builder, builder.insert_element(blank, value, _lane(0)), blank, [0] * count)
 
 
 def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Callable[..., Any]]:
@@ -139,7 +138,7 @@ def floor(_: Any, lanes: Any) -> Any:
 def _folded(combine: Callable[..., Any], lanes: Any) -> Any:
     def emit(builder: Any, values: Any) -> Any:
         for half in (4, 2, 1):
-            values = combine(builder, values, _shuffled(builder, values, values, (n ^ half for n in range(WIDTH))))
+            values = combine(builder, values, shuffled(builder, values, values, (n ^ half for n in range(WIDTH))))
         return builder.extract_element(values, _lane(0))
 
     return _lanewise(types.float64, emit, lanes)
@@ -158,7 +157,7 @@ def greatest(_: Any, lanes: Any) -> Any:
 @intrinsic
 def swapped(_: Any, lanes: Any) -> Any:
     """Each lane changes places with its neighbour, as do the two parts of a complex number."""
-    return _lanewise(LANES, lambda builder, it: _shuffled(builder, it, it, (n ^ 1 for n in range(WIDTH))), lanes)
+    return _lanewise(LANES, lambda builder, it: shuffled(builder, it, it, (n ^ 1 for n in range(WIDTH))), lanes)
 
 
 @intrinsic
@@ -166,8 +165,8 @@ def plus_i_times(_: Any, a: Any, b: Any) -> Any:
     """a + i·b, for lanes that hold complex numbers."""
 
     def emit(builder: Any, a: Any, b: Any) -> Any:
-        b = _shuffled(builder, b, b, (n ^ 1 for n in range(WIDTH)))
-        return _shuffled(builder, builder.fsub(a, b), builder.fadd(a, b), (n + n % 2 * WIDTH for n in range(WIDTH)))
+        b = shuffled(builder, b, b, (n ^ 1 for n in range(WIDTH)))
+        return shuffled(builder, builder.fsub(a, b), builder.fadd(a, b), (n + n % 2 * WIDTH for n in range(WIDTH)))
 
     return _lanewise(LANES, emit, a, b)
 
@@ -201,33 +200,49 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
     return types.none(array, offset, lanes), generate
 
 
-def _pair_addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    start = _address(context, builder, signature, values, 0, 1)
-    steps = cgutils.unpack_tuple(builder, values[2])
-    return [builder.bitcast(builder.gep(start, [step]), _PAIR.as_pointer()) for step in steps]
+def _parts(context: Any, builder: Any, signature: Any, values: Any, count: int) -> list[tuple[Any, range]]:
+    """The addresses of so many equal parts of a vector, each with its lanes."""
+    start, steps = _address(context, builder, signature, values, 0, 1), cgutils.unpack_tuple(builder, values[2])
+    size = WIDTH // count
+    pointer = ir.VectorType(ir.DoubleType(), size).as_pointer()
+    return [
+        (builder.bitcast(builder.gep(start, [steps[lane // 2]]), pointer), range(lane, lane + size))
+        for lane in range(0, WIDTH, size)
+    ]
 
 
 @intrinsic
-def load_pairs(_: Any, array: Any, offset: Any, steps: Any) -> Any:
-    """The two floats at offset + step, for each of four steps."""
+def gather(_: Any, array: Any, offset: Any, steps: Any, are_paired: Any) -> Any:
+    """The complex numbers at offset + step for four steps. If `are_paired`, the odd ones follow the even ones."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        a, b, c, d = (
-            builder.load(it, align=8, typ=_PAIR) for it in _pair_addresses(context, builder, signature, values)
-        )
-        return _shuffled(builder, _shuffled(builder, a, b, range(4)), _shuffled(builder, c, d, range(4)), range(WIDTH))
+        lanes = cgutils.alloca_once(builder, _DOUBLES)
+        with builder.if_else(values[3]) as branches:
+            for branch, count in zip(branches, (2, 4), strict=True):
+                with branch:
+                    parts = [
+                        builder.load(address, align=8, typ=ir.VectorType(ir.DoubleType(), len(own)))
+                        for address, own in _parts(context, builder, signature, values, count)
+                    ]
+                    if count == 4:
+                        parts = [shuffled(builder, parts[at], parts[at + 1], range(4)) for at in (0, 2)]
+                    builder.store(shuffled(builder, parts[0], parts[1], range(WIDTH)), lanes)
+        return builder.load(lanes, typ=_DOUBLES)
 
-    return LANES(array, offset, steps), generate
+    return LANES(array, offset, steps, types.boolean), generate
 
 
 @intrinsic
-def store_pairs(_: Any, array: Any, offset: Any, steps: Any, lanes: Any) -> Any:
+def scatter(_: Any, array: Any, offset: Any, steps: Any, are_paired: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        for pair, address in enumerate(_pair_addresses(context, builder, signature, values)):
-            builder.store(_shuffled(builder, values[3], values[3], (2 * pair, 2 * pair + 1)), address, align=8)
+        with builder.if_else(values[3]) as branches:
+            for branch, count in zip(branches, (2, 4), strict=True):
+                with branch:
+                    for address, own in _parts(context, builder, signature, values, count):
+                        builder.store(shuffled(builder, values[4], values[4], own), address, align=8)
         return context.get_dummy_value()
 
-    return types.none(array, offset, steps, lanes), generate
+    return types.none(array, offset, steps, types.boolean, lanes), generate
 
 
 @intrinsic

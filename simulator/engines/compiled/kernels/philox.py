@@ -10,10 +10,10 @@ from numba.extending import intrinsic
 
 from simulator.clocks.clock import LOW_WORD, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
 from simulator.engines.compiled.kernels.jit import helper
-from simulator.engines.compiled.kernels.lanes import broadcast
+from simulator.engines.compiled.kernels.lanes import broadcast, shuffled
 
 # Each round waits for the one before, so it takes this many readings at once to keep the multipliers busy.
-BATCH = 24
+BATCH = 32
 U64 = np.uint64
 _LOW, _HALF = U64(LOW_WORD), U64(32)
 _TIMES0, _TIMES1 = map(U64, PHILOX_MULTIPLIERS)
@@ -32,40 +32,44 @@ def philox(seed: np.uint64, tick: int, dial: np.uint64) -> float:
     return float(np.int64(((x1 << _HALF) | (x0 & _LOW)) >> U64(11))) * 2.0**-53
 
 
-def _batch_of(element: ir.Type) -> ir.VectorType:
-    return ir.VectorType(element, BATCH)
+_WORD = ir.IntType(32)
+_WORDS, _LONGS, _DOUBLES = (ir.VectorType(it, BATCH) for it in (_WORD, ir.IntType(64), ir.DoubleType()))
 
 
-_WORDS, _LONGS, _DOUBLES = map(_batch_of, (ir.IntType(32), ir.IntType(64), ir.DoubleType()))
+def _all(layout: ir.VectorType, number: float) -> ir.Constant:
+    return ir.Constant(layout, [number] * layout.count)
 
 
-def _all(number: int) -> ir.Constant:
-    return ir.Constant(_LONGS, [number] * BATCH)
+def _halves(builder: Any, longs: Any) -> tuple[Any, Any]:
+    return builder.trunc(longs, _WORDS), builder.trunc(builder.lshr(longs, _all(_LONGS, 32)), _WORDS)
+
+
+def _product(builder: Any, words: Any, times: int) -> tuple[Any, Any]:
+    """The low and the high words. Even and odd lanes go apart, as the processor's long multiplication takes them."""
+    pairs = builder.bitcast(words, layout := ir.VectorType(ir.IntType(64), BATCH // 2))
+    even, odd = (
+        builder.bitcast(builder.mul(own, _all(layout, times)), _WORDS)
+        for own in (builder.and_(pairs, _all(layout, LOW_WORD)), builder.lshr(pairs, _all(layout, 32)))
+    )
+    high = shuffled(builder, even, odd, (BATCH + lane if lane % 2 else lane + 1 for lane in range(BATCH)))
+    return builder.mul(words, _all(_WORDS, times)), high
 
 
 def _rounds(builder: Any, seed: Any, ticks: Any, dial: Any) -> tuple[Any, Any]:
     """`philox` in vectors, up to its leading and its trailing word."""
-    half, low = _all(32), _all(LOW_WORD)
-    dials = broadcast(builder, dial, BATCH)
-    x0, x1, x2, x3 = ticks, builder.lshr(ticks, half), dials, builder.lshr(dials, half)
-    keys = seed, builder.lshr(seed, seed.type(32))
+    (x0, x1), (x2, x3) = _halves(builder, ticks), _halves(builder, broadcast(builder, dial, BATCH))
+    keys = [builder.trunc(it, _WORD) for it in (seed, builder.lshr(seed, seed.type(32)))]
     for _ in range(PHILOX_ROUNDS):
-        first, second = (
-            builder.mul(builder.and_(word, low), _all(times))
-            for word, times in zip((x0, x2), PHILOX_MULTIPLIERS, strict=True)
-        )
-        x0 = builder.xor(builder.lshr(second, half), builder.xor(x1, broadcast(builder, keys[0], BATCH)))
-        x2 = builder.xor(builder.lshr(first, half), builder.xor(x3, broadcast(builder, keys[1], BATCH)))
-        x1, x3 = second, first
-        keys = (
-            builder.add(keys[0], seed.type(PHILOX_KEY_STEPS[0])),
-            builder.add(keys[1], seed.type(PHILOX_KEY_STEPS[1])),
-        )
-    return builder.and_(x1, low), builder.and_(x0, low)
+        first, second = _product(builder, x0, PHILOX_MULTIPLIERS[0]), _product(builder, x2, PHILOX_MULTIPLIERS[1])
+        x0 = builder.xor(second[1], builder.xor(x1, broadcast(builder, keys[0], BATCH)))
+        x2 = builder.xor(first[1], builder.xor(x3, broadcast(builder, keys[1], BATCH)))
+        x1, x3 = second[0], first[0]
+        keys = [builder.add(key, _WORD(step)) for key, step in zip(keys, PHILOX_KEY_STEPS, strict=True)]
+    return x1, x0
 
 
 def _batch_intrinsic(layout: ir.VectorType, finish: Callable[..., Any]) -> Any:
-    """Sets found[at : at + BATCH] from the words at the ticks origin + offset."""
+    """Sets found[at : at + BATCH] from what is there, and from the words at the ticks origins[…] + offset."""
 
     @intrinsic
     def batch(_: Any, seed: Any, origins: Any, offset: Any, dial: Any, found: Any, at: Any) -> Any:
@@ -74,11 +78,9 @@ def _batch_intrinsic(layout: ir.VectorType, finish: Callable[..., Any]) -> Any:
                 data = context.make_array(signature.args[argument])(context, builder, values[argument]).data
                 return builder.bitcast(builder.gep(data, [values[5]]), kind.as_pointer())
 
-            ticks = builder.add(
-                builder.load(address(1, _LONGS), align=8, typ=_LONGS), broadcast(builder, values[2], BATCH)
-            )
-            words, target = _rounds(builder, values[0], ticks, values[3]), address(4, layout)
-            builder.store(finish(builder, *words), target, align=4)
+            starts, target = builder.load(address(1, _LONGS), align=8, typ=_LONGS), address(4, layout)
+            words = _rounds(builder, values[0], builder.add(starts, broadcast(builder, values[2], BATCH)), values[3])
+            builder.store(finish(builder, builder.load(target, align=4, typ=layout), *words), target, align=4)
             return context.get_dummy_value()
 
         return types.none(types.uint64, origins, types.int64, types.uint64, found, types.int64), generate
@@ -86,16 +88,13 @@ def _batch_intrinsic(layout: ir.VectorType, finish: Callable[..., Any]) -> Any:
     return batch
 
 
-def _reading(builder: Any, leading: Any, trailing: Any) -> Any:
-    """AVX2 cannot convert long integers. But one that is put into the last bits of a power of two is a float."""
-
-    def scaled(bits: Any, unit: float) -> Any:
-        power = np.float64(2**52 * unit)
-        shifted = builder.bitcast(builder.or_(bits, _all(int(power.view(np.int64)))), _DOUBLES)
-        return builder.fsub(shifted, ir.Constant(_DOUBLES, [float(power)] * BATCH))
-
-    return builder.fadd(scaled(leading, 2.0**-32), scaled(builder.lshr(trailing, _all(11)), 2.0**-53))
+def _reading(builder: Any, _: Any, leading: Any, trailing: Any) -> Any:
+    """AVX2 converts only signed 32-bit integers, so the 53 bits go in two parts, whose sum is exact."""
+    high = builder.sitofp(builder.xor(leading, _all(_WORDS, 2**31)), _DOUBLES)
+    low = builder.sitofp(builder.lshr(trailing, _all(_WORDS, 11)), _DOUBLES)
+    upper = builder.fadd(builder.fmul(high, _all(_DOUBLES, 2.0**-32)), _all(_DOUBLES, 0.5))
+    return builder.fadd(upper, builder.fmul(low, _all(_DOUBLES, 2.0**-53)))
 
 
 store_readings = _batch_intrinsic(_DOUBLES, _reading)
-store_leading_words = _batch_intrinsic(_WORDS, lambda builder, leading, _: builder.trunc(leading, _WORDS))
+add_leading_words = _batch_intrinsic(_WORDS, lambda builder, earlier, leading, _: builder.add(earlier, leading))

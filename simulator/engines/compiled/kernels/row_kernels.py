@@ -13,13 +13,13 @@ from numba import complex128, int64, uint32
 from simulator.engines.compiled.kernels.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, TABLE, helper, kernel
 from simulator.engines.compiled.kernels.lanes import (
     WIDTH,
+    gather,
     greatest,
     load,
-    load_pairs,
     plus_i_times,
+    scatter,
     splat,
     store,
-    store_pairs,
     swapped,
     total,
     where,
@@ -32,8 +32,7 @@ SIDE_BY_SIDE = WIDTH // 2
 # height and width of each piece, their rows, their columns for each variant, pairs of outer offsets, and the inner
 # offsets to read and to write.
 PIECES, ROWS, COLUMNS, OUTER, INNER, NEW_INNER, END = range(7)
-INNER_COUNT, COLUMN_COUNT, MATRIX, MATRIX_SIZE, VARIANTS, READS, WRITES = range(7, 14)
-FIELDS = 14
+INNER_COUNT, IS_PAIRED, COLUMN_COUNT, MATRIX, MATRIX_SIZE, VARIANTS, READS, WRITES, FIELDS = range(7, 16)
 # What READS and WRITES hold, if not an offset into the scratch array.
 PARENT, OWN_ROW = -2, -1
 # Θ is searched for in stretches of so many floats.
@@ -66,47 +65,76 @@ def _plus_times(sums: Any, matrices: Array, entry: int, z: Any) -> Any:
 
 
 @helper
+def _small_piece(height: int, width: int, are_paired: bool, piece: Any) -> None:
+    """It is compiled anew for each shape. It may read a few more places than it needs, so they end on spare ones."""
+    source, read, target, write, places, m, rows, columns, matrix, inner, new_inner = piece
+    (one, two, three, four), starts = _four(places, columns), _four(places, rows)
+    # Offsets are fetched ahead, since some processors let no load pass a store whose address is still unknown.
+    ahead = _four(places, inner), _four(places, new_inner)
+    for group in range(SIDE_BY_SIDE, new_inner - inner + 1, SIDE_BY_SIDE):
+        (steps, new_steps), ahead = ahead, (_four(places, inner + group), _four(places, new_inner + group))
+        a = b = c = d = gather(source, read + one, steps, are_paired)
+        if width > 1:
+            b = gather(source, read + two, steps, are_paired)
+        if width > 2:
+            c, d = gather(source, read + three, steps, are_paired), gather(source, read + four, steps, are_paired)
+        for row in range(height):
+            entry = matrix + 2 * width * row
+            sums = _times(m, entry, a)
+            if width > 1:
+                sums = _plus_times(sums, m, entry + 2, b)
+            if width > 2:
+                sums = _plus_times(_plus_times(sums, m, entry + 4, c), m, entry + 6, d)
+            scatter(target, write + starts[row], new_steps, are_paired, plus_i_times(sums[0], sums[1]))
+
+
+@helper
+def _any_piece(height: int, width: int, piece: Any, room: Array) -> None:
+    source, read, target, write, places, m, rows, columns, matrix, inner, new_inner = piece
+    for group in range(0, new_inner - inner, SIDE_BY_SIDE):
+        steps, new_steps = _four(places, inner + group), _four(places, new_inner + group)
+        for column in range(width):
+            store(room, column * WIDTH, gather(source, read + _at(places, columns + column), steps, False))
+        for row in range(height):
+            sums = splat(0.0), splat(0.0)
+            for column in range(width):
+                sums = _plus_times(sums, m, matrix + 2 * (row * width + column), load(room, column * WIDTH))
+            scatter(target, write + _at(places, rows + row), new_steps, False, plus_i_times(sums[0], sums[1]))
+
+
+@helper
+def _usual_piece(height: int, width: int, are_paired: bool, piece: Any) -> bool:
+    if height == width == 1:
+        _small_piece(1, 1, are_paired, piece)
+    elif height == 2 and width == 1:
+        _small_piece(2, 1, are_paired, piece)
+    elif height == width == 2:
+        _small_piece(2, 2, are_paired, piece)
+    elif height == 4 and width == 2:
+        _small_piece(4, 2, are_paired, piece)
+    elif height == width == 4:
+        _small_piece(4, 4, are_paired, piece)
+    else:
+        return False
+    return True
+
+
+@helper
 def _apply(
     source: Array, start: int, target: Array, to: int, op: Array, variant: int, program: Any, room: Array
 ) -> None:
     _, places, m = program
-    inner, new_inner = op[INNER], op[NEW_INNER]
-    for outer in range(op[OUTER], inner, 2):
+    for outer in range(op[OUTER], op[INNER], 2):
         read, write = start + _at(places, outer), to + _at(places, outer + 1)
         rows, columns = op[ROWS], op[COLUMNS] + variant * op[COLUMN_COUNT]
         matrix = op[MATRIX] + variant * op[MATRIX_SIZE]
-        for piece in range(op[PIECES], op[ROWS], 2):
-            height, width = _at(places, piece), _at(places, piece + 1)
-            # The places go on after the columns, so it is safe to read more of them than a piece has.
-            one, two, three, four = _four(places, columns)
-            for group in range(0, new_inner - inner, SIDE_BY_SIDE):
-                steps, new_steps = _four(places, inner + group), _four(places, new_inner + group)
-                if width == 1:
-                    a = load_pairs(source, read + one, steps)
-                    for row in range(height):
-                        sums = _times(m, matrix + 2 * row, a)
-                        store_pairs(target, write + _at(places, rows + row), new_steps, plus_i_times(sums[0], sums[1]))
-                elif width == 2:
-                    a, b = load_pairs(source, read + one, steps), load_pairs(source, read + two, steps)
-                    for row in range(height):
-                        sums = _plus_times(_times(m, matrix + 4 * row, a), m, matrix + 4 * row + 2, b)
-                        store_pairs(target, write + _at(places, rows + row), new_steps, plus_i_times(sums[0], sums[1]))
-                elif width == 4:
-                    a, b = load_pairs(source, read + one, steps), load_pairs(source, read + two, steps)
-                    c, d = load_pairs(source, read + three, steps), load_pairs(source, read + four, steps)
-                    for row in range(height):
-                        entry = matrix + 8 * row
-                        sums = _plus_times(_times(m, entry, a), m, entry + 2, b)
-                        sums = _plus_times(_plus_times(sums, m, entry + 4, c), m, entry + 6, d)
-                        store_pairs(target, write + _at(places, rows + row), new_steps, plus_i_times(sums[0], sums[1]))
-                else:
-                    for column in range(width):
-                        store(room, column * WIDTH, load_pairs(source, read + _at(places, columns + column), steps))
-                    for row in range(height):
-                        sums = splat(0.0), splat(0.0)
-                        for column in range(width):
-                            sums = _plus_times(sums, m, matrix + 2 * (row * width + column), load(room, column * WIDTH))
-                        store_pairs(target, write + _at(places, rows + row), new_steps, plus_i_times(sums[0], sums[1]))
+        for shape in range(op[PIECES], op[ROWS], 2):
+            height, width = _at(places, shape), _at(places, shape + 1)
+            piece = source, read, target, write, places, m, rows, columns, matrix, op[INNER], op[NEW_INNER]
+            if not (
+                _usual_piece(height, width, True, piece) if op[IS_PAIRED] else _usual_piece(height, width, False, piece)
+            ):
+                _any_piece(height, width, piece, room)
             rows, columns, matrix = rows + height, columns + width, matrix + 2 * height * width
 
 
@@ -114,7 +142,7 @@ def _apply(
 def _weigh(source: Array, start: int, op: Array, variant: int, program: Any, scale: float, weights: Array) -> None:
     """Each piece is one row, and the squared norm of what it gives is added to the weight that it names."""
     _, places, m = program
-    inner, end = op[INNER], op[NEW_INNER]
+    inner, end, is_paired = op[INNER], op[NEW_INNER], op[IS_PAIRED] > 0
     # The last group of inner offsets is filled up with copies, which must not count.
     are_counted = load(_PAIR_NUMBERS, 0) < op[INNER_COUNT] - (end - inner - SIDE_BY_SIDE)
     for outer in range(op[OUTER], inner, 2):
@@ -126,13 +154,13 @@ def _weigh(source: Array, start: int, op: Array, variant: int, program: Any, sca
                 first = read + _at(places, columns)
                 factor *= _at(m, matrix) ** 2 + _at(m, matrix + 1) ** 2
                 for group in range(inner, end, SIDE_BY_SIDE):
-                    z = load_pairs(source, first, _four(places, group))
+                    z = gather(source, first, _four(places, group), is_paired)
                     squares, last = squares + last, z * z
             else:
                 for group in range(inner, end, SIDE_BY_SIDE):
                     steps, sums = _four(places, group), (splat(0.0), splat(0.0))
                     for column in range(width):
-                        z = load_pairs(source, read + _at(places, columns + column), steps)
+                        z = gather(source, read + _at(places, columns + column), steps, False)
                         sums = _plus_times(sums, m, matrix + 2 * column, z)
                     z = plus_i_times(sums[0], sums[1])
                     squares, last = squares + last, z * z

@@ -1,4 +1,4 @@
-"""Kernels with one entry for each trial: the clocks, ρ, and the detectors' electronics."""
+"""Kernels with one entry for each trial: the clocks, exact ρ, and the detectors' electronics."""
 
 import math
 from typing import Any
@@ -7,26 +7,10 @@ import numpy as np
 from numba import boolean, float64, int64, uint8, uint32, uint64
 
 from simulator.engines.compiled.kernels.jit import FLAGS, FLOATS, INDICES, OFFSETS, TABLE, helper, kernel
-from simulator.engines.compiled.kernels.lanes import (
-    WIDTH,
-    any_lane,
-    as_lanes,
-    as_words,
-    floor,
-    load,
-    load_words,
-    look_up,
-    magnitude,
-    splat,
-    splat_word,
-    store_words,
-    where,
-)
-from simulator.engines.compiled.kernels.philox import BATCH, philox, store_leading_words, store_readings
+from simulator.engines.compiled.kernels.philox import BATCH, philox, store_readings
 
 Array = np.ndarray
 U64 = np.uint64
-WORD = 2**32
 DRAWS_IN_A_CALL, NOT_SEARCHING = 2**21, 2**63 - 1
 
 
@@ -47,60 +31,6 @@ def read_clock(is_sine: bool, seed: Any, origins: Array, offset: int, dial: Any,
         store_readings(seed, origins, offset, dial, readings, at)
     for trial in range(batched, len(readings)):
         readings[trial] = philox(seed, origins[trial] + offset, dial)
-
-
-@kernel(uint64, OFFSETS, int64, uint64, INDICES)
-def read_roughly(seed: Any, origins: Array, offset: int, dial: Any, words: Array) -> None:
-    """The first 32 bits of Philox's readings."""
-    batched = len(words) - len(words) % BATCH
-    for at in range(0, batched, BATCH):
-        store_leading_words(seed, origins, offset, dial, words, at)
-    for trial in range(batched, len(words)):
-        words[trial] = philox(seed, origins[trial] + offset, dial) * WORD
-
-
-@helper
-def _least(a: Any, b: Any) -> Any:
-    return where(a <= b, a, b)
-
-
-@kernel(INDICES, INDICES, INDICES, uint32[:, ::1], int64, int64, uint8[::1], INDICES)
-def look_up_roughly(
-    words: Array, rays: Array, settings: Array, table: Array, stride: int, margin: int, codes: Array, new_rays: Array
-) -> bool:
-    """`select` for two outcomes and a table whose rows are one vector each, indexed by ray + setting·stride.
-
-    All is in units of 2⁻³² turns. It returns whether every trial lay more than `margin` from a boundary.
-    """
-    offset, end, code = load_words(table, 0), load_words(table, WIDTH), load_words(table, 2 * WIDTH)
-    lower, upper = load_words(table, 3 * WIDTH), load_words(table, 4 * WIDTH)
-    nearest = splat_word(WORD - 1)
-    for start in range(0, len(words), WIDTH):
-        at = min(start, len(words) - WIDTH)
-        case = load_words(rays, at)
-        if len(settings):
-            case = case + load_words(settings, at) * stride
-        turns, boundary = load_words(words, at) + look_up(offset, case), look_up(end, case)
-        is_upper = boundary <= turns
-        store_words(codes, at, look_up(code, case) + where(is_upper, splat_word(1), 0))
-        store_words(new_rays, at, where(is_upper, look_up(upper, case), look_up(lower, case)))
-        nearest = _least(nearest, _least(turns + margin, turns + margin - boundary))
-    return not any_lane(nearest <= 2 * margin)
-
-
-@kernel(INDICES, FLOATS, FLOATS, int64, uint8[::1], INDICES)
-def compare_roughly(words: Array, offsets: Array, ends: Array, margin: int, codes: Array, chosen: Array) -> bool:
-    """Like `look_up_roughly`, where each trial has a ray of its own. It gives outcomes in place of new rays."""
-    nearest = splat(1.0)
-    for start in range(0, len(words), WIDTH):
-        at = min(start, len(words) - WIDTH)
-        turns = as_lanes(load_words(words, at)) * (1 / WORD) + load(offsets, at)
-        turns, end = turns - floor(turns), load(ends, at)
-        outcome = as_words(where(end <= turns, 1.0, 0.0))
-        store_words(codes, at, outcome + 1)
-        store_words(chosen, at, outcome)
-        nearest = _least(nearest, _least(magnitude(turns - end), 0.5 - magnitude(turns - 0.5)))
-    return not any_lane(nearest <= margin / WORD)
 
 
 @kernel(FLOATS, INDICES, INDICES, (FLOATS, TABLE, uint32[:, ::1]), OFFSETS, uint8[::1], INDICES)

@@ -1,0 +1,94 @@
+"""ρ for two outcomes, from the first 32 bits of Philox's readings.
+
+`stamps` are the seed, the trials' origins, and the offset and the dial of each reading. A kernel returns whether
+every trial lay so far from the boundaries that the bits which it left out cannot matter.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import int64, uint8, uint32, uint64
+
+from simulator.engines.compiled.kernels.jit import FLOATS, INDICES, OFFSETS, helper, kernel
+from simulator.engines.compiled.kernels.lanes import (
+    WIDTH,
+    any_lane,
+    as_lanes,
+    as_words,
+    floor,
+    load,
+    load_words,
+    look_up,
+    magnitude,
+    splat,
+    splat_word,
+    store_words,
+    where,
+)
+from simulator.engines.compiled.kernels.philox import BATCH, add_leading_words
+
+Array = np.ndarray
+WORD = 2**32
+# In units of 1/WORD turns. Each reading may be off by one more.
+MARGIN = 4
+# The words of so many trials stay in the first-level cache.
+GROUP = 1024
+_STAMPS = uint64, OFFSETS, OFFSETS, uint64[::1]
+
+
+@helper
+def _read(stamps: Any, start: int, words: Array) -> Any:
+    """Sums the words of a group from `start`, and gives its range. The last begins early, to end on a whole batch."""
+    seed, origins, offsets, dials = stamps
+    count = min(GROUP, len(origins) - len(origins) % BATCH, -((start - len(origins)) // BATCH) * BATCH)
+    first = min(start, len(origins) - count)
+    for at in range(0, count, WIDTH):
+        store_words(words, at, splat_word(0))
+    for stamp in range(len(offsets)):
+        own, offset, dial = origins[first:], offsets[stamp], dials[stamp]
+        for at in range(0, count, BATCH):
+            add_leading_words(seed, own, offset, dial, words, at)
+    return first, first + count
+
+
+@helper
+def _least(a: Any, b: Any) -> Any:
+    return where(a <= b, a, b)
+
+
+@kernel(_STAMPS, INDICES, INDICES, uint32[:, ::1], int64, uint8[::1], INDICES)
+def look_up_roughly(
+    stamps: Any, rays: Array, settings: Array, table: Array, stride: int, codes: Array, new_rays: Array
+) -> bool:
+    """For a table whose rows are one vector each, indexed by ray + setting·stride."""
+    offset, end, code = load_words(table, 0), load_words(table, WIDTH), load_words(table, 2 * WIDTH)
+    lower, upper = load_words(table, 3 * WIDTH), load_words(table, 4 * WIDTH)
+    words, nearest, margin, stop = np.empty(GROUP, np.uint32), splat_word(WORD - 1), MARGIN + len(stamps[2]), 0
+    while stop < len(rays):
+        first, stop = _read(stamps, stop, words)
+        for at in range(first, stop, WIDTH):
+            case = load_words(rays, at)
+            if len(settings):
+                case = case + load_words(settings, at) * stride
+            turns, boundary = load_words(words, at - first) + look_up(offset, case), look_up(end, case)
+            is_upper = boundary <= turns
+            store_words(codes, at, look_up(code, case) + where(is_upper, splat_word(1), 0))
+            store_words(new_rays, at, where(is_upper, look_up(upper, case), look_up(lower, case)))
+            nearest = _least(nearest, _least(turns + margin, turns + margin - boundary))
+    return not any_lane(nearest <= 2 * margin)
+
+
+@kernel(_STAMPS, FLOATS, FLOATS, uint8[::1], INDICES)
+def compare_roughly(stamps: Any, offsets: Array, ends: Array, codes: Array, outcomes: Array) -> bool:
+    """Where each trial has a ray of its own."""
+    words, nearest, stop = np.empty(GROUP, np.uint32), splat(1.0), 0
+    while stop < len(codes):
+        first, stop = _read(stamps, stop, words)
+        for at in range(first, stop, WIDTH):
+            turns = as_lanes(load_words(words, at - first)) * (1 / WORD) + load(offsets, at)
+            turns, end = turns - floor(turns), load(ends, at)
+            outcome = as_words(where(end <= turns, 1.0, 0.0))
+            store_words(codes, at, outcome + 1)
+            store_words(outcomes, at, outcome)
+            nearest = _least(nearest, _least(magnitude(turns - end), 0.5 - magnitude(turns - 0.5)))
+    return not any_lane(nearest <= (MARGIN + len(stamps[2])) / WORD)
