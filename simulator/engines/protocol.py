@@ -42,6 +42,9 @@ class Engine(Protocol):
     def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:
         """Whether getting ready takes less than this."""
 
+    def suits_threads(self, plan: Plan) -> bool:
+        """Whether it spends its time outside the interpreter, and about as much as it estimates."""
+
     def prepare(self) -> None:
         """Gets ready, so that processes that are forked later need not."""
 

@@ -127,9 +127,13 @@ def _histograms(codes: np.ndarray, size: int) -> np.ndarray:
 
 
 def _histogram(codes: np.ndarray, size: int) -> np.ndarray:
-    if size <= 16:
-        return np.array([np.count_nonzero(codes == code) for code in range(size)])
-    return np.bincount(codes, minlength=size)
+    if size > 16:
+        return np.bincount(codes, minlength=size)
+    counts, highest = np.zeros(size, np.int64), int(codes.max())
+    for code in range(codes.min(), highest):
+        counts[code] = np.count_nonzero(codes == code)
+    counts[highest] = len(codes) - counts.sum()
+    return counts
 
 
 def _combinations(records: Records, sources: Sources, sizes: Sequence[int]) -> Combinations:

@@ -1,4 +1,4 @@
-"""Where tasks run: in forked processes, or in fresh ones."""
+"""Where tasks run: in threads, in forked processes, or in fresh ones."""
 
 import multiprocessing
 import os
@@ -9,13 +9,15 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import replace
 from functools import cache, lru_cache
 
 import cloudpickle
 
+from simulator.errors import each_warning_once
 from simulator.runs.jobs import Job, Piece
 
 # Starts a task: the position of its job, its first trial and its count.
@@ -36,6 +38,23 @@ def can_fork() -> bool:
 def may_have_children() -> bool:
     """The workers of a `multiprocessing.Pool` may not, and share the cores among them already."""
     return not multiprocessing.current_process().daemon
+
+
+@contextmanager
+def threads(jobs: Sequence[Job], workers: int) -> Iterator[Submit]:
+    """They write straight into the records that are kept. None can be killed, so their tasks must be short."""
+    executor = ThreadPoolExecutor(workers)
+    try:
+        # The context tells errors their place in the file.
+        yield lambda job, *task: executor.submit(copy_context().run, _threads_task, jobs[job], *task)
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def _threads_task(job: Job, first: int, count: int) -> Piece:
+    # A warning that it holds must not yet count as given.
+    with each_warning_once():
+        return job.task(first, count)
 
 
 @contextmanager

@@ -18,7 +18,6 @@ from simulator.results.stored import Provenance, Stored
 from simulator.results.tables import Encoding
 from simulator.runs.choice import choose_engine, chunk_size
 from simulator.runs.cluster import Cluster, connected
-from simulator.runs.executors import can_fork
 from simulator.runs.jobs import Job, Piece
 from simulator.runs.log import EventLog, log_schema
 from simulator.runs.memory import check_room_for_records
@@ -26,7 +25,7 @@ from simulator.runs.model import Model
 from simulator.runs.outputs import Outputs
 from simulator.runs.requests import Request
 from simulator.runs.run import Run, Storage
-from simulator.runs.spreading import Work, local_workers, spread
+from simulator.runs.spreading import Work, local_crew, spread
 
 NO_OUTPUTS = Outputs()
 MOST_KEPT_CLICKS = 2**26
@@ -106,7 +105,7 @@ class _Execution:
         if not keep_records:
             return job
         check_room_for_records(plan, self.trials)
-        is_shared = can_fork() and local_workers([Work(job, self.first, self.trials)], self.workers) > 1
+        is_shared = local_crew([Work(job, self.first, self.trials)], self.workers).forks
         return replace(job, store=Records.blank(plan.outputs, self.first, self.trials, is_shared))
 
     def _pieces(

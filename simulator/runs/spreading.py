@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
+from contextlib import AbstractContextManager
 from itertools import islice
 from typing import NamedTuple
 
@@ -12,8 +13,10 @@ from simulator.runs import executors
 from simulator.runs.cluster import Cluster
 from simulator.runs.jobs import Job, Piece
 
-# Seconds of work from which forked processes pay, and fresh ones, which take a second or two to start.
-FORKS_PAY, FRESH_PROCESSES_PAY = 0.4, 6.0
+# Seconds of work from which threads pay, forked processes, and fresh ones, which take a second or two to start.
+THREADS_PAY, FORKS_PAY, FRESH_PROCESSES_PAY = 0.03, 0.4, 6.0
+# Threads take turns at the Python between kernels, and Ctrl-C has to wait for their chunks.
+MOST_THREADS, THREAD_SECONDS = 4, 2.5
 TASK_SECONDS = 1.0
 LONG_LOOK_BACK = 10.0
 
@@ -28,16 +31,33 @@ def _seconds(work: Sequence[Work]) -> float:
     return sum(job.seconds(count) for job, _, count in work)
 
 
-def local_workers(work: Sequence[Work], asked: int | None) -> int:
+class Crew(NamedTuple):
+    """Workers on this machine, and what starts them."""
+
+    workers: int
+    start: Callable[[Sequence[Job], int], AbstractContextManager[executors.Submit]]
+
+    @property
+    def forks(self) -> bool:
+        return self.workers > 1 and self.start is executors.forked_processes
+
+
+def local_crew(work: Sequence[Work], asked: int | None) -> Crew:
     """As many as were asked for, or else all cores where that pays, but no more than there are chunks."""
+    plan, seconds, can_fork = work[0].job.plan, _seconds(work), executors.can_fork()
+    processes = executors.forked_processes if can_fork else executors.fresh_processes
     if not executors.may_have_children():
-        return 1
-    if asked is None:
-        pays = _seconds(work) > (FORKS_PAY if executors.can_fork() else FRESH_PROCESSES_PAY)
-        plan = work[0][0].plan
-        # Each worker holds its own states.
-        asked = min(executors.cores(), max(1, 2**22 // plan.largest_system)) if pays and not plan.adapts else 1
-    return min(asked, sum(-(-count // job.chunk) for job, _, count in work))
+        return Crew(1, processes)
+    # Each worker holds its own states.
+    most = 1 if plan.adapts else min(executors.cores(), max(1, 2**22 // plan.largest_system))
+    workers = min(asked or most, sum(-(-count // job.chunk) for job, _, count in work))
+    processes_pay = seconds > (FORKS_PAY if can_fork else FRESH_PROCESSES_PAY)
+    if all(job.engine.suits_threads(job.plan) and job.seconds(job.chunk) < THREAD_SECONDS for job, _, _ in work):
+        if workers <= MOST_THREADS and work[0].job.keeps_records:
+            processes_pay = False
+        if not processes_pay and (asked or 0) <= MOST_THREADS:
+            return Crew(min(workers, MOST_THREADS) if asked or seconds > THREADS_PAY else 1, executors.threads)
+    return Crew(workers if asked or processes_pay else 1, processes)
 
 
 def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = None) -> Iterator[Piece]:
@@ -46,15 +66,15 @@ def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = 
         if cluster is None:
             job.engine.prepare()
         warn_of_look_back(job, first)
-    workers = cluster.workers if cluster else local_workers(work, workers)
+    workers, start = local_crew(work, workers)
+    workers = cluster.workers if cluster else workers
     if (cluster is None and workers == 1) or any(_must_run_in_order(*each) for each in work):
         for job, first, count in work:
             yield from job.pieces(first, count)
         return
 
     seconds = min(TASK_SECONDS, _seconds(work) / (32 * workers))
-    processes = executors.forked_processes if executors.can_fork() else executors.fresh_processes
-    with cluster.processes(jobs) if cluster else processes(jobs, workers) as submit:
+    with cluster.processes(jobs) if cluster else start(jobs, workers) as submit:
         futures = (
             submit(position, *task)
             for position, (job, first, count) in enumerate(work)

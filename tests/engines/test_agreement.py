@@ -14,7 +14,7 @@ from simulator.engines.compiled import atlas, walking
 from simulator.errors import unwarned
 from simulator.results.records import Records
 from simulator.results.tables import to_table
-from simulator.runs import executors
+from simulator.runs import executors, spreading
 from simulator.runs.choice import ENGINES
 from simulator.runs.jobs import Job
 from simulator.runs.spreading import Work, spread
@@ -31,7 +31,7 @@ WIDTHS = st.sampled_from([2, 6, 128])
 @given(
     scenarios(linked=True, any_clock=True),
     st.integers(0, 40),
-    st.sampled_from([1, 7, 64]),
+    st.sampled_from([1, 7, 33, 64]),
     st.sampled_from([0, 4, 4096]),
     WIDTHS,
 )
@@ -40,6 +40,7 @@ def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first
     with (
         unwarned(),
         mock.patch.object(executors, "can_fork", lambda: True),
+        mock.patch.object(spreading, "MOST_THREADS", 4 * (first % 2)),
         mock.patch.multiple(atlas, MOST_LISTED_RAYS=listed, WIDE=wide, WIDER_THAN_DEVICES=0),
         mock.patch.multiple(walking, POOL_AMPLITUDES=64, FEWEST_TO_PART=4, STEPS_WORTH_SKIPPING=-9),
     ):

@@ -8,12 +8,16 @@ import pytest
 from distributed import Client, LocalCluster
 
 import simulator
-from simulator.runs import choice
+from simulator.errors import warn
+from simulator.runs import choice, executors
+from simulator.runs.jobs import Job
+from simulator.runs.spreading import Work, local_crew
 from tests.support import EPR, GALLERY, gallery, plan_of
 
 SCRIPT = """
 import os, simulator
-from simulator.runs import executors
+from simulator.runs import executors, spreading
+spreading.MOST_THREADS = 0
 assert executors.can_fork()
 executors.can_fork = lambda: {forks}
 
@@ -24,7 +28,7 @@ class Local(simulator.Detector):
 parent = os.getpid()
 for path in ("{gallery}/chsh.yaml", "{gallery}/feedback.qasm"):
     scenario = simulator.load(path)
-    for engine, trials in (("events", 5000), ("compiled", 2_200_000)):
+    for engine, trials in (("events", 2500), ("compiled", 2_200_000)):
         one, two = (scenario.run(trials, engine=it, workers=n) for it, n in (("compiled", 1), (engine, 2)))
         assert one.records.equals(two.records)
     assert scenario.run(trials, workers=2, keep_records=False).to_dict() == one.to_dict()
@@ -41,12 +45,44 @@ def test_processes_give_the_same_run(tmp_path, forks):
     assert (finished.returncode, finished.stderr) == (0, "")
 
 
-def test_bad_input_comes_back_from_a_worker_with_its_line(simulate, tmp_path):
+def crew(scenario, trials, asked=None, engine="compiled", **job):
+    plan, engine = plan_of(scenario), choice.ENGINES[engine]
+    found = local_crew([Work(Job(plan, 0, engine, choice.chunk_size(plan, engine), **job), 0, trials)], asked)
+    return found.workers, found.start.__name__ if found.workers > 1 else None
+
+
+def test_threads_take_short_runs_and_those_that_keep_their_records(monkeypatch):
+    monkeypatch.setattr(executors, "cores", lambda: 2)
+    monkeypatch.setattr(executors, "can_fork", lambda: True)
+    epr = gallery("epr")
+    assert crew(epr, 10**6) == (1, None)
+    assert crew(epr, 2 * 10**7) == crew(epr, 10**9, keeps_records=True) == (2, "threads")
+    assert crew(epr, 10**9) == crew(epr, 10**5, engine="events") == (2, "forked_processes")
+    assert crew(epr, 10**9, 16, keeps_records=True) == (16, "forked_processes")
+
+
+def test_threads_give_the_same_run():
+    scenario = gallery("chsh")
+    one, two = (scenario.run(2_200_000, engine="compiled", workers=count) for count in (1, 2))
+    assert one.records.equals(two.records)
+    assert scenario.run(2_200_000, engine="compiled", workers=2, keep_records=False).to_dict() == one.to_dict()
+
+
+def test_a_warning_comes_back_from_threads_once(monkeypatch):
+    pieces = Job.pieces
+    monkeypatch.setattr(Job, "pieces", lambda *arguments: warn("mind this.") or pieces(*arguments))
+    with pytest.warns(simulator.ScenarioWarning, match="mind this") as given:
+        gallery("epr").run(3 * 2**20, engine="compiled", workers=2)
+    assert len(given) == 1
+
+
+@pytest.mark.parametrize(("engine", "trials"), [("events", "2e4"), ("compiled", "3e6")])
+def test_bad_input_comes_back_from_a_worker_with_its_line(simulate, tmp_path, engine, trials):
     text = EPR.read_text().replace(
         "bob: {observable: cos(theta2)*sx - sin(theta2)*sy}", "bob: {settings: [Z, X], choose: alice}"
     )
     (tmp_path / "s.yaml").write_text(text)
-    status, _, err = simulate("s.yaml", "--trials", "2e4", "--engine", "events", "--workers", 2)
+    status, _, err = simulate("s.yaml", "--trials", trials, "--engine", engine, "--workers", 2)
     assert status == 2
     assert err.startswith("s.yaml:16: detectors.bob.choose")
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from simulator.engines.compiled.kernels import trial_kernels
 from simulator.engines.compiled.kernels.lanes import WIDTH
-from simulator.engines.compiled.kernels.rough_kernels import WORD, compare_roughly, look_up_roughly
+from simulator.engines.compiled.kernels.rough_kernels import WORD, compare_roughly, fetch_roughly, look_up_roughly
 from simulator.engines.compiled.rays import INDEX, Survey
 from simulator.engines.compiled.readings import Unread
 from simulator.experiment.kinds.meter import Meter
@@ -37,8 +37,8 @@ class Choice(NamedTuple):
         """The same from the first words of the readings, or None where they cannot tell."""
         survey, found = self.survey, np.empty_like(self.ray)
         if survey.in_words is not None:
-            table = survey.in_words, len(survey.rays)
-            is_sure = look_up_roughly(stamps, self.ray, self.setting, *table, self.codes, found)
+            choose = look_up_roughly if survey.in_words.shape[1] == WIDTH else fetch_roughly
+            is_sure = choose(stamps, self.ray, self.setting, survey.in_words, len(survey.rays), self.codes, found)
         elif self.are_own and len(survey.ends) == 2 and not len(self.setting) and survey.following is None:
             is_sure = compare_roughly(stamps, survey.offsets, survey.ends[0], self.codes, found)
         else:
@@ -47,13 +47,13 @@ class Choice(NamedTuple):
 
 
 def in_words(survey: Survey, meter: Meter) -> np.ndarray | None:
-    """For each setting and ray: the offset, the boundary, the lower code and both successors, if they fit a vector."""
+    """The table as the rough kernels take it, if each setting has two outcomes."""
     count, settings = len(survey.rays), len(meter.instruments)
-    if count * settings > WIDTH or any(len(each.outcomes) != 2 for each in meter.instruments):
+    if any(len(each.outcomes) != 2 for each in meter.instruments):
         return None
     offsets, ends = survey.offsets[:count] * WORD % WORD, np.minimum(survey.ends[::2, :count] * WORD, WORD - 1)
     codes, successors = np.array(meter.first_codes[:-1])[:, None], survey.successors[:, :count]
-    table = np.zeros((5, WIDTH), INDEX)
+    table = np.zeros((5, max(WIDTH, count * settings)), INDEX)
     for row, values in zip(table, (offsets, ends, codes, successors[::2], successors[1::2]), strict=True):
         row[: count * settings].reshape(settings, count)[:] = values
     return table
@@ -61,5 +61,5 @@ def in_words(survey: Survey, meter: Meter) -> np.ndarray | None:
 
 def without_offsets(survey: Survey) -> Survey:
     """For a choice that the clock makes alone."""
-    table = None if survey.in_words is None else np.vstack([np.zeros(WIDTH, INDEX), survey.in_words[1:]])
+    table = None if survey.in_words is None else np.vstack([0 * survey.in_words[0], survey.in_words[1:]])
     return survey._replace(offsets=np.zeros_like(survey.offsets), in_words=table)

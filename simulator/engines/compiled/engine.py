@@ -23,7 +23,7 @@ from simulator.results.records import Blank, Records
 # In seconds.
 STEP, AMPLITUDE, BLOCK_STEP, DARK_DRAW, JUMP = 2e-9, 0.1e-9, 20e-6, 50e-9, 400e-9
 AMPLITUDE_IN_A_ROW = 0.3e-9
-LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 20.0, 300e-6
+LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 10.0, 300e-6
 
 # The kernels list every operator of an instrument in full.
 LARGEST_INSTRUMENT = 2**22
@@ -72,6 +72,10 @@ class Compiled:
             return False
         is_loaded = _load.cache_info().currsize > 0
         return is_loaded or saved > COMPILING_KERNELS or (saved > LOADING_KERNELS and _marker().exists())
+
+    def suits_threads(self, plan: Plan) -> bool:
+        # A user's clock may not be safe in threads, and dark clicks and jumps can take far longer than estimated.
+        return not (isinstance(plan.clock, CheckedClock) or plan.monitors or dark_draws(plan))
 
     def prepare(self) -> None:
         _load()

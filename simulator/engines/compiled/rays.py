@@ -70,7 +70,7 @@ class Survey(NamedTuple):
     """Rays before a measurement: what each adds to its stamps to make ξ, and `ends[outcome, ray]` of the intervals.
 
     From a ray's last possible outcome on, the end is past 1. With a table, `successors[outcome, ray]` indexes
-    `following`, and `in_words` has a small table again as `look_up_roughly` takes it.
+    `following`, and `in_words` has it all again in 32-bit words.
     """
 
     rays: Rays

@@ -39,6 +39,9 @@ class Events:
     def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:
         return True
 
+    def suits_threads(self, plan: Plan) -> bool:
+        return False
+
     def prepare(self) -> None:
         """SimPy starts at once."""
 

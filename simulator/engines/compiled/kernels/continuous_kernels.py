@@ -4,9 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import boolean, complex128, float64, int64, uint64
 
-from simulator.engines.compiled.kernels.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, POOL, TABLE, helper, kernel
+from simulator.engines.compiled.kernels.jit import helper, kernel
 from simulator.engines.compiled.kernels.lanes import WIDTH, load, splat, store, total
 from simulator.engines.compiled.kernels.philox import philox
 from simulator.quantum.phase import BELOW_ONE, NUDGE, TIE
@@ -14,14 +13,13 @@ from simulator.quantum.pointer import CELLS_IN_SIGMA, LEAST_XI, REACH
 from simulator.quantum.selection import NEGLIGIBLE
 
 Array = np.ndarray
-STATES, BLOCKS = complex128[:, ::1], complex128[:, :, ::1]
 # What `follow` counts, by place in its `progress`.
 DONE, CLICKS, HAS_TOO_MANY, IS_AT_EDGE = range(4)
 PRODUCTS_IN_A_CALL = 2**28
 _WAIT, _JUMP, _STAMP, _EFFICIENCY, _OWN = range(5)
 
 
-@kernel(STATES, FLOATS)
+@kernel()
 def turns_of(states: Array, turns: Array) -> None:
     """arg Θ(ψ)/2π."""
     for case in range(len(states)):
@@ -68,7 +66,7 @@ def _cell(values: Array, chances: Array, sigma: float, xi: float) -> int:
     return low
 
 
-@kernel(BLOCKS, INDICES, FLOATS, STATES, OFFSETS, FLOATS, float64, FLOATS, BLOCKS)
+@kernel()
 def point(
     blocks: Array, ray: Array, xis: Array, bras: Array, spaces: Array, values: Array, sigma: float, readings: Array,
     after: Array,
@@ -144,10 +142,7 @@ def _pick(rates: Array, summed: float, reading: float) -> int:
     return chosen
 
 
-@kernel(
-    (BLOCKS, INDICES, FLOATS, OFFSETS), (POOL, POOL, OFFSETS, float64, float64, int64), (uint64, uint64[::1], boolean),
-    (BLOCKS, FLOATS, TABLE, OFFSETS, OFFSET_TABLE), OFFSETS,
-)  # fmt: skip
+@kernel()
 def follow(trials: Any, monitor: Any, clock: Any, found: Any, progress: Array) -> None:
     """Takes trials through a monitor, from the first that is not DONE, until the work or the room for clicks ends.
 

@@ -16,6 +16,7 @@ TABLE, POOL, OFFSET_TABLE = numba.float64[:, ::1], numba.float64[:, :, :, ::1], 
 def kernel(*usual: Any) -> Callable[[Callable[..., Any]], Any]:
     """Called from Python. It is compiled for its usual types on import, or else loaded from the cache on disk.
 
+    One that few scenarios need names no types, and waits for its first call.
     It must not return a tuple of arrays, where Numba would turn Ctrl-C into a SystemError.
     """
 
@@ -24,7 +25,8 @@ def kernel(*usual: Any) -> Callable[[Callable[..., Any]], Any]:
         # If neither the install folder nor the user's cache can be written, each process compiles for itself.
         with suppress(RuntimeError):
             dispatcher._cache = CheckedCache(function)
-        dispatcher.compile(tuple(numba.types.Tuple(it) if isinstance(it, tuple) else it for it in usual))
+        if usual:
+            dispatcher.compile(tuple(numba.types.Tuple(it) if isinstance(it, tuple) else it for it in usual))
         return dispatcher
 
     return compiled

@@ -60,7 +60,10 @@ def _least(a: Any, b: Any) -> Any:
 def look_up_roughly(
     stamps: Any, rays: Array, settings: Array, table: Array, stride: int, codes: Array, new_rays: Array
 ) -> bool:
-    """For a table whose rows are one vector each, indexed by ray + setting·stride."""
+    """For a table whose rows are one vector each, indexed by ray + setting·stride.
+
+    The rows have the offset, the boundary, the lower outcome's code, and the successors of both outcomes.
+    """
     offset, end, code = load_words(table, 0), load_words(table, WIDTH), load_words(table, 2 * WIDTH)
     lower, upper = load_words(table, 3 * WIDTH), load_words(table, 4 * WIDTH)
     words, nearest, margin, stop = np.empty(GROUP, np.uint32), splat_word(WORD - 1), MARGIN + len(stamps[2]), 0
@@ -76,6 +79,24 @@ def look_up_roughly(
             store_words(new_rays, at, where(is_upper, look_up(upper, case), look_up(lower, case)))
             nearest = _least(nearest, _least(turns + margin, turns + margin - boundary))
     return not any_lane(nearest <= 2 * margin)
+
+
+@kernel(_STAMPS, INDICES, INDICES, uint32[:, ::1], int64, uint8[::1], INDICES)
+def fetch_roughly(
+    stamps: Any, rays: Array, settings: Array, table: Array, stride: int, codes: Array, new_rays: Array
+) -> bool:
+    """The same for a table of any length, one trial at a time."""
+    words, nearest, margin, stop = np.empty(GROUP, np.uint32), np.uint32(WORD - 1), MARGIN + len(stamps[2]), 0
+    while stop < len(rays):
+        first, stop = _read(stamps, stop, words)
+        for trial in range(np.uint64(first), np.uint64(stop)):
+            case = np.uint64(rays[trial] + settings[trial] * np.uint32(stride) if len(settings) else rays[trial])
+            turns, boundary = np.uint32(words[trial - np.uint64(first)] + table[0, case]), table[1, case]
+            is_upper = np.uint64(boundary <= turns)
+            codes[trial], new_rays[trial] = table[2, case] + is_upper, table[np.uint64(3) + is_upper, case]
+            shifted = np.uint32(turns + np.uint32(margin))
+            nearest = min(nearest, min(shifted, np.uint32(shifted - boundary)))
+    return bool(nearest > 2 * margin)
 
 
 @kernel(_STAMPS, FLOATS, FLOATS, uint8[::1], INDICES)

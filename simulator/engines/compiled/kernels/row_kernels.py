@@ -8,9 +8,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import complex128, int64, uint32
 
-from simulator.engines.compiled.kernels.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, TABLE, helper, kernel
+from simulator.engines.compiled.kernels.jit import helper, kernel
 from simulator.engines.compiled.kernels.lanes import (
     WIDTH,
     gather,
@@ -246,13 +245,7 @@ def _advance(source: Any, program: Any, work: Any, weighing: Any, survey: Any, f
             _weigh(rows, own[1], weighing[0][0], weighed_variants[state], weighing, scale, weights[state])
 
 
-_PROGRAM = OFFSET_TABLE, OFFSETS, FLOATS
-
-
-@kernel(
-    (FLOATS, INDICES, int64), _PROGRAM, (uint32[:, ::1], int64, int64), _PROGRAM, (INDICES, FLOATS, TABLE),
-    (FLOATS, complex128[::1]), (FLOATS, FLOATS, FLOATS),
-)  # fmt: skip
+@kernel()
 def advance(source: Any, program: Any, work: Any, weighing: Any, survey: Any, found: Any, rooms: Any) -> None:
     """Takes each state from its parent through a program, and surveys it, while it is in the cache.
 
