@@ -1,5 +1,6 @@
 """Cuts jobs into tasks for several workers, and returns their pieces in order."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
@@ -43,14 +44,14 @@ class Crew(NamedTuple):
 
 
 def local_crew(work: Sequence[Work], asked: int | None) -> Crew:
-    """As many as were asked for, or else all cores where that pays, but no more than there are chunks."""
+    """As many as were asked for, or else all cores where that pays, but no more than there can be tasks."""
     plan, seconds, can_fork = work[0].job.plan, _seconds(work), executors.can_fork()
     processes = executors.forked_processes if can_fork else executors.fresh_processes
     if not executors.may_have_children():
         return Crew(1, processes)
     # Each worker holds its own states.
     most = 1 if plan.adapts else min(executors.cores(), max(1, 2**22 // plan.largest_system))
-    workers = min(asked or most, sum(-(-count // job.chunk) for job, _, count in work))
+    workers = min(asked or most, sum(-(-count // _smallest_task(job)) for job, _, count in work))
     processes_pay = seconds > (FORKS_PAY if can_fork else FRESH_PROCESSES_PAY)
     if all(job.engine.suits_threads(job.plan) and job.seconds(job.chunk) < THREAD_SECONDS for job, _, _ in work):
         if workers <= MOST_THREADS and work[0].job.keeps_records:
@@ -78,7 +79,7 @@ def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = 
         futures = (
             submit(position, *task)
             for position, (job, first, count) in enumerate(work)
-            for task in split(first, count, _task_size(job, seconds))
+            for task in split(first, count, _task_size(job, count, workers, seconds))
         )
         for piece in _in_order(futures, 3 * workers, cluster.result if cluster else Future.result):
             for sentence in piece.warnings:
@@ -86,11 +87,20 @@ def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = 
             yield piece
 
 
-def _task_size(job: Job, seconds: float) -> int:
-    """One chunk, or where only sums come back, about so many seconds of chunks."""
-    if not job.brings_only_sums:
-        return job.chunk
-    return job.chunk * max(1, int(seconds / job.seconds(job.chunk)))
+def _smallest_task(job: Job) -> int:
+    """Sums and files are cut into the same chunks in every run, but records in memory show no cuts."""
+    is_cut_freely = (
+        job.keeps_records and not (job.encoding or job.click_encoding) and job.engine.suits_threads(job.plan)
+    )
+    return min(job.chunk, job.engine.fewest_in_a_chunk) if is_cut_freely else job.chunk
+
+
+def _task_size(job: Job, trials: int, workers: int, seconds: float) -> int:
+    """Where only sums come back, about so many seconds of chunks. Otherwise at most one, in equal shares if it may."""
+    if job.brings_only_sums:
+        return job.chunk * max(1, int(seconds / job.seconds(job.chunk)))
+    tasks = workers * math.ceil(trials / job.chunk / workers)
+    return max(_smallest_task(job), -(-trials // tasks))
 
 
 def look_back(job: Job, first: int) -> tuple[int, float]:

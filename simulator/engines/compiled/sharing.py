@@ -16,7 +16,7 @@ from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 
 # Long enough to hide the cost of Python for each step, and short enough for its arrays to stay in the cache.
-BLOCK_TRIALS = 2**16
+BLOCK_TRIALS = 2**17
 # Rows pay for systems of so many amplitudes, if those are so many times more than any device acts on.
 WIDE, WIDER_THAN_DEVICES = 128, 4
 # A measurement passes over a state so many times for each time that a gate does.
