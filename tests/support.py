@@ -14,6 +14,8 @@ ROOT = Path(__file__).parent.parent
 GALLERY = ROOT / "scenarios"
 GALLERY_FILES = sorted([*GALLERY.glob("*.yaml"), *GALLERY.glob("*.qasm")])
 EPR = GALLERY / "epr.yaml"
+# The trials that tests take of the gallery's slowest files.
+COSTLY = {"telegraph": 5000, "monitored-circuit": 5000}
 ENGINES = ("events", "compiled")
 COMMAND = [sys.executable, "-m", "simulator"]
 

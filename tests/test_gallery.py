@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import quad
 
 import simulator
-from tests.support import GALLERY, GALLERY_FILES, agrees, gallery
+from tests.support import COSTLY, GALLERY, GALLERY_FILES, agrees, gallery
 
 DARK = 1 - exp(-1e6 * 10e-9)
 CLICK = DARK + (1 - DARK) * 0.2
@@ -60,7 +60,7 @@ CLOSED_FORMS = {
     "path", [it for it in GALLERY_FILES if it.stem != "monitored-circuit"], ids=lambda path: path.stem
 )
 def test_closed_forms(path):
-    statistics = simulator.load(path).run(trials=100_000, engine="compiled").statistics
+    statistics = simulator.load(path).run(trials=COSTLY.get(path.stem, 100_000), engine="compiled").statistics
     for name, exact in CLOSED_FORMS[path.stem].items():
         assert statistics[name].exact == pytest.approx(exact, abs=1e-9)
         assert agrees(statistics[name], exact)

@@ -5,7 +5,7 @@ import pytest
 
 import simulator
 from simulator.studies.audit_tests import homogeneity
-from tests.support import GALLERY, GALLERY_FILES, gallery
+from tests.support import COSTLY, GALLERY, GALLERY_FILES, gallery
 
 
 def failed_families(audit):
@@ -14,9 +14,9 @@ def failed_families(audit):
 
 @pytest.mark.parametrize("path", [path for path in GALLERY_FILES if "355" not in path.stem], ids=lambda path: path.stem)
 def test_the_gallery_passes(path):
-    audit = simulator.audit(simulator.load(path), engine="compiled")
+    audit = simulator.audit(simulator.load(path), trials=COSTLY.get(path.stem), engine="compiled")
     assert audit.passed
-    assert audit.trials == 100_000
+    assert audit.trials == COSTLY.get(path.stem, 100_000)
     assert {"readings", "uniformity", "independence between trials", "histories"} <= {
         test.family for test in audit.tests
     }

@@ -55,23 +55,30 @@ class Rows:
         return shelf.pack(programs.advancing, self.layout, meter, ()).after.pinned if meter else self.pinned
 
     def states(self, count: int) -> np.ndarray:
-        return self._with_pinned(frozenset()).view(complex) * self.factors[:, None]
+        if not self.pinned:
+            return self.numbers.view(complex) * self.factors[:, None]
+        states = np.empty((len(self.numbers), dimension_of(self.layout.particles, self.dimensions)), complex)
+        self._copy_into(states, frozenset())
+        states *= self.factors[:, None]
+        return states
 
-    def _with_pinned(self, pinned: frozenset[str]) -> np.ndarray:
-        """The numbers as they are if only these particles stay pinned."""
-        if pinned == self.pinned:
-            return self.numbers
+    def _copy_into(self, amplitudes: np.ndarray, pinned: frozenset[str]) -> None:
+        """The rows as they are if only these particles stay pinned."""
         free, count = Layout(self.layout.particles, pinned).free, len(self.numbers)
         places = zip(free, self.layout.places(free), strict=True)
         pins = {axis: self.levels[:, place] for axis, (name, place) in enumerate(places) if name in self.pinned}
-        whole = np.zeros((count, *(self.dimensions[name] for name in free)), complex)
+        if not pins:
+            amplitudes[:] = self.numbers.view(complex)
+            return
+        amplitudes[:] = 0
+        whole = amplitudes.reshape(count, *(self.dimensions[name] for name in free))
         own_shape = (self.dimensions[name] for name in self.layout.free)
         whole[at_levels(count, len(free), pins)] = self.numbers.view(complex).reshape(count, *own_shape)
-        return whole.reshape(count, -1).view(float)
 
     def _numbers_of(self, states: np.ndarray) -> np.ndarray:
-        are_all = len(states) == len(self.numbers) and (states == np.arange(len(states))).all()
-        return self.numbers if are_all else self.numbers[states]
+        if len(states) == len(self.numbers) and (states == np.arange(len(states))).all():
+            return self.numbers
+        return self.numbers.take(states, axis=0, out=floats(len(states), 2 * self.width), mode="clip")
 
     def advanced(self, rays: Rays, meter: Meter | None, shelf: Shelf) -> Survey:
         program = shelf.pack(programs.advancing, self.layout, rays.meter, rays.gates)
@@ -144,7 +151,9 @@ class Rows:
 
         runs = groupby(layout.free, wide.layout.particles.__contains__)
         are_wide, sizes = zip(*((is_wide, dimension_of(run, self.dimensions)) for is_wide, run in runs), strict=True)
-        left = wide._numbers_of(wides).view(complex).reshape(len(wides), *np.where(are_wide, sizes, 1))
+        # It has a name, since a view alone would not keep its memory from being used again.
+        own = wide._numbers_of(wides)
+        left = own.view(complex).reshape(len(wides), *np.where(are_wide, sizes, 1))
         right = scaled.reshape(len(wides), *np.where(are_wide, 1, sizes))
         numbers = floats(len(lefts), 2 * self.width * other.width)
         products = numbers.view(complex).reshape(len(lefts), *sizes)
@@ -159,10 +168,12 @@ class Rows:
         return Rows(layout, self.dimensions, numbers, factors, levels)
 
     def joined(self, other: "Rows") -> "Rows":
-        pools, pinned = (self, other), self.pinned & other.pinned
-        numbers = np.concatenate([pool._with_pinned(pinned) for pool in pools])
+        layout, count = Layout(self.layout.particles, self.pinned & other.pinned), len(self.numbers)
+        numbers = floats(count + len(other.numbers), 2 * dimension_of(layout.free, self.dimensions))
+        self._copy_into(numbers[:count].view(complex), layout.pinned)
+        other._copy_into(numbers[count:].view(complex), layout.pinned)
         factors, levels = np.concatenate([self.factors, other.factors]), np.concatenate([self.levels, other.levels])
-        return Rows(Layout(self.layout.particles, pinned), self.dimensions, numbers, factors, levels)
+        return Rows(layout, self.dimensions, numbers, factors, levels)
 
 
 def _ends(probabilities: np.ndarray, meter: Meter) -> np.ndarray:

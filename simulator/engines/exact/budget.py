@@ -29,7 +29,7 @@ class Budget:
     def spend(self, rows: int, dimension: int, cost: float = 1) -> None:
         size = rows * (dimension + ROW_OVERHEAD)
         if size > self.amplitudes or size * cost > self.work - self.reserve * (size > SMALL):
-            branches = f"{rows:,} branches of dimension {dimension:,}"
+            branches = f"{rows:,} branch{'es' * (rows != 1)} of dimension {dimension:,}"
             raise OutOfReach(f"they would take too long, with {branches} to carry. {_ADVICE}")
         self.work -= size * cost
 

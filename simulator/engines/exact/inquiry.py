@@ -9,8 +9,8 @@ from simulator.engines.exact.questions import Query, Question
 from simulator.errors import located
 from simulator.experiment.plan import Plan
 
-# Asking everything in one pass is quickest while that stays small.
-MOST_AMPLITUDES_TOGETHER = 2**15
+# Asking everything in one pass is quickest while that stays small, or within so many states of the largest system.
+MOST_AMPLITUDES_TOGETHER, STATES_TOGETHER = 2**15, 12
 STEPS_IN_SEPARATE_PASSES = 50_000
 LEAN_STEP = 2.25 * (PLANNING + STEP)
 NOT_LINEAR = "this is not linear in the density matrix, so it takes a list of all pure histories"
@@ -66,7 +66,8 @@ class Inquiry:
             return OutOfReach("the devices were classes in a script")
         # What a pass costs whose ensemble stays small. A large one stops in time to leave that for the next.
         lean = min(total.work, LEAN_STEP * len(plan.steps))
-        own = Budget(max(total.work * share, lean), MOST_AMPLITUDES_TOGETHER if must_be_small else total.amplitudes)
+        small = max(MOST_AMPLITUDES_TOGETHER, min(STATES_TOGETHER * plan.largest_system, total.amplitudes))
+        own = Budget(max(total.work * share, lean), small if must_be_small else total.amplitudes)
         is_pure = any(isinstance(query, Question) and query.is_pure for query in queries)
         own.amplitudes = min(own.amplitudes, total.amplitudes / 16) if is_pure else own.amplitudes
         own.reserve = max(own.work / 2 * must_be_small, lean * (share < 1))
