@@ -1,16 +1,12 @@
 """Times monitors beside QuTiP's `mcsolve`, one thread each, with the times of clicks kept."""
 
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-
 import sys
 import warnings
 from functools import partial
 
 import numpy as np
 import qutip
-from timing import best, machine
+from timing import best
 
 from simulator import Monitor, Scenario, Source
 
@@ -56,8 +52,3 @@ def main() -> None:
             sys.exit(f"The simulators disagree on {name}.")
         ours, peer = trials / ours, few / theirs[method][0]
         print(f"| {name} | {ours:,.0f} | {peer:,.0f} | {method} | {ours / peer:.1f}× | {target}× |", flush=True)
-
-
-if __name__ == "__main__":
-    print(f"{machine()}, QuTiP {qutip.__version__}.\n")
-    main()

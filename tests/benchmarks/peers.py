@@ -1,16 +1,24 @@
-"""Times the compiled engine, Clifft and Qiskit Aer, one thread each, with all outcomes in memory.
+"""Prints every ratio to another simulator, and what a second core gains.
 
-`--short` runs a tenth of the trials, and `--no-aer` leaves out Aer.
+Parts can be named: `chains`, `wide`, `monitors`, `cores`. `--short` runs a tenth of the trials of the chains, and
+`--avx2` has Numba compile for a processor without AVX-512.
 """
 
 import os
+import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+os.environ.update(
+    {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+avx,+bmi2"} if "--avx2" in sys.argv else {}
+)
 
-import sys
 from functools import partial
+from importlib.metadata import version
 
+import cores
+import monitors
 import numpy as np
+import wide
 from timing import best, machine
 from workloads import WORKLOADS, Workload, for_aer, for_clifft, for_phasestamp
 
@@ -50,21 +58,26 @@ def check_agreement(ours: np.ndarray, theirs: np.ndarray) -> None:
             sys.exit(f"The simulators disagree by {gap:.3g}.")
 
 
-def main() -> None:
+def chains() -> None:
     origins = np.arange(2**15)
     reading = best(partial(read_clock, Philox(), 1, origins, 0, 1), 200)[0] / len(origins)
-    print(f"{machine()}. One Philox reading: {reading * 1e9:.2f} ns.\n")
-    print("| workload | trials a second | ns a measurement | in readings | against Clifft | target | against Aer |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    print(f"One whole Philox reading: {reading * 1e9:.2f} ns.\n")
+    print("| workload | trials a second | ns a measurement | against Clifft | target | against Aer |")
+    print("|---|--:|--:|--:|--:|--:|")
     for workload in WORKLOADS:
         if "--short" in sys.argv:
             workload = workload._replace(trials=workload.trials // 10)
         ours, clifft = race(workload)
         each = ours / workload.measurements
-        aer = "" if "--no-aer" in sys.argv else f"{time_aer(workload) / ours:,.0f}×"
-        cells = f"{1 / ours:,.0f}", f"{each * 1e9:.1f}", f"{each / reading:.1f}", f"{clifft / ours:.2f}×"
+        aer = f"{time_aer(workload) / ours:,.0f}×"
+        cells = f"{1 / ours:,.0f}", f"{each * 1e9:.1f}", f"{clifft / ours:.2f}×"
         print(f"| {workload.name} | {' | '.join(cells)} | {workload.target}× | {aer} |", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"chains": chains, "wide": wide.main, "monitors": monitors.main, "cores": cores.main}
+    print(machine())
+    print(", ".join(f"{name} {version(name)}" for name in ("numba", "clifft", "qiskit-aer", "qutip")))
+    for name in [word for word in sys.argv[1:] if not word.startswith("--")] or parts:
+        print()
+        parts[name]()

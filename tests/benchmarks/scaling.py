@@ -1,4 +1,4 @@
-"""Start-up, workers, memory and loading, measured as users meet them."""
+"""Start-up, memory and loading, measured as users meet them."""
 
 import json
 import os
@@ -9,11 +9,12 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from timing import EPR, best, machine
 
 import simulator
 
-ZENO, CHSH = EPR.with_name("zeno.yaml"), EPR.with_name("chsh.yaml")
+ZENO = EPR.with_name("zeno.yaml")
 
 
 def command(*words: object, cap: int = 0) -> float:
@@ -32,18 +33,6 @@ def commands(folder: Path) -> None:
     sweep = ("sweep", EPR, "--over", "theta2=0deg:180deg:19", "--trials", "1e6", "--plot", folder / "p.png", "--force")
     for label, words in (("--help", ["--help"]), ("epr.yaml", [EPR]), ("the sweep, with its plot", sweep)):
         print(f"{label}: {best(partial(command, *words), 3)[0]:.2f} s")
-
-
-def workers(_: Path) -> None:
-    for path, engine, trials in (
-        (EPR, "compiled", 2e9),
-        (EPR, "compiled", 3e8),
-        (CHSH, "compiled", 5e8),
-        (EPR, "events", 2e5),
-    ):
-        run = partial(simulator.load(path).run, trials, engine=engine, keep_records=False)
-        one, two = (best(partial(run, workers=count), 2)[0] for count in (1, 2))
-        print(f"{path.name}, {engine}, {trials:.0e} trials: {one:.1f} s, and {two:.1f} s on two: {one / two:.2f}×")
 
 
 def memory(folder: Path) -> None:
@@ -76,6 +65,23 @@ def loading(folder: Path) -> None:
         print(
             f"a chain of {count:,} gates and measurements: {seconds:.2f} s to load, {trial:.2f} s for a trial on SimPy"
         )
+
+
+def circuits(folder: Path) -> None:
+    """A flat file, loaded in turns with Qiskit."""
+    from qiskit import qasm2
+
+    for count in (20_000, 200_000):
+        generator, path = np.random.default_rng(0), folder / "flat.qasm"
+        lines = ["OPENQASM 2.0;", 'include "qelib1.inc";', "qreg q[10];", "creg c[10];"]
+        for kind, a, b, angle in zip(
+            *generator.integers([3, 10, 9], size=(count, 3)).T, generator.random(count), strict=True
+        ):
+            lines.append([f"h q[{a}];", f"rz({angle}) q[{a}];", f"cx q[{a}],q[{(a + 1 + b) % 10}];"][kind])
+        path.write_text("\n".join([*lines, "measure q -> c;"]))
+        times = [[best(partial(load, path), 1)[0] for load in (simulator.load, qasm2.load)] for _ in range(3)]
+        ours, theirs = np.min(times, axis=0)
+        print(f"{count:,} gates: {ours:.2f} s to load, and {theirs:.3f} s in Qiskit: {ours / theirs:.0f}×")
 
 
 def costly(folder: Path) -> None:
@@ -128,7 +134,7 @@ def stored(folder: Path) -> None:
 
 if __name__ == "__main__":
     print(machine())
-    parts = {it.__name__: it for it in (memory, costly, commands, workers, loading, loops, stored)}
+    parts = {it.__name__: it for it in (memory, costly, commands, loading, circuits, loops, stored)}
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or parts:
             parts[name](Path(scratch))

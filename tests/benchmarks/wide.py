@@ -1,16 +1,14 @@
 """Times wide circuits that are measured at the end beside Qiskit Aer's state-vector method, one thread each."""
 
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-
 import sys
 import tempfile
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from timing import best, machine
+from timing import best
 from workloads import WIDE_CIRCUITS
 
 import simulator
@@ -45,7 +43,7 @@ def main() -> None:
     for name, text in WIDE_CIRCUITS.items():
         circuit, times = qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS), []
         for _ in range(5):
-            ours, counts = best(lambda scenario=fresh(text): counted(scenario), 1)  # noqa: B008
+            ours, counts = best(partial(counted, fresh(text)), 1)
             theirs, peer = best(lambda circuit=circuit: aer.run(circuit, shots=SHOTS).result().get_counts(), 1)
             times.append((ours, theirs))
         if np.abs(ones(counts) - ones(peer)).max() > 5 * (0.5 / SHOTS) ** 0.5:
@@ -57,16 +55,9 @@ def main() -> None:
 
 def peak_bytes(scenario: simulator.Scenario) -> int:
     """In a thread of its own, which has no spare arrays of earlier runs to draw on."""
-    from concurrent.futures import ThreadPoolExecutor
-
     tracemalloc.start()
     with ThreadPoolExecutor(1) as thread:
         thread.submit(counted, scenario).result()
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return peak
-
-
-if __name__ == "__main__":
-    print(f"{machine()}.\n")
-    main()

@@ -157,13 +157,22 @@ def test_a_while_that_reaches_its_bound_says_how_often(load, engine):
     ("program", "message"),
     [
         ("pragma qiskit.shots 5\n", "not known here"),
-        ("rx(1/2) q;", "1/2 is 0"),
+        ("float f = 1/2;", "1/2 is 0"),
+        ("int n = 1; rx(n/2) q;", "1/2 is 0"),
         ("if (int[2](c) == 3) x q;", "never 3"),
     ],
 )
 def test_warnings(load, program, message):
     with pytest.warns(ScenarioWarning, match=rf"c\.qasm:4: .*{message}"):
         load(f"qubit q; bit[2] c;\n{program}")
+
+
+@pytest.mark.parametrize("padding", [0, 300], ids=["short", "long"])
+@pytest.mark.parametrize("angle", ["arccos(3 / 5)", "2 * arctan(-(1 + 1)/-4)", "arccos(6/2/5)"])
+def test_plain_numbers_in_an_angle_give_a_fraction(load, angle, padding):
+    with pytest.warns(ScenarioWarning, match="taken as a half"):
+        scenario = load("qubit q; bit c;\n" + "id q;\n" * padding + f"ry({angle}) q;\nc = measure q;")
+    assert scenario.exact["c"] == pytest.approx(0.2)
 
 
 @pytest.mark.parametrize(

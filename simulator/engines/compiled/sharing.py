@@ -46,21 +46,27 @@ def amplitudes_touched(plan: Plan, trials: int) -> float:
 
 def _by_histories(plan: Plan) -> Counter[int]:
     """For each number of histories that a block can hold, the amplitudes that each history costs while it does."""
-    sizes, histories, pinned, pins = Counter[int](), 1, dict[str, int](), cache(_pins)
-    for step in plan.steps[len(opening_steps(plan)) :]:
+    sizes, histories, free, pins = Counter[int](), 1, dict[str, int](), cache(_pins)
+    opening = len(opening_steps(plan))
+    for step in plan.steps:
         apparatus, passes = step.apparatus, 1 + PASSES_OF_A_METER * len(step.watches)
-        for name in list(pinned) if step.watches else apparatus.particles:
-            pinned.pop(name, None)
+        is_pinning = isinstance(apparatus, Meter) and pins(apparatus)
         if isinstance(apparatus, Meter) and not isinstance(apparatus, Pointer):
-            passes, branches = passes + PASSES_OF_A_METER, apparatus.outcome_count
+            # Measuring what is pinned already, as a reset often does, tells nothing new.
+            is_known = is_pinning and len(apparatus.instruments) == 1 and free.keys().isdisjoint(apparatus.particles)
+            passes, branches = passes + PASSES_OF_A_METER, 1 if is_known else apparatus.outcome_count
         elif isinstance(apparatus, Emitter):
-            branches = len(apparatus.states)
+            is_pinning, branches = all(np.count_nonzero(it) == 1 for it in apparatus.states), len(apparatus.states)
         else:
             branches = 1 if isinstance(apparatus, Evolver) else BLOCK_TRIALS
-        sizes[histories] += passes * max(1, plan.largest_system // math.prod(pinned.values()))
+        if not is_pinning:
+            free.update((name, plan.dimensions[name]) for name in apparatus.particles)
+        if step.index >= opening:
+            size = plan.largest_system if step.watches or len(free) > 24 else math.prod(free.values())
+            sizes[histories] += passes * min(size, plan.largest_system)
         histories = min(BLOCK_TRIALS, histories * branches * (2 if step.chance else 1))
-        if isinstance(apparatus, Meter) and not step.is_conditional and pins(apparatus):
-            pinned.update((name, plan.dimensions[name]) for name in apparatus.particles)
+        for name in apparatus.particles if is_pinning and not step.is_conditional else ():
+            free.pop(name, None)
     return sizes
 
 

@@ -15,6 +15,7 @@ from simulator.formats.qasm import operators, terms
 from simulator.formats.qasm.data import BOOL, COMPLEX, DURATION, FLOAT, INT, UNSIZED, WHOLE, Datum, Type, cast
 from simulator.formats.qasm.flow import Flow, Variable
 from simulator.formats.qasm.parsing import name_of, refusal
+from simulator.formats.qasm.shapes import stands_for_number
 from simulator.formats.qasm.terms import Live, Term
 from simulator.language.values import OVERFLOW
 
@@ -47,6 +48,9 @@ class Subroutine(NamedTuple):
 Thing = Datum | Variable | Bits | Qubits | list[Any]
 Names = ChainMap[str, Any]
 
+_ARITHMETIC = "+", "-", "*", "/", "**"
+_OF_REALS = "sin", "cos", "tan", "arcsin", "arccos", "arctan", "exp", "log", "ln", "sqrt"
+
 
 @lru_cache(maxsize=256, typed=True)
 def literal(number: float) -> Datum:
@@ -76,6 +80,22 @@ class Evaluator:
 
     def real(self, node: Any) -> Term:
         return terms.settled(Evaluator(self.context, self.names, True).value(node).real)
+
+    def argument(self, node: Any) -> Datum:
+        """Of a gate. Plain numbers give a fraction there, as in the specification's own `rz(pi - arccos(3 / 5))`."""
+        match node:
+            case ast.BinaryExpression() if node.op.name == "/" and _is_plain(node):
+                a, b = self.argument(node.lhs), self.argument(node.rhs)
+                if a.type.kind in WHOLE and b.type.kind in WHOLE and self.combined("%", a, b).content != 0:
+                    a = cast(a, FLOAT)
+                    if not self.context.has_real_division():
+                        warn("in an angle, 1/2 is taken as a half here, and as 0 by some tools. Write 1.0/2 for all.")
+                return self.combined("/", a, b)
+            case ast.BinaryExpression() | ast.UnaryExpression() if node.op.name in _ARITHMETIC:
+                return self._worked_out(node, self.argument)
+            case ast.FunctionCall() if name_of(node.name) in _OF_REALS and node.name.name not in self.names:
+                return self._worked_out(node, self.argument)
+        return self.value(node)
 
     def fixed(self, node: Any) -> float:
         """A real number that is known, or takes few enough values to be translated for each."""
@@ -177,20 +197,20 @@ class Evaluator:
                 return self.context.call(node, self)
             case ast.BinaryExpression() if node.op.name in ("&&", "||"):
                 return self._logical(node)
-        return self._worked_out(node)
+        return self._worked_out(node, self.value)
 
-    def _worked_out(self, node: Any) -> Datum:
+    def _worked_out(self, node: Any, part: Callable[[Any], Datum]) -> Datum:
         match node:
             case ast.UnaryExpression():
-                return self.operated(lambda a: operators.unary(node.op.name, a), self.value(node.expression))
+                return self.operated(lambda a: operators.unary(node.op.name, a), part(node.expression))
             case ast.BinaryExpression():
-                return self.combined(node.op.name, self.value(node.lhs), self.value(node.rhs))
+                return self.combined(node.op.name, part(node.lhs), part(node.rhs))
             case ast.Cast():
                 to = self.type(node.type)
                 inner = Evaluator(self.context, self.names, to.kind in ("float", "angle"))
                 return self.operated(lambda a: cast(a, to), inner.value(node.argument))
             case ast.FunctionCall():
-                name, values = name_of(node.name), map(self.value, node.arguments)
+                name, values = name_of(node.name), map(part, node.arguments)
                 return self.operated(lambda *each: operators.function(name, each, self.flow.known), *values)
         raise refusal(node)
 
@@ -311,6 +331,16 @@ def bits_of(thing: Thing | None) -> Bits:
     if not isinstance(thing, Bits):
         raise ScenarioError("expected bits, or a variable that has bits.")
     return thing
+
+
+def _is_plain(node: Any) -> bool:
+    """Whether it is arithmetic on numbers that are written out, and so have no declared type."""
+    match node:
+        case ast.BinaryExpression():
+            return node.op.name in _ARITHMETIC and _is_plain(node.lhs) and _is_plain(node.rhs)
+        case ast.UnaryExpression():
+            return node.op.name in _ARITHMETIC and _is_plain(node.expression)
+    return isinstance(node, ast.IntegerLiteral | ast.FloatLiteral) or stands_for_number(node)
 
 
 def _calls(node: Any) -> bool:

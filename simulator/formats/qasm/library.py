@@ -94,7 +94,7 @@ class GateLibrary:
         """What one call does, on single qubits."""
         name, evaluator = _called(call), Evaluator(self._context, names, is_real=True)
         arguments = [call.argument] if isinstance(call, ast.QuantumPhase) else call.arguments
-        angles = tuple(_angle(evaluator.value(it)) for it in arguments)
+        angles = tuple(_angle(evaluator.argument(it)) for it in arguments)
         modifiers = [(it.modifier.name, evaluator.fixed(it.argument) if it.argument else 1) for it in call.modifiers]
         counts = [count for kind, count in modifiers if kind in ("ctrl", "negctrl")]
         if any(count < 1 or count % 1 for count in counts):

@@ -20,6 +20,10 @@ class Shaped(NamedTuple):
     line: int
 
 
+def stands_for_number(node: Any) -> bool:
+    return isinstance(node, ast.Identifier) and node.name[0] == "Ω" and node.name[1:].isdigit()
+
+
 def split(text: str, parse: Callable[[str], Any]) -> tuple[list[Shaped], str]:
     """The lines that are one plain statement outside all brackets, and the text with those left blank.
 
