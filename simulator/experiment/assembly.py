@@ -58,6 +58,8 @@ def _by_visit(bench_at: Callable[[int], Workbench], count: int) -> list[Apparatu
     """Visits with the same operators share one apparatus, and so the tables that engines make for it."""
     bench = bench_at(0)
     build = kind_of(bench.device).build
+    if count == 1:
+        return [build(bench)]
     with held_warnings() as said:
         first = build(bench)
     for sentence in said:

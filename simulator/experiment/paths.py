@@ -131,6 +131,8 @@ def _particles(device: Device, visitors: dict[str, int], routes: Mapping[str, Ro
             )
         return tuple(visitors)
     particles = (device.particles,) if isinstance(device.particles, str) else tuple(device.particles)
+    if len(particles) == len(visitors) and visitors.keys() == set(particles) and len(set(visitors.values())) == 1:
+        return particles
     with at("particles"):
         for particle, times in Counter(particles).items():
             if times > 1:
@@ -143,7 +145,5 @@ def _particles(device: Device, visitors: dict[str, int], routes: Mapping[str, Ro
             raise ScenarioError(
                 f"this lists {listing(particles)}, but the device is on the paths of {listing(visitors)}."
             )
-        if len(set(visitors.values())) > 1:
-            counts = listing(f"{visits} on {particle}" for particle, visits in visitors.items())
-            raise ScenarioError(f"the device must appear equally often on each path, but has {counts}.")
-    return particles
+        counts = listing(f"{visits} on {particle}" for particle, visits in visitors.items())
+        raise ScenarioError(f"the device must appear equally often on each path, but has {counts}.")

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -44,8 +45,12 @@ class Workbench(Generic[D]):
         self.visits = visits
         self.devices = devices
         self.precision = 0.0
-        self._at_visit = scope.at_visit(visit)
+        self._visit = visit
         self._read: list[Value] = []
+
+    @cached_property
+    def _at_visit(self) -> Scope:
+        return self.scope.at_visit(self._visit)
 
     def value(self, given: object) -> Value:
         """Of an operator, or of another key in which `visit` may stand."""

@@ -49,7 +49,7 @@ def described(data: object, locator: Locator | None, name: str = "Scenario") -> 
                 limits.check_format(Scope().whole(data["format"], 1))
         keys = {key: value for key, value in validated(data) if value is not None and key != "format"}
     devices = tuple(
-        kind.declared(name, **dict(declared))
+        kind.declared(name, **vars(declared))
         for section, kind in KINDS.items()
         for name, declared in keys.pop(section, {}).items()
     )

@@ -52,4 +52,5 @@ def split(text: str, parse: Callable[[str], Any]) -> tuple[list[Shaped], str]:
         elif not line.startswith(("pragma", "#pragma")):
             depth += line.count("{") - line.count("}")
             is_between, taken = line.endswith((";", "}")), False
-    return found, "\n".join(lines)
+    # The parser is slow even on empty lines.
+    return found, "\n".join(lines).rstrip() + "\n"
