@@ -147,8 +147,8 @@ def _clock(given: str | Clock) -> Clock:
 def _by_name(devices: Iterable[Device]) -> dict[str, Device]:
     named: dict[str, Device] = {}
     for device in devices:
-        with at(*key_of(device)):
-            if device.name in named:
+        if device.name in named:
+            with at(*key_of(device)):
                 raise ScenarioError(f"this name is taken by a {named[device.name].kind}. Each device needs its own.")
         named[device.name] = device
     for name, device in named.items():

@@ -67,8 +67,9 @@ def _new_reads(formula: Formula, awaited: set[Apply]) -> list[Read]:
 def schedule(graph: nx.DiGraph) -> list[Step]:
     """Times every step, and puts them in order: of those that are ready, the least (end, device name, visit)."""
     try:
+        incoming = dict(graph.reverse(copy=False).adjacency())
         for step in nx.topological_sort(graph):
-            arrivals = (earlier.end + edge["flight"] for earlier, edge in graph.pred[step].items())
+            arrivals = (earlier.end + edge["flight"] for earlier, edge in incoming[step].items())
             step.start = step.apparatus.birth if isinstance(step.apparatus, Emitter) else max(arrivals)
             step.end = step.start + step.apparatus.duration
     except nx.NetworkXUnfeasible:

@@ -67,6 +67,14 @@ def hermitian(operator: np.ndarray, advice: str, precision: float = 0.0) -> np.n
 def _is_exactly_unitary(entries: bytes, size: int) -> bool:
     """Circuits repeat a few small gates very often."""
     matrix = np.frombuffer(entries, complex).reshape(size, size)
+    if size == 2:
+        (a, b), (c, d) = matrix.tolist()
+        gram = (
+            a * a.conjugate() + c * c.conjugate() - 1,
+            b * b.conjugate() + d * d.conjugate() - 1,
+            a * b.conjugate() + c * d.conjugate(),
+        )
+        return all(abs(it.real) + abs(it.imag) < 1e-14 for it in gram)
     with np.errstate(all="ignore"):
         return largest(adjoint(matrix) @ matrix - np.eye(size)) < 1e-14
 

@@ -16,6 +16,8 @@ from simulator.runs.jobs import Job, Piece
 
 # Seconds of work from which threads pay, forked processes, and fresh ones, which take a second or two to start.
 THREADS_PAY, FORKS_PAY, FRESH_PROCESSES_PAY = 0.03, 0.4, 6.0
+# From which they beat threads, if only sums come back.
+FORKS_WIN, FRESH_PROCESSES_WIN = 1.0, 60.0
 # Threads take turns at the Python between kernels, and Ctrl-C has to wait for their chunks.
 MOST_THREADS, THREAD_SECONDS = 4, 2.5
 TASK_SECONDS = 1.0
@@ -54,8 +56,8 @@ def local_crew(work: Sequence[Work], asked: int | None) -> Crew:
     workers = min(asked or most, sum(-(-count // _smallest_task(job)) for job, _, count in work))
     processes_pay = seconds > (FORKS_PAY if can_fork else FRESH_PROCESSES_PAY)
     if all(job.engine.suits_threads(job.plan) and job.seconds(job.chunk) < THREAD_SECONDS for job, _, _ in work):
-        if workers <= MOST_THREADS and work[0].job.keeps_records:
-            processes_pay = False
+        if workers <= MOST_THREADS:
+            processes_pay = not work[0].job.keeps_records and seconds > (FORKS_WIN if can_fork else FRESH_PROCESSES_WIN)
         if not processes_pay and (asked or 0) <= MOST_THREADS:
             return Crew(min(workers, MOST_THREADS) if asked or seconds > THREADS_PAY else 1, executors.threads)
     return Crew(workers if asked or processes_pay else 1, processes)

@@ -1,5 +1,7 @@
 """Times one worker and two, in turns, on what a user waits for."""
 
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -18,19 +20,31 @@ def with_everything(scenario: simulator.Scenario, trials: float, workers: int) -
 
 def runs():
     epr, chsh = simulator.load(EPR), simulator.load(EPR.with_name("chsh.yaml"))
-    for name, scenario, trials in (("epr", epr, 1e9), ("epr", epr, 2e7), ("chsh", chsh, 3e8)):
+    for name, scenario, trials in (("epr", epr, 5e8), ("epr", epr, 2e7), ("chsh", chsh, 2e8)):
         yield f"`{name}.yaml`, statistics", trials, partial(scenario.run, engine="compiled", keep_records=False)
     for trials in (1e8, 1e7):
         yield "`epr.yaml`, records", trials, partial(epr.run, engine="compiled")
     yield "`epr.yaml`, records, their table and statistics", 1e8, partial(with_everything, epr)
     for workload in WORKLOADS[1:]:
         yield f"{workload.name}, records", 4 * workload.trials, partial(for_phasestamp(workload).run, engine="compiled")
-    yield "`epr.yaml` on `events`, statistics", 3e4, partial(epr.run, engine="events", keep_records=False)
+    yield "`epr.yaml` on `events`, statistics", 2e4, partial(epr.run, engine="events", keep_records=False)
+
+
+def ceiling() -> float:
+    """What two processes gain that have nothing in common, which on a shared machine can be well below 2."""
+
+    def together(count: int) -> None:
+        for process in [subprocess.Popen([sys.executable, "-c", "sum(range(10**8))"]) for _ in range(count)]:
+            process.wait()
+
+    one, two = np.min([[best(partial(together, count), 1)[0] for count in (1, 2)] for _ in range(3)], axis=0)
+    return 2 * one / two
 
 
 def main() -> None:
+    print(f"Two unrelated processes gain {ceiling():.2f}×.\n")
     print("| run | trials | trials a second on one core | gain from two | target |\n|---|--:|--:|--:|--:|")
     for name, trials, run in runs():
-        times = [[best(partial(run, trials, workers=count), 1)[0] for count in (1, 2)] for _ in range(3)]
+        times = [[best(partial(run, trials, workers=count), 1)[0] for count in (1, 2)] for _ in range(5)]
         one, two = np.min(times, axis=0)
         print(f"| {name} | {trials:.0e} | {trials / one:,.0f} | {one / two:.2f}× | {TARGET}× |", flush=True)

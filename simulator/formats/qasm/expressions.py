@@ -107,6 +107,8 @@ class Evaluator:
         return number
 
     def whole(self, node: Any) -> int:
+        if type(node) is ast.IntegerLiteral:
+            return node.value
         return self.flow.known(operators.whole(self.value(node)))
 
     def qubits(self, node: Any) -> Sequence[str]:

@@ -110,9 +110,11 @@ class Reader:
         text = opaque.sub(lambda declaration: "\n" * declaration[0].count("\n"), text).replace("^", "**")
         # Qiskit writes a delay as an opaque gate, in units of dt, and a complex number as Python does.
         delays = "|".join(["delay", *(name for name in self.opaque if re.fullmatch(r"delay_\d+", name))])
-        text = re.sub(rf"(?<!gate )\b(?:{delays})\s*\(([\d.eE+]+)\)", r"delay[\1dt]", text)
-        text = _GATE_BODY.sub(lambda gate: re.sub(rf"\b(?:{delays})\s*\([^)]*\)(?=[^{{]*$)", "id", gate[0]), text)
-        text = re.sub(r"(?<![\w.])([\d.]+(?:[eE][-+]?\d+)?)j\b", r"\1im", text)
+        if "delay" in text:
+            text = re.sub(rf"(?<!gate )\b(?:{delays})\s*\(([\d.eE+]+)\)", r"delay[\1dt]", text)
+            text = _GATE_BODY.sub(lambda gate: re.sub(rf"\b(?:{delays})\s*\([^)]*\)(?=[^{{]*$)", "id", gate[0]), text)
+        if "j" in text:
+            text = re.sub(r"(?<![\w.])([\d.]+(?:[eE][-+]?\d+)?)j\b", r"\1im", text)
         reserved = rf'"[^"\n]*"|\bgphase\s*\([^;{{]*\)\s*;|\b({_RESERVED.replace(" ", "|")})\b'
         return re.sub(reserved, lambda word: word[1] + _MARK if word[1] else word[0], text)
 
