@@ -14,7 +14,9 @@ def failed_families(audit):
 
 @pytest.mark.parametrize("path", [path for path in GALLERY_FILES if "355" not in path.stem], ids=lambda path: path.stem)
 def test_the_gallery_passes(path):
-    audit = simulator.audit(simulator.load(path), trials=COSTLY.get(path.stem), engine="compiled")
+    # Two trials seldom measure at the same place, unless the rate is high.
+    scenario = simulator.load(path, {"p": 0.7, "size": 6} if path.stem == "monitored-circuit" else {})
+    audit = simulator.audit(scenario, trials=COSTLY.get(path.stem), engine="compiled")
     assert audit.passed
     assert audit.trials == COSTLY.get(path.stem, 100_000)
     assert {"readings", "uniformity", "independence between trials", "histories"} <= {
