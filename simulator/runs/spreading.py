@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager
 from itertools import islice
 from typing import NamedTuple
 
+from simulator.engines.blas import one_thread
 from simulator.errors import WorkerError, repeat_warning, warn
 from simulator.results.records import split
 from simulator.runs import executors
@@ -77,7 +78,7 @@ def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = 
         return
 
     seconds = min(TASK_SECONDS, _seconds(work) / (32 * workers))
-    with cluster.processes(jobs) if cluster else start(jobs, workers) as submit:
+    with one_thread(), cluster.processes(jobs) if cluster else start(jobs, workers) as submit:
         futures = (
             submit(position, *task)
             for position, (job, first, count) in enumerate(work)

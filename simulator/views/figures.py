@@ -161,6 +161,7 @@ def _binned(run: Run, name: str, ax: Axes) -> Figure:
     ax.stairs(
         np.histogram(known, edges)[0] / records.count, edges, fill=True, color=ORANGE, label=f"{records.count:,} trials"
     )
+    ax.ticklabel_format(axis="x", scilimits=(-2, 5))
     ax.set(xlabel=label(name), ylabel="share of trials")
     legend_above(ax)
     return figure_of(ax)

@@ -1,8 +1,10 @@
 import math
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import simulator
+from simulator.engines.exact.evolution import Evolution
 from simulator.scenario.front import run_of
 from tests.benchmarks.workloads import WORKLOADS, for_phasestamp
 from tests.support import gallery, one_qubit
@@ -68,3 +70,14 @@ def test_a_long_sum_counts_only_trials_that_have_all_of_it():
     document = gallery("zeno", n=100).to_dict() | {"statistics": {"m": "mean(sum(probe))"}}
     document["detectors"]["probe"]["keep"] = [1]
     assert simulator.load(document).exact["m"] == pytest.approx(99 + math.cos(math.pi / 100))
+
+
+def test_linear_algebra_has_one_thread_while_exact_values_are_worked_out(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    seen, run = [], Evolution.run
+    monkeypatch.setattr(Evolution, "run", lambda self: seen.append(threads()) or run(self))
+    with threadpool_limits(2, "blas"):
+        assert gallery("epr").exact
+        assert (seen, threads()) == ([{1}], {2})

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from simulator.engines.blas import one_thread
 from simulator.engines.exact.budget import MOST_AMPLITUDES, PLANNING, STEP, WORK, Budget, OutOfReach
 from simulator.engines.exact.evolution import Evolution
 from simulator.engines.exact.questions import Query, Question
@@ -74,7 +75,7 @@ class Inquiry:
         total.work -= own.work
         self._passes -= 1
         try:
-            with located(plan.description.locator):
+            with located(plan.description.locator), one_thread():
                 own.spend_on_steps(len(plan.steps), PLANNING)
                 Evolution(plan, queries, own, self._answers).run()
         except OutOfReach as obstacle:
