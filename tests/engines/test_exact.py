@@ -79,5 +79,7 @@ def test_linear_algebra_has_one_thread_while_exact_values_are_worked_out(monkeyp
     seen, run = [], Evolution.run
     monkeypatch.setattr(Evolution, "run", lambda self: seen.append(threads()) or run(self))
     with threadpool_limits(2, "blas"):
+        before = threads()
+        assert 2 in before
         assert gallery("epr").exact
-        assert (seen, threads()) == ([{1}], {2})
+        assert (seen, threads()) == ([{1}], before)
