@@ -28,19 +28,24 @@ def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], bi
     flights: dict[tuple[Step, Step], int] = {}
     untils: dict[tuple[Step, Step], Key] = {}
 
+    # The first path on which each step was met, and how far along.
+    places: dict[Step, tuple[str, int]] = {}
+
     def wait(step: Step, formula: Formula, awaited: set[Apply], until: Key = ()) -> None:
         latest = {read.device: read.visit for read in sorted(_new_reads(formula, awaited))}
         step.awaits += tuple(latest)
-        for edge in ((visits[name][visit], step) for name, visit in latest.items()):
+        sources = [visits[name][visit] for name, visit in latest.items()]
+        for edge in ((source, step) for source in (sources if until else _last_on_each_path(sources, places))):
             flights.setdefault(edge, 0)
             untils.update({edge: until} if until else {})
 
-    for route in routes.values():
+    for particle, route in routes.items():
         coming = {name: iter(visits[name]) for name in route.visits}
         previous, awaited = None, set[Apply]()
         for flight, name, guards, conditions in Walk(binder).stops(route):
             step = next(coming[name])
             step.guards += guards
+            places.setdefault(step, (particle, len(places)))
             if previous:
                 flights[previous, step] = max(flight, flights.get((previous, step), 0))
             for condition, key in conditions:
@@ -53,6 +58,12 @@ def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], bi
     graph.add_weighted_edges_from(((*edge, flight) for edge, flight in flights.items()), weight="flight")
     nx.set_edge_attributes(graph, untils, "until")
     return graph
+
+
+def _last_on_each_path(steps: list[Step], places: Mapping[Step, tuple[str, int]]) -> list[Step]:
+    """The others come before these anyway. An edge from each would make a written-out loop cost its length squared."""
+    last = {places[step][0]: step for step in sorted(filter(places.__contains__, steps), key=places.__getitem__)}
+    return [step for step in steps if step not in places or last[places[step][0]] is step]
 
 
 def _new_reads(formula: Formula, awaited: set[Apply]) -> list[Read]:

@@ -11,7 +11,7 @@ import simulator
 from simulator import ScenarioWarning
 from simulator.errors import unwarned
 from simulator.formats.qasm import shapes
-from tests.support import ENGINES, is_near
+from tests.support import ENGINES, is_near, plan_of
 
 HEADER = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
 
@@ -215,3 +215,9 @@ def test_an_angle_input_wraps(load):
     assert load("input angle t; qubit q; ry(t/2) q; bit c = measure q;", t=2.5 * pi).exact["c"] == pytest.approx(
         sin(pi / 8) ** 2
     )
+
+
+def test_a_step_of_a_while_waits_only_for_the_latest_round(load):
+    graph = plan_of(load("qubit q; bit c; while (!c) { h q; c = measure q; }")).graph
+    assert len(graph) == 201
+    assert graph.number_of_edges() < 2 * len(graph)

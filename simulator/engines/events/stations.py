@@ -77,7 +77,7 @@ class Station(ABC, Generic[A]):
             if math.isnan(probability):
                 return False
             condition = step.when if reading < probability else step.chance.otherwise
-        return condition is None or trial.value(condition) > 0
+        return condition is None or trial.holds(condition)
 
     @abstractmethod
     def complete(self, trial: Trial, step: Step, event: Event) -> None: ...

@@ -10,7 +10,7 @@ import numpy as np
 
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Guard, Loop, Step
-from simulator.language.formulas import Evaluation, Formula, Read
+from simulator.language.formulas import Apply, Evaluation, Formula, Read
 from simulator.language.registers import NO_RESULT
 from simulator.quantum.instruments import Outcome
 from simulator.quantum.jumps import Unravelling
@@ -88,6 +88,7 @@ class Trial:
     clicks: dict[Step, Sequence[Jump]] = field(default_factory=dict)
     memories: dict[str, dict] = field(default_factory=dict)
     _evaluation: Evaluation | None = None
+    _false: set[Formula] = field(default_factory=set)
 
     def gather(self, particles: Particles) -> tuple[tuple[System, ...], System]:
         """The systems that hold these particles, and their merger."""
@@ -120,6 +121,16 @@ class Trial:
         if self._evaluation is None:
             self._evaluation = Evaluation(partial(_result, self.plan, self.codes), self.plan.shared_conditions)
         return float(self._evaluation.value(formula))
+
+    def holds(self, condition: Formula) -> bool:
+        """Each round of a circuit's `while` adds to the condition of the last, so one that is false ends them all."""
+        is_settled = (
+            isinstance(condition, Apply) and condition.operation == "and" and condition.operands[0] in self._false
+        )
+        if not (is_settled or condition in self._false) and (value := self.value(condition)):
+            return value > 0
+        self._false.add(condition)
+        return False
 
 
 def _result(plan: Plan, codes: dict[tuple[str, int], float], read: Read) -> float:
