@@ -17,16 +17,22 @@ import simulator
 ZENO = EPR.with_name("zeno.yaml")
 
 
-def command(*words: object, cap: int = 0) -> float:
-    """Runs `simulate`, and returns its peak memory in MB. Under a cap on that, it may refuse."""
+def attempt(*words: object, cap: int = 0) -> tuple[float, str]:
+    """Runs `simulate`, and returns its peak memory in MB and how it ended."""
     limit = partial(resource.setrlimit, resource.RLIMIT_AS, (cap, cap)) if cap else None
     process = subprocess.Popen(
         [sys.executable, "-m", "simulator", *map(str, words)], stdout=subprocess.DEVNULL, preexec_fn=limit
     )
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(process.returncode) not in ((0, 2) if cap else (0,)):
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    return usage.ru_maxrss / 1024, {0: "answered", 2: "refused"}.get(process.returncode, "failed")
+
+
+def command(*words: object) -> float:
+    peak, ending = attempt(*words)
+    if ending != "answered":
         sys.exit(f"Failed: {words}")
-    return usage.ru_maxrss / 1024
+    return peak
 
 
 def commands(folder: Path) -> None:
@@ -98,8 +104,8 @@ def costly(folder: Path) -> None:
             detectors = {"d": {"settings": ["X", "Z"]}}
             base = {"sources": {"s": {"state": [1, 1]}}, "detectors": detectors, "paths": {"q": ["s", "d"]}}
             (folder / "s.json").write_text(json.dumps(base | keys))
-            seconds, peak = best(partial(command, folder / "s.json", cap=3 * 10**9), 1)
-            print(f"{label}: {seconds:.1f} s, {peak:.0f} MB", flush=True)
+            seconds, (peak, ending) = best(partial(attempt, folder / "s.json", cap=3 * 10**9), 1)
+            print(f"{label}: {ending}, {seconds:.1f} s, {peak:.0f} MB", flush=True)
 
 
 def loops(_: Path) -> None:
