@@ -1,6 +1,8 @@
 """Records as Arrow tables, and tables as the bytes of CSV and Parquet."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,12 +11,16 @@ from simulator.experiment.plan import Plan
 from simulator.language.registers import CodedRegister, Register
 from simulator.results.records import Records, split
 from simulator.results.seals import BLANK_SEAL, SEAL_KEY, sealed
+from simulator.results.threads import mapped
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 # Several passes over this many values stay in the cache.
 SLAB = 2**17
+SLABS_IN_A_TASK = 16
+
+T = TypeVar("T")
 
 
 class _Decoder(NamedTuple):
@@ -35,28 +41,38 @@ class _Decoder(NamedTuple):
             on_line = np.arange(len(values)).astype(values.dtype) * line[0] + line[1] == values
         return cls(values, last, line if on_line[1 : last + 1].all() else None)
 
-    def columns(self, codes: np.ndarray) -> list["pa.Array"]:
+    def columns(self, codes: np.ndarray, threads: int) -> list["pa.Array"]:
         """One column for each visit."""
         import pyarrow as pa
 
         kind = pa.from_numpy_dtype(self.values.dtype)
         values = _arrow_memory(codes.size, self.values.dtype)
-        flat, has_gaps = codes.ravel(), False
-        for start in range(0, len(flat), SLAB):
-            slab, decoded = flat[start : start + SLAB], values[start : start + SLAB]
-            has_gaps = has_gaps or slab.min() == 0 or slab.max() > self.last
-            if self.line is None:
-                self.values.take(slab, out=decoded, mode="clip")
-            else:
-                # Evenly spaced values, which are the usual ones, come several times faster by arithmetic.
-                decoded[:] = slab
-                decoded *= self.line[0]
-                decoded += self.line[1]
+        has_gaps = any(_in_slabs(self._decode, threads, codes.ravel(), values))
         columns = []
         for row, decoded in zip(codes, values.reshape(codes.shape), strict=True):
             present = pa.py_buffer(np.packbits((row > 0) & (row <= self.last), bitorder="little")) if has_gaps else None
             columns.append(pa.Array.from_buffers(kind, len(row), [present, pa.py_buffer(decoded)]))
         return columns
+
+    def _decode(self, _: int, codes: np.ndarray, decoded: np.ndarray) -> bool:
+        """Says whether any has no value."""
+        if self.line is None:
+            self.values.take(codes, out=decoded, mode="clip")
+        else:
+            # Evenly spaced values, which are the usual ones, come several times faster by arithmetic.
+            decoded[:] = codes
+            decoded *= self.line[0]
+            decoded += self.line[1]
+        return codes.min() == 0 or codes.max() > self.last
+
+
+def _in_slabs(work: Callable[..., T], threads: int, *arrays: np.ndarray) -> list[T]:
+    """`work` gets each slab's start, and its share of each array."""
+
+    def in_turn(stretch: tuple[int, int]) -> list[T]:
+        return [work(at, *(it[at : at + count] for it in arrays)) for at, count in split(*stretch, SLAB)]
+
+    return list(chain.from_iterable(mapped(in_turn, split(0, len(arrays[0]), SLABS_IN_A_TASK * SLAB), threads)))
 
 
 def _arrow_memory(count: int, kind: np.dtype) -> np.ndarray:
@@ -73,12 +89,12 @@ def _type_of(values: np.ndarray) -> type[np.number]:
     return np.int64 if are_whole and reach < 128 else np.float64
 
 
-def _columns(register: Register, stored: np.ndarray) -> list[list["pa.Array"]]:
+def _columns(register: Register, stored: np.ndarray, threads: int) -> list[list["pa.Array"]]:
     """For each field, a column for each visit."""
     import pyarrow as pa
 
     if isinstance(register, CodedRegister):
-        return [_Decoder.of(row).columns(stored) for row in register.table]
+        return [_Decoder.of(row).columns(stored, threads) for row in register.table]
     kinds = [pa.int64() if register.extent(field).whole else pa.float64() for field in range(len(register.fields))]
     return [
         [pa.array(row, from_pandas=True).cast(kind) for row in stored[field :: len(kinds)]]
@@ -86,13 +102,12 @@ def _columns(register: Register, stored: np.ndarray) -> list[list["pa.Array"]]:
     ]
 
 
-def to_table(plan: Plan, records: Records) -> "pa.Table":
+def to_table(plan: Plan, records: Records, threads: int = 1) -> "pa.Table":
     import pyarrow as pa
 
-    fields = {name: _columns(register, records.codes[name]) for name, register in plan.outputs.items()}
-    trials, counting = _arrow_memory(records.count, np.dtype(np.int64)), np.arange(min(records.count, SLAB // 8))
-    for start, count in split(0, records.count, len(counting)):
-        np.add(counting[:count], records.first + start, out=trials[start : start + count])
+    fields = {name: _columns(register, records.codes[name], threads) for name, register in plan.outputs.items()}
+    trials, counting = _arrow_memory(records.count, np.dtype(np.int64)), np.arange(min(records.count, SLAB))
+    _in_slabs(lambda start, slab: np.add(counting[: len(slab)], records.first + start, out=slab), threads, trials)
     columns = [pa.Array.from_buffers(pa.int64(), records.count, [None, pa.py_buffer(trials)])]
     columns += [fields[read.device][read.field][read.visit] for read in plan.columns.values()]
     return pa.Table.from_arrays(columns, ["trial", *plan.columns])

@@ -15,10 +15,13 @@ from simulator.results.frequencies import Frequencies, added
 from simulator.results.moments import Moments, trial_moments
 from simulator.results.records import Records, split
 from simulator.results.sums import Sums
+from simulator.results.threads import mapped
 
 # Up to this many combinations of results, counting each is quicker than evaluating every trial.
 FEW_COMBINATIONS = 4096
 MOST_TRIALS_AT_ONCE, MOST_VALUES_AT_ONCE = 2**18, 2**23
+# In smaller pieces, threads would only take turns at Python.
+WORTH_A_THREAD = 2**16
 
 # Visits of registers, and the combinations of their codes that occur, with how often each does.
 Sources = tuple[tuple[str, int], ...]
@@ -68,9 +71,10 @@ class Tallier:
         none = (Frequencies(np.zeros((len(it.formulas), 0)), np.zeros(0, np.int64)) for it in self._distributions)
         return Tally(0, tuple(map(Sums.empty, self.groups)), counts, tuple(none))
 
-    def of(self, records: Records) -> Tally:
-        pieces = (self._of_piece(records.window(*it)) for it in split(records.first, records.count, self._at_once))
-        return reduce(self.add, pieces)
+    def of(self, records: Records, threads: int = 1) -> Tally:
+        """The pieces and their order are the same for any number of threads, and so are the sums."""
+        pieces = (records.window(*it) for it in split(records.first, records.count, self._at_once))
+        return reduce(self.add, mapped(self._of_piece, pieces, threads if self._at_once >= WORTH_A_THREAD else 1))
 
     def add(self, one: Tally, other: Tally) -> Tally:
         with np.errstate(all="ignore"):

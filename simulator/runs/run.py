@@ -46,6 +46,8 @@ class Run:
     summed: Tally | None = None
     storage: Storage | None = None
     clicks: Clicks | None = None
+    # How many may pass over its records.
+    threads: int = 1
 
     def __reduce__(self) -> tuple[type["Run"], tuple[object, ...]]:
         return Run, tuple(getattr(self, field.name) for field in fields(self))
@@ -82,7 +84,7 @@ class Run:
         if self.summed:
             return self.summed
         tallier = Tallier(self.plan)
-        return reduce(tallier.add, map(tallier.of, self.chunks()))
+        return reduce(tallier.add, (tallier.of(chunk, self.threads) for chunk in self.chunks()))
 
     @cached_property
     def measurement(self) -> Measurement:

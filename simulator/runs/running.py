@@ -25,7 +25,7 @@ from simulator.runs.model import Model
 from simulator.runs.outputs import Outputs
 from simulator.runs.requests import Request
 from simulator.runs.run import Run, Storage
-from simulator.runs.spreading import Work, local_crew, spread
+from simulator.runs.spreading import Work, local_crew, spread, threads_for
 
 NO_OUTPUTS = Outputs()
 MOST_KEPT_CLICKS = 2**26
@@ -91,6 +91,7 @@ class _Execution:
         storage = Storage(out.absolute(), self._provenance("records")) if out and is_parquet(out) else None
         whole = Clicks.joined(clicks) if clicks_kept == self.trials else None
         run = Run(self.model, self.seed, self.first, self.trials, self.engine.name, records, tally, storage, whole)
+        run = replace(run, threads=threads_for(records, self.workers)) if records else run
         for name, sentence in run.alarms.items():
             with located(self.plan.description.locator), at("alarms", name):
                 warn(sentence)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from simulator.engines.blas import one_thread
 from simulator.errors import WorkerError, repeat_warning, warn
-from simulator.results.records import split
+from simulator.results.records import Records, split
 from simulator.runs import executors
 from simulator.runs.cluster import Cluster
 from simulator.runs.jobs import Job, Piece
@@ -21,6 +21,7 @@ THREADS_PAY, FORKS_PAY, FRESH_PROCESSES_PAY = 0.03, 0.4, 6.0
 FORKS_WIN, FRESH_PROCESSES_WIN = 1.0, 60.0
 # Threads take turns at the Python between kernels, and Ctrl-C has to wait for their chunks.
 MOST_THREADS, THREAD_SECONDS = 4, 2.5
+RESULTS_WORTH_THREADS = 2**22
 TASK_SECONDS = 1.0
 LONG_LOOK_BACK = 10.0
 
@@ -62,6 +63,13 @@ def local_crew(work: Sequence[Work], asked: int | None) -> Crew:
         if not processes_pay and (asked or 0) <= MOST_THREADS:
             return Crew(min(workers, MOST_THREADS) if asked or seconds > THREADS_PAY else 1, executors.threads)
     return Crew(workers if asked or processes_pay else 1, processes)
+
+
+def threads_for(records: Records, asked: int | None) -> int:
+    """How many make the table and the sums of records in memory."""
+    if sum(codes.size for codes in records.codes.values()) < RESULTS_WORTH_THREADS or not executors.may_have_children():
+        return 1
+    return max(1, min(asked or executors.cores(), MOST_THREADS))
 
 
 def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = None) -> Iterator[Piece]:

@@ -266,7 +266,7 @@ class Result:
     @cached_property
     def records(self) -> "pa.Table":
         """One row for each trial, with the columns of `--out`."""
-        return to_table(self._run.plan, self._run.records)
+        return to_table(self._run.plan, self._run.records, self._run.threads)
 
     def to_pandas(self) -> "pd.DataFrame":
         """The records as floats, NaN where there is no result."""

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow.parquet as pq
 import pytest
@@ -9,7 +10,8 @@ from distributed import Client, LocalCluster
 
 import simulator
 from simulator.errors import warn
-from simulator.runs import choice, executors
+from simulator.results import tables, tally, threads
+from simulator.runs import choice, executors, spreading
 from simulator.runs.jobs import Job
 from simulator.runs.spreading import Work, local_crew
 from tests.support import EPR, GALLERY, gallery, plan_of
@@ -153,3 +155,19 @@ def test_a_cluster_that_loses_its_last_worker(simulate):
         scenario.run(trials, out="r.parquet", resume=True).statistics["c"].value
         == scenario.run(trials).statistics["c"].value
     )
+
+
+@pytest.mark.parametrize("name", ["epr", "bb84-lossy", "weak-value"])
+def test_threads_make_the_same_table_and_sums(monkeypatch, name):
+    monkeypatch.setattr(spreading, "RESULTS_WORTH_THREADS", 1)
+    monkeypatch.setattr(tables, "SLAB", 1000)
+    monkeypatch.setattr(tally, "MOST_TRIALS_AT_ONCE", 2**10)
+    monkeypatch.setattr(tally, "WORTH_A_THREAD", 1)
+    pools = []
+    monkeypatch.setattr(threads, "ThreadPoolExecutor", lambda count: pools.append(count) or ThreadPoolExecutor(count))
+    one, three = (gallery(name).run(100_001, first=7, engine="compiled", workers=count) for count in (1, 3))
+    expected = one.records, one.to_dict()
+    assert not pools
+    assert three.records["trial"].to_pylist() == list(range(7, 100_008))
+    assert (three.records, three.to_dict()) == expected
+    assert set(pools) == {3}
