@@ -43,3 +43,8 @@ def _release(room: np.ndarray) -> None:
     rooms.append(room)
     while sum(map(len, rooms)) > MOST_SPARE_BYTES:
         rooms.pop(0)
+
+
+def keep_freed_memory() -> None:
+    """Once it has freed a block, glibc keeps twice as much for reuse. That covers what NumPy allocates for a chunk."""
+    np.empty(2**24, np.uint8)

@@ -11,6 +11,7 @@ from platformdirs import user_cache_path
 
 from simulator.clocks.clock import CheckedClock, Sine
 from simulator.engines.clicks import dark_draws
+from simulator.engines.compiled.buffers import keep_freed_memory
 from simulator.engines.compiled.kernels.sources import source_digest
 from simulator.engines.compiled.sharing import WIDE, amplitudes_touched
 from simulator.engines.protocol import Stretch, XiObserver
@@ -88,6 +89,7 @@ class Compiled:
 def _load() -> Callable[[Stretch, Blank, XiObserver | None], Iterator[Records]]:
     from simulator.engines.compiled.chunks import run
 
+    keep_freed_memory()
     with suppress(OSError):
         _marker().parent.mkdir(parents=True, exist_ok=True)
         _marker().touch()

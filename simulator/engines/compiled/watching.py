@@ -3,6 +3,7 @@
 import numpy as np
 
 from simulator.engines.compiled.bundles import Bundle, Mask, Systems
+from simulator.engines.compiled.kernels.trial_kernels import spread_over_trials
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.reduced import share_of
 
@@ -13,7 +14,7 @@ def watched_values(systems: Systems, watcher: Watcher, mask: Mask, rows: list[np
         shares = [share_of(watcher.particles, bundle.rays.particles) for bundle in bundles]
         found = [_by_ray(systems, watcher, bundle, len(bundles) == 1) for bundle in bundles]
         if trials is None and len(found) == 1 and found[0][0].ndim == 1:
-            found[0][0].take(found[0][1], out=rows[0], mode="clip")
+            spread_over_trials(np.ascontiguousarray(found[0][0], float), found[0][1], rows[0])
             continue
         which = slice(None) if trials is None else np.flatnonzero(trials)
         for row, values in zip(rows, watcher.combined([it[ray[which]] for it, ray in found], shares), strict=True):

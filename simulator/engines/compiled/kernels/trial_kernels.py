@@ -33,6 +33,13 @@ def read_clock(is_sine: bool, seed: Any, origins: Array, offset: int, dial: Any,
         readings[trial] = philox(seed, origins[trial] + offset, dial)
 
 
+@kernel(FLOATS, INDICES, FLOATS)
+def spread_over_trials(by_ray: Array, rays: Array, by_trial: Array) -> None:
+    """NumPy's `take` would first widen the indices."""
+    for trial in range(len(rays)):
+        by_trial[trial] = by_ray[rays[trial]]
+
+
 @kernel(FLOATS, INDICES, INDICES, (FLOATS, TABLE, uint32[:, ::1]), OFFSETS, uint8[::1], INDICES)
 def select(
     phases: Array, rays: Array, settings: Array, table: Any, first_outcomes: Array, codes: Array, new_rays: Array
