@@ -42,6 +42,8 @@ def commands(folder: Path) -> None:
 
 
 def memory(folder: Path) -> None:
+    # So that compiling is not measured.
+    command(EPR, "--engine", "compiled")
     for trials in ("1e7", "1e8"):
         seconds, peak = best(partial(command, EPR, "--trials", trials, "--out", folder / f"{trials}.parquet"), 1)
         size = sum(part.stat().st_size for part in (folder / f"{trials}.parquet").iterdir())

@@ -211,6 +211,17 @@ def test_lines_of_one_shape_are_read_as_any_others(load, monkeypatch):
     assert quick == load(program).to_dict()
 
 
+def test_a_repeated_line_follows_what_has_changed_since(load, monkeypatch):
+    gates = ["rx(a) q[i];", "x q[int(c[0])];", "ry(c[1]) q[0];", "h q;", "s q[2];"] * 2
+    changes = ["a += 0.25;", "i = (i + 1) % 3;", "c[0] = measure q[1];", "c[1] = measure q[2];", "if (c[1]) { end; }"]
+    lines = [line for change in changes * 4 for line in (*gates, change)]
+    program = "qubit[3] q; bit[2] c; float a = 0; int i = 0;\n" + "\n".join(lines)
+    assert len(lines) > shapes.FEWEST_LINES
+    quick = load(program).to_dict()
+    monkeypatch.setattr(shapes, "FEWEST_LINES", 10**9)
+    assert quick == load(program).to_dict()
+
+
 def test_an_angle_input_wraps(load):
     assert load("input angle t; qubit q; ry(t/2) q; bit c = measure q;", t=2.5 * pi).exact["c"] == pytest.approx(
         sin(pi / 8) ** 2

@@ -18,6 +18,7 @@ class Shaped(NamedTuple):
     statement: Any
     numbers: dict[str, float]
     line: int
+    text: str
 
 
 def stands_for_number(node: Any) -> bool:
@@ -45,7 +46,7 @@ def split(text: str, parse: Callable[[str], Any]) -> tuple[list[Shaped], str]:
             statement = shapes.get(shape)
         if isinstance(statement, _PLAIN):
             numbers = {f"Ω{n}": int(it) if it.isdigit() else float(it) for n, it in enumerate(pieces[1::2])}
-            found.append(Shaped(statement, numbers, index + 1))
+            found.append(Shaped(statement, numbers, index + 1, line))
             lines[index], taken = "", True
         elif taken and line.startswith("else"):
             return [], text

@@ -27,7 +27,7 @@ from simulator.formats.qasm.expressions import (
     literal,
 )
 from simulator.formats.qasm.flow import Flow, Variable
-from simulator.formats.qasm.library import GateLibrary
+from simulator.formats.qasm.library import Application, GateLibrary
 from simulator.formats.qasm.parsing import Reader, name_of, refusal
 from simulator.formats.qasm.shapes import Shaped
 from simulator.formats.qasm.turning import Turning
@@ -60,6 +60,8 @@ class _Translator:
         self.declarations = Declarations(inputs, self.circuit.sections["parameters"])
         self.control = Control(self.flow, self.circuit, self.declarations, self.block)
         self.globals: Names = ChainMap({}, CONSTANTS)
+        self._seen_gates: dict[str, Application] = {}
+        self._plain_gate: Application | None = None
 
     def program(self, statements: Sequence[Any]) -> dict[str, Any]:
         with self.flow.meeting("program"):
@@ -86,11 +88,25 @@ class _Translator:
                 break
             self.control.count_work()
             if isinstance(node, Shaped):
-                numbers = ChainMap({name: literal(it) for name, it in node.numbers.items()}, *names.maps)
-                self._by_cases(node.statement, numbers, f"{self.file}:{node.line}")
+                self._shaped(node, names)
             else:
+                self._seen_gates.clear()
                 self._by_cases(node, names, f"{self.file}:{node.span.start_line}")
         self.depth -= 1
+
+    def _shaped(self, node: Shaped, names: Names) -> None:
+        """A line that was one plain gate is that gate again, until anything but a gate has come between."""
+        self.circuit.place = f"{self.file}:{node.line}"
+        if seen := self._seen_gates.get(node.text):
+            self._apply(seen)
+            return
+        size, writes, self._plain_gate = self.circuit.size, self.flow.writes, None
+        numbers = ChainMap({name: literal(it) for name, it in node.numbers.items()}, *names.maps)
+        self._by_cases(node.statement, numbers, self.circuit.place)
+        if self.flow.writes != writes or not isinstance(node.statement, ast.QuantumGate):
+            self._seen_gates.clear()
+        elif self._plain_gate and self.circuit.size == size + 1:
+            self._seen_gates[node.text] = self._plain_gate
 
     def _by_cases(self, node: Any, names: Names, place: str) -> None:
         self.circuit.place, before = place, (self.circuit.size, self.flow.writes)
@@ -180,12 +196,18 @@ class _Translator:
 
     def _gate(self, node: Any, evaluator: Evaluator) -> None:
         for qubits in _broadcast([evaluator.qubits(operand) for operand in node.qubits]):
-            for label, operator, targets in self.library.applications(node, qubits, evaluator.names):
-                if operator is None:
-                    self._add("channels", label, targets, kraus="reset()")
-                elif targets:
-                    unitary = operator.expression(self.circuit.text) if isinstance(operator, Turning) else operator
-                    self._add("gates", label, targets, unitary=unitary)
+            for application in self.library.applications(node, qubits, evaluator.names):
+                self._apply(application)
+
+    def _apply(self, application: Application) -> None:
+        label, operator, targets = application
+        if operator is None:
+            self._add("channels", label, targets, kraus="reset()")
+        elif targets and isinstance(operator, Turning):
+            self._add("gates", label, targets, unitary=operator.expression(self.circuit.text))
+        elif targets:
+            self._add("gates", label, targets, unitary=operator)
+            self._plain_gate = application if self.flow.here.condition == 1 else None
 
     def _measure(self, measurement: Any, target: Thing | None, evaluator: Evaluator) -> None:
         if not isinstance(measurement, ast.QuantumMeasurement):
