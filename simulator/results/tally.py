@@ -57,7 +57,9 @@ class Tallier:
         by_trial = [own for own, sources in zip(formulas, self._sources, strict=True) if sources is None]
         self._shared = shared_parts(formula for own in by_trial for formula in own)
         held = max(map(len, by_trial), default=0) * 2 + len(self._shared)
-        self._at_once = max(16, min(MOST_TRIALS_AT_ONCE, MOST_VALUES_AT_ONCE // max(1, held)))
+        # Where combinations are only counted, a trial takes a byte or two of the cache in place of several floats.
+        most = MOST_TRIALS_AT_ONCE if any(by_trial) else 4 * MOST_TRIALS_AT_ONCE
+        self._at_once = max(16, min(most, MOST_VALUES_AT_ONCE // max(1, held)))
 
     def _few_sources(self, formulas: Sequence[Formula]) -> Sources | None:
         if not all(is_small([formula], 256) for formula in formulas):

@@ -1,6 +1,6 @@
 """Prints every ratio to another simulator, and what a second core gains.
 
-Parts can be named: `chains`, `wide`, `monitors`, `cores`. `--short` runs a tenth of the trials of the chains, and
+Parts can be named: `cores`, `chains`, `wide`, `monitors`. `--short` runs a tenth of the trials of the chains, and
 `--avx2` has Numba compile for a processor without AVX-512.
 """
 
@@ -75,7 +75,8 @@ def chains() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"chains": chains, "wide": wide.main, "monitors": monitors.main, "cores": cores.main}
+    # Aer leaves a thread behind, after which workers could not be forked.
+    parts = {"cores": cores.main, "chains": chains, "wide": wide.main, "monitors": monitors.main}
     print(machine())
     print(", ".join(f"{name} {version(name)}" for name in ("numba", "clifft", "qiskit-aer", "qutip")))
     for name in [word for word in sys.argv[1:] if not word.startswith("--")] or parts:
