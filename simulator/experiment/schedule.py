@@ -35,9 +35,10 @@ def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], bi
         latest = {read.device: read.visit for read in sorted(_new_reads(formula, awaited))}
         step.awaits += tuple(latest)
         sources = [visits[name][visit] for name, visit in latest.items()]
-        for edge in ((source, step) for source in (sources if until else _last_on_each_path(sources, places))):
-            flights.setdefault(edge, 0)
-            untils.update({edge: until} if until else {})
+        for source in sources if until else _last_on_each_path(sources, places):
+            flights.setdefault((source, step), 0)
+            if until:
+                untils[source, step] = until
 
     for particle, route in routes.items():
         coming = {name: iter(visits[name]) for name in route.visits}

@@ -90,8 +90,10 @@ class _Execution:
                     self.request.progress(piece.first + piece.trials - self.first, self.trials)
         storage = Storage(out.absolute(), self._provenance("records")) if out and is_parquet(out) else None
         whole = Clicks.joined(clicks) if clicks_kept == self.trials else None
-        run = Run(self.model, self.seed, self.first, self.trials, self.engine.name, records, tally, storage, whole)
-        run = replace(run, threads=threads_for(records, self.workers)) if records else run
+        threads = threads_for(records, self.workers) if records else 1
+        run = Run(
+            self.model, self.seed, self.first, self.trials, self.engine.name, records, tally, storage, whole, threads
+        )
         for name, sentence in run.alarms.items():
             with located(self.plan.description.locator), at("alarms", name):
                 warn(sentence)

@@ -1,16 +1,15 @@
 """Cuts jobs into tasks for several workers, and returns their pieces in order."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import AbstractContextManager
-from itertools import islice
 from typing import NamedTuple
 
 from simulator.engines.blas import one_thread
 from simulator.errors import WorkerError, repeat_warning, warn
 from simulator.results.records import Records, split
+from simulator.results.threads import in_order
 from simulator.runs import executors
 from simulator.runs.cluster import Cluster
 from simulator.runs.jobs import Job, Piece
@@ -92,7 +91,7 @@ def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = 
             for position, (job, first, count) in enumerate(work)
             for task in split(first, count, _task_size(job, count, workers, seconds))
         )
-        for piece in _in_order(futures, 3 * workers, cluster.result if cluster else Future.result):
+        for piece in _unless_lost(in_order(futures, 3 * workers, cluster.result if cluster else Future.result)):
             for sentence in piece.warnings:
                 repeat_warning(sentence)
             yield piece
@@ -132,17 +131,9 @@ def _must_run_in_order(job: Job, first: int, count: int) -> bool:
     return any(it - job.restart(it) > min(job.chunk, count // 2) for it in (first, first + count - 1))
 
 
-def _in_order(
-    futures: Iterator[Future[Piece]], ahead: int, result: Callable[[Future[Piece]], Piece]
-) -> Iterator[Piece]:
-    """Only a few tasks are out at a time, so that memory does not grow with the run."""
-    running: deque[Future[Piece]] = deque()
+def _unless_lost(pieces: Iterator[Piece]) -> Iterator[Piece]:
     try:
-        running.extend(islice(futures, ahead))
-        while running:
-            piece = result(running.popleft())
-            running.extend(islice(futures, 1))
-            yield piece
+        yield from pieces
     except Exception as error:
         # These are how the executors and Dask report a process or a scheduler that has gone.
         if isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed"):
