@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -24,25 +25,27 @@ def entries(estimate):
     return zip(*columns, strict=True) if isinstance(found["value"], list) else [columns]
 
 
-def loaded(case, folder):
-    if "circuit" in case:
-        (folder / "c.qasm").write_text(case["circuit"])
-    return simulator.load(case.get("scenario") or folder / "c.qasm")
+def written(case, folder):
+    path = folder / ("c.qasm" if "circuit" in case else "s.json")
+    path.write_text(case.get("circuit") or json.dumps(case["scenario"], indent=1))
+    return path
 
 
 @cases_with("exact")
 def test_statistics(case, tmp_path):
-    result, excused = loaded(case, tmp_path).run(engine="compiled"), case.get("exact_may_be_null", ())
+    with pytest.warns(simulator.ScenarioWarning) if "warns" in case else nullcontext():
+        result = simulator.load(written(case, tmp_path)).run(engine="compiled")
+    excused, tolerance = case.get("exact_may_be_null", ()), case.get("tolerance", 1e-9)
     for name, expected in case["exact"].items():
         expected = expected if isinstance(expected, list) else [expected]
         for (value, error, exact, counted), right in zip(entries(result.statistics[name]), expected, strict=True):
-            assert exact == (None if right is None or excused is True else pytest.approx(right, abs=1e-9))
+            assert exact == (None if right is None or excused is True else pytest.approx(right, abs=tolerance))
             if right is None:
                 assert value is None
             elif counted >= 100 and not case.get("too_rare_to_sample"):
                 usual = case.get("errors", {}).get(name)
                 assert abs(value - right) <= 5 * error + 5 / counted
-                assert error == pytest.approx(usual, rel=0.35) if usual else error < 0.2
+                assert error == pytest.approx(usual, rel=0.35) if usual else error < 0.2 * case.get("scale", 1)
     for name, chances in case.get("distributions", {}).items():
         rows = {tuple(row["values"]): row for row in result.distributions[name]}
         for values, chance in chances:
@@ -68,10 +71,10 @@ def test_clicks(case, engine):
     assert [list(row.values()) for row in result.clicks.to_pylist()] == case["clicks"]
 
 
+@pytest.mark.parametrize("engine", ENGINES)
 @cases_with("warns")
-def test_warnings(case, simulate):
-    Path("s.json").write_text(json.dumps(case["scenario"], indent=1))
-    status, _, err = simulate("s.json", "--trials", 10)
+def test_warnings(case, engine, simulate):
+    status, _, err = simulate(written(case, Path()), "--trials", 10, "--engine", engine)
     assert status == 0
     assert re.search(case["warns"], err)
     assert "clock" in case["scenario"] or re.search(r"s\.json:\d+: ", err)

@@ -26,14 +26,14 @@ def bind_conditions(steps: Sequence[Step], binder: Binder) -> Iterator[tuple[Ste
         with at(*apparatus.key, "choose"):
             tree = tree_of(choose)
             for step in steps:
-                step.choose = binder.formula(tree, step.visit)
+                step.choose = _number(binder, tree, step)
                 if isinstance(step.choose, float) and not math.isnan(step.choose):
                     apparatus.setting(step.choose)
                 yield step, step.choose
     if isinstance(apparatus, Steered):
         with at(*apparatus.key, apparatus.main_key):
             for step in steps:
-                step.controls = tuple(binder.formula(node, step.visit) for node in apparatus.steering.controls)
+                step.controls = tuple(_number(binder, node, step) for node in apparatus.steering.controls)
                 yield from ((step, control) for control in step.controls)
             apparatus.check([binder.algebra.extent(control) for control in steps[-1].controls], len(steps))
     for name in device.reads():
@@ -42,19 +42,29 @@ def bind_conditions(steps: Sequence[Step], binder: Binder) -> Iterator[tuple[Ste
             yield from ((step, binder.formula(tree, step.visit)) for step in steps)
 
 
+def _number(binder: Binder, tree: Node, step: Step) -> Formula:
+    """One that the step needs only if its loops go on and its `when` holds."""
+    needed = [*(guard.going for guard in step.guards), *([] if step.when is None else [step.when])]
+    return binder.in_device(binder.formula(tree, step.visit), tree, needed)
+
+
 def _when(steps: Sequence[Step], tree: Node, binder: Binder) -> Iterator[tuple[Step, Formula]]:
     draws = [node for node in descendants(tree) if isinstance(node, Call) and node.function == "chance"]
     if len(draws) > 1 or any(len(draw.arguments) != 1 for draw in draws):
         raise ScenarioError("a device has one reading for chance, so write it once, with one probability: chance(0.3).")
     for step in steps:
+        going = [guard.going for guard in step.guards]
         if not draws:
-            step.when = binder.condition(tree, step.visit)
+            step.when = binder.in_device(binder.condition(tree, step.visit), tree, going)
         else:
-            probability = binder.formula(draws[0].arguments[0], step.visit)
+            probability = _number(binder, draws[0].arguments[0], step)
             if isinstance(probability, float) and (probability < -1e-12 or probability > 1 + 1e-12):
                 at_visit = f" at visit {step.visit}" if step.visit else ""
                 raise ScenarioError(f"chance takes a probability from 0 to 1, but this is {probability:g}{at_visit}.")
-            step.when = binder.condition_given_chance(tree, step.visit, True)
-            step.chance = Chance(probability, binder.condition_given_chance(tree, step.visit, False))
+            step.when, otherwise = (
+                binder.in_device(binder.condition_given_chance(tree, step.visit, it), tree, going)
+                for it in (True, False)
+            )
+            step.chance = Chance(probability, otherwise)
             yield from ((step, formula) for formula in step.chance)
         yield step, step.when

@@ -45,14 +45,16 @@ class Walk:
                     yield Stop(self._flight, item, guards, self._conditions)
                     self._flight, self._conditions = 0, ()
             if route.until is not None:
-                done, condition = self._rounds[route.key], self._until(route)
+                # The condition of the last round decides nothing.
+                needed = [*(guard.going for guard in outer), going] if number + 1 < route.count else [0.0]
+                done, condition = self._rounds[route.key], self._until(route, needed)
                 self._rounds[route.key] += 1
                 if number + 1 < route.count:
                     going = self.binder.apply("unless", going, condition)
                     guards = (*outer, Guard(going, loop, done))
                     self._conditions = ((condition, route.key),)
 
-    def _until(self, route: Route) -> Formula:
+    def _until(self, route: Route, needed: Sequence[Formula]) -> Formula:
         with at(*route.key):
             tree, number = tree_of(route.until), self._rounds[route.key]
             for name, index in mentions(tree) if number == 0 else ():
@@ -61,7 +63,7 @@ class Walk:
                         f"{quote(name)} is visited several times in a round, but here it means its visit of the "
                         f"round's number. Index it, as in {name}[2*visit + 1]."
                     )
-            return self.binder.condition(tree, number)
+            return self.binder.in_device(self.binder.condition(tree, number), tree, needed)
 
 
 def idle_stretches(steps: Sequence[Step]) -> dict[Step, tuple[int, ...]]:

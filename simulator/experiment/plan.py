@@ -10,7 +10,7 @@ import networkx as nx
 from simulator import limits
 from simulator.clocks.clock import Clock
 from simulator.clocks.ticks import format_ticks
-from simulator.errors import ScenarioError
+from simulator.errors import Key, ScenarioError
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.dependence import Dependence
 from simulator.experiment.description import Description
@@ -56,6 +56,8 @@ class Plan:
     statistics: Statistics
     distributions: Mapping[str, Distribution]
     bit_strings: BitStrings | None
+    # For each key and warning, the formulas that call for it where they are undefined.
+    undefined_in_devices: Mapping[tuple[Key, str], Sequence[Formula]]
     # Formulas and steps are linked too deeply for pickle, so a plan travels as its description.
     remake: Callable[[Description], "Plan"]
 

@@ -46,7 +46,9 @@ def make_plan_again(description: Description) -> Plan:
 
 def with_questions(plan: Plan, statistics: Named, distributions: Named) -> Plan:
     """The same experiment with other statistics and distributions, which are in no file."""
-    shown = Binder(plan.scope.afresh(), plan.outputs, {name: it.device.kind for name, it in plan.apparatus.items()})
+    kinds = {name: it.device.kind for name, it in plan.apparatus.items()}
+    with unwarned():
+        shown = _binder(plan.scope.afresh(), plan.outputs, kinds, _shown_formulas(plan.description))
     description = replace(plan.description, statistics=statistics, distributions=distributions)
     bound = bind_statistics(statistics, shown), bind_distributions(distributions, shown)
     return replace(plan, description=description, statistics=bound[0], distributions=bound[1])
@@ -80,10 +82,8 @@ def _plan(description: Description) -> Plan:
 
     kinds = {name: device.kind for name, device in declared.items()}
     watches = {name: registers[name] for name in made.watches}
-    results = Binder(scope, {name: it for name, it in registers.items() if name not in watches}, kinds)
-    for name, given in description.formulas.items():
-        with at("formulas", name):
-            results.define(name, tree_of(given))
+    readable = {name: it for name, it in registers.items() if name not in watches}
+    results = _binder(scope, readable, kinds, description.formulas)
     graph = step_graph(visits, routes, results)
     steps = schedule(graph)
     largest, dependence = largest_system(steps, dimensions), dependence_of(visits, steps, period)
@@ -91,7 +91,8 @@ def _plan(description: Description) -> Plan:
     bits, declared_bits = _bind_bits(description.bits, results, watches)
     flags, alarms = _bind_bits(_alarms(description), results, watches, "alarms")
     outputs = declared_bits | alarms | watches if description.bits else registers
-    shown = Binder(scope, outputs, kinds) if description.bits or watches else results
+    with unwarned():
+        shown = _binder(scope, outputs, kinds, _shown_formulas(description)) if description.bits or watches else results
     statistics, distributions = (
         bind_statistics(description.statistics, shown),
         bind_distributions(description.distributions, shown),
@@ -100,8 +101,21 @@ def _plan(description: Description) -> Plan:
     return Plan(
         description, scope, trials, seed, period, clock, selection, routes, dimensions, apparatus, visits, made.watches,
         graph, steps, largest, dependence, registers, bits | flags, outputs, statistics, distributions, strings,
-        make_plan_again,
+        results.undefined.in_devices, make_plan_again,
     )  # fmt: skip
+
+
+def _binder(scope: Scope, registers: Mapping[str, Register], kinds: Mapping[str, str], formulas: Named) -> Binder:
+    binder = Binder(scope, registers, kinds)
+    for name, given in formulas.items():
+        with at("formulas", name):
+            binder.define(name, tree_of(given))
+    return binder
+
+
+def _shown_formulas(description: Description) -> Named:
+    """Those that statistics may use. Beside bits there are none, since the results that they read are not recorded."""
+    return {} if description.bits else description.formulas
 
 
 def _alarms(description: Description) -> Named:
@@ -125,8 +139,8 @@ def _bind_bits(
             _check_name(name, True, given)
             if name in watches:
                 raise ScenarioError("this name is taken by a watch. Each column needs its own.")
-            for position, condition in enumerate(conditions):
-                bits[Read(name, position, 0)] = results.condition(tree_of(condition))
+            for position, tree in enumerate(map(tree_of, conditions)):
+                bits[Read(name, position, 0)] = results.in_device(results.condition(tree), tree)
         registers[name] = CodedRegister(name, len(conditions), ("",), conditions is entry, _BIT_TABLE)
     return bits, registers
 

@@ -54,7 +54,7 @@ class Algebra:
             operation == "**" and not _is_rising_power(operands)
         ):
             operands = tuple(map(self.settled, operands))
-        formula = self._plain(operation, *operands)
+        formula = self.plain(operation, *operands)
         if isinstance(formula, float) and isinstance(size := self._size_after(operation, operands), float):
             return Remainder.of(formula, size)
         return formula
@@ -86,15 +86,16 @@ class Algebra:
         varying = [it for it in operands if not isinstance(it, float)]
         is_scaling = operation in ("*", "negative") or (operation == "/" and constants == [operands[1]])
         if operation == "+" and constants:
-            rest, offset = self._affine(varying[0], depth - 1) if len(varying) == 1 else (self._plain("+", *varying), 0)
+            rest, offset = self._affine(varying[0], depth - 1) if len(varying) == 1 else (self.plain("+", *varying), 0)
             return rest, offset + sum(constants)
         if is_scaling and len(varying) == 1:
             rest, offset = self._affine(varying[0], depth - 1)
-            if offset and isinstance(scaled := self._plain(operation, offset, *constants), float):
-                return self._plain(operation, rest, *constants), scaled
+            if offset and isinstance(scaled := self.plain(operation, offset, *constants), float):
+                return self.plain(operation, rest, *constants), scaled
         return formula, 0.0
 
-    def _plain(self, operation: str, *operands: Formula) -> Formula:
+    def plain(self, operation: str, *operands: Formula) -> Formula:
+        """With the operands as they are."""
         constants = [it for it in operands if isinstance(it, float)]
         if len(constants) == len(operands):
             with np.errstate(all="ignore"):
@@ -108,14 +109,14 @@ class Algebra:
 
     def _comparison(self, sign: str, *sides: Formula) -> Formula:
         if all(self.extent(side).whole for side in sides):
-            return self._plain(sign, *sides)
-        return self._plain(sign, *sides, self._largest([size for it in sides if (size := self._size(it)) is not None]))
+            return self.plain(sign, *sides)
+        return self.plain(sign, *sides, self._largest([size for it in sides if (size := self._size(it)) is not None]))
 
     def settled(self, formula: Formula) -> Formula:
         """Exactly 0 where it equals 0, since a root or a floor would magnify what rounding left."""
         if self.extent(formula).whole or self._size(formula) is None:
             return formula
-        return self._plain("*", formula, self._comparison("!=", formula, 0.0))
+        return self.plain("*", formula, self._comparison("!=", formula, 0.0))
 
     def _size(self, formula: Formula) -> Formula | None:
         if isinstance(formula, Read):
@@ -133,25 +134,25 @@ class Algebra:
         if operation == "+":
             if self._is_blurred and len(known := [size for size in sizes if size is not None]) > 1:
                 # The errors of single precision leave no room to spare, so they must add up.
-                return self._largest([self._plain("+", *known), *map(self._modulus, operands)])
+                return self._largest([self.plain("+", *known), *map(self._modulus, operands)])
             return self._largest([self._modulus(it) if s is None else s for it, s in zip(operands, sizes, strict=True)])
         if operation == "*" and any(size is not None for size in sizes):
             product, size = operands[0], sizes[0]
             for factor, own in zip(operands[1:], sizes[1:], strict=True):
                 pairs = (size, factor), (own, product)
-                scaled = [self._plain("*", s, self._modulus(other)) for s, other in pairs if s is not None]
-                product, size = self._plain("*", product, factor), self._largest(scaled) if scaled else None
+                scaled = [self.plain("*", s, self._modulus(other)) for s, other in pairs if s is not None]
+                product, size = self.plain("*", product, factor), self._largest(scaled) if scaled else None
             return size
         if operation in ("either", "min", "max"):
             return self._largest(known) if (known := [size for size in sizes if size is not None]) else None
         if sizes[0] is None or operation in ("negative", "abs"):
             return sizes[0]
         if operation == "/":
-            return self._plain("/", sizes[0], self._modulus(operands[1]))
+            return self.plain("/", sizes[0], self._modulus(operands[1]))
         if not _is_rising_power(operands):
             return None
-        lower = self._plain("**", self._modulus(operands[0]), self._plain("+", operands[1], -1.0))
-        return self._plain("*", sizes[0], lower)
+        lower = self.plain("**", self._modulus(operands[0]), self.plain("+", operands[1], -1.0))
+        return self.plain("*", sizes[0], lower)
 
     def _modulus(self, formula: Formula) -> Formula:
         if isinstance(formula, Apply) and formula.operation == "negative":
@@ -160,13 +161,13 @@ class Algebra:
             modulus = register.moduli[formula.field]
             if modulus is not None:
                 return modulus
-        return formula if self.extent(formula).low >= 0 else self._plain("abs", formula)
+        return formula if self.extent(formula).low >= 0 else self.plain("abs", formula)
 
     def _largest(self, sizes: Sequence[Formula]) -> Formula:
         least = float(max((size for size in sizes if isinstance(size, float)), default=0.0))
         varying = [it for it in dict.fromkeys(sizes) if not isinstance(it, float) and self.extent(it).high > least]
         candidates = [*varying, least] if least or not varying else varying
-        return self._plain("largest", *candidates) if len(candidates) > 1 else candidates[0]
+        return self.plain("largest", *candidates) if len(candidates) > 1 else candidates[0]
 
 
 def _is_rising_power(operands: Sequence[Formula]) -> bool:

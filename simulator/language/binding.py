@@ -1,7 +1,7 @@
 """From expressions over results to formulas: conditions, the angles of feedback, and the insides of statistics."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from simulator.language.nodes import Call, Chain, Field, Index, Name, Node, Slic
 from simulator.language.operations import EQUALITY, equal
 from simulator.language.registers import CodedRegister, Register
 from simulator.language.syntax import COMPARISONS
+from simulator.language.undefined import Suspect, UndefinedChecks
 from simulator.language.visits import (
     FOLDS,
     VISIT,
@@ -52,19 +53,41 @@ class Binder(Arithmetic[Formula]):
         self.algebra = Algebra(registers)
         self.has_visit = not (VISIT in others or VISIT in registers or scope.knows(VISIT))
         self._place = _Place()
+        self.undefined = UndefinedChecks(self.algebra)
+        self._node: Node | None = None
         self._named: dict[str, Formula] = {}
+        self._named_trees: dict[str, Node] = {}
         self._folds: dict[Hashable, list[Formula]] = {}
         self._checked: set[Hashable] = set()
         self._warned: set[tuple[str, int, float | None]] = set()
 
     def apply(self, operation: str, *operands: Formula) -> Formula:
-        return self.algebra.apply(operation, *operands)
+        formula = self.algebra.apply(operation, *operands)
+        self.undefined.note(self._node, operation, operands, formula)
+        return formula
+
+    def bind(self, node: Node) -> Formula:
+        outer, self._node = self._node, node
+        try:
+            return super().bind(node)
+        finally:
+            self._node = outer
+
+    def suspects(self, *trees: Node) -> tuple[Suspect, ...]:
+        """The parts of expressions, already bound, that can be undefined."""
+        return self.undefined.suspects(trees, self._named_trees)
+
+    def in_device(self, formula: Formula, tree: Node, needed: Sequence[Formula] = ()) -> Formula:
+        """With undefined arithmetic as a missing result. The device works it out only if all of `needed` hold."""
+        if not self.undefined.can_be_undefined(formula):
+            return formula
+        return self.undefined.as_missing(formula, needed, self.suspects(tree))
 
     def define(self, name: str, node: Node) -> None:
         """Gives a formula a name, by which later ones share it."""
         if not name.isidentifier() or name in self.others or self.scope.knows(name) or name == VISIT:
             raise ScenarioError("a formula needs a name of letters, digits and _ that nothing else has.")
-        self._named[name] = self.formula(node)
+        self._named[name], self._named_trees[name] = self.formula(node), node
 
     def formula(self, node: Node, visit: int | None = None, is_in_series: bool = False) -> Formula:
         return self._bound(node, _Place(visit, visit, is_in_series=is_in_series))

@@ -1,7 +1,7 @@
 """Distributions: how often each value, or each combination of values, comes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from simulator.language.arithmetic import tree_of
 from simulator.language.binding import Binder
 from simulator.language.formulas import Formula, Read
 from simulator.language.registers import Register
+from simulator.language.undefined import Suspect
 
 WORD = 32
 
@@ -21,6 +22,7 @@ class Distribution:
     labels: tuple[str, ...]
     formulas: tuple[Formula, ...]
     computed: tuple[bool, ...]
+    suspects: tuple[Suspect, ...] = field(default=(), kw_only=True)
 
 
 def bind_distributions(given: Mapping[str, object], results: Binder) -> dict[str, Distribution]:
@@ -30,9 +32,11 @@ def bind_distributions(given: Mapping[str, object], results: Binder) -> dict[str
             texts = entry if isinstance(entry, list | tuple) else [entry]
             if not texts:
                 raise ScenarioError("expected an expression over results, or a list of them, found an empty list.")
-            formulas = tuple(results.algebra.settled(results.formula(tree_of(text))) for text in texts)
+            trees = [tree_of(text) for text in texts]
+            formulas = tuple(results.algebra.settled(results.formula(tree)) for tree in trees)
             computed = tuple(not isinstance(formula, Read) for formula in formulas)
-            distributions[name] = Distribution(tuple(map(str, texts)), formulas, computed)
+            labels = tuple(map(str, texts))
+            distributions[name] = Distribution(labels, formulas, computed, suspects=results.suspects(*trees))
     return distributions
 
 

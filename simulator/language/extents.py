@@ -39,8 +39,8 @@ TRUTH = Extent(0.0, 1.0, True)
 def extent_after(operation: str, operands: Sequence[Extent]) -> Extent:
     if operation in COMPARISONS or operation in ("and", "or", "not", "clicked", "unless"):
         return TRUTH
-    if operation == "only":
-        return operands[1]
+    if operation in ("only", "defined"):
+        return operands[-1]
     if operation in ("sin", "cos"):
         return Extent(-1.0, 1.0)
     low, high = _bounds(operation, operands)

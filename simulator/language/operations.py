@@ -1,17 +1,18 @@
 """The operations of formulas, alike on one trial and on arrays of trials.
 
-NaN means that a result is missing, and spreads to everything that reads it. Arithmetic that fails, such as 0/0,
-gives infinity instead, so that the two are never confused.
+NaN means that a result is missing, and infinity that arithmetic is undefined, as 0/0 is. Each spreads to everything
+that needs it, and where they meet, the result is missing.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 Numbers = float | np.ndarray
 
 EQUALITY = 1e-9
+UNDEFINED = np.inf
 
 
 def equal(a: Numbers, b: Numbers, size: Numbers = 0.0) -> np.ndarray:
@@ -34,7 +35,6 @@ _PLAIN_COMPARISONS: dict[str, Callable[..., np.ndarray]] = {
     "==": np.equal, "!=": np.not_equal, "<": np.less, ">": np.greater, "<=": np.less_equal, ">=": np.greater_equal,
 }  # fmt: skip
 OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
-    "+": np.add,
     "*": np.multiply,
     "/": np.divide,
     "**": np.power,
@@ -43,8 +43,6 @@ OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
     "whole": np.rint,
     "min": np.minimum,
     "max": np.maximum,
-    "and": np.logical_and,
-    "or": np.logical_or,
     "not": np.logical_not,
     "asin": np.arcsin,
     "acos": np.arccos,
@@ -56,28 +54,53 @@ OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
 ASSOCIATIVE = ("+", "*", "and", "or", "min", "max", "largest")
 
 
+def _logical(deciding: bool, a: Numbers, b: Numbers) -> np.ndarray:
+    """`or` is decided by a true side and `and` by a false one, and the other side may then be undefined."""
+    both = np.add(a, b)
+    is_decided = (a == deciding) | (b == deciding)
+    return np.where(is_decided & ~np.isnan(both), deciding, np.where(np.isfinite(both), not deciding, both))
+
+
+def _only(condition: Numbers, value: Numbers) -> np.ndarray:
+    """The value where the condition holds, and else missing."""
+    return np.where(condition > 0, np.where(np.isinf(condition), UNDEFINED, value), np.nan)
+
+
+def _either(found: Numbers, other: Numbers) -> np.ndarray:
+    return np.where(np.isnan(found), other, found)
+
+
+# These say for themselves what becomes of missing and undefined operands.
+_SELECTING: dict[str, Callable[..., Numbers]] = {
+    "+": np.add,
+    "largest": np.fmax,
+    "and": partial(_logical, False),
+    "or": partial(_logical, True),
+    "clicked": lambda result: 1.0 - np.isnan(result),
+    "defined": lambda value: np.where(np.isinf(value), np.nan, value),
+    "only": _only,
+    # Whether a loop goes on: it did so far, and its condition does not hold, or is missing.
+    "unless": lambda going, condition: np.where(condition > 0, 0.0, going),
+    "either": _either,
+}
+
+
 def operate(operation: str, operands: Sequence[Numbers]) -> Numbers:
     """Call this with NumPy's floating-point warnings off."""
-    first = operands[0]
-    if operation == "+":
-        return reduce(np.add, operands)
-    if operation == "largest":
-        return reduce(np.fmax, operands)
-    if operation == "clicked":
-        return 1.0 - np.isnan(first)
-    if operation == "only":
-        # The second operand where the first holds, and else missing.
-        return np.where(first > 0, operands[1], np.nan)
-    if operation == "unless":
-        # Whether a loop goes on: it did so far, and its condition does not hold, or is missing.
-        return np.where(operands[1] > 0, 0.0, first)
-    if operation == "either":
-        return reduce(lambda found, other: np.where(np.isnan(found), other, found), operands)
     if operation in COMPARISONS:
-        holds = (COMPARISONS if len(operands) == 3 else _PLAIN_COMPARISONS)[operation](*operands)
-        return np.where(np.isnan(first) | np.isnan(operands[1]), np.nan, holds)
+        holds = (COMPARISONS[operation] if len(operands) > 2 else _PLAIN_COMPARISONS[operation])(*operands)
+        return _where_known(holds, operands[:2])
     if len(operands) > 2:
         return reduce(lambda a, b: operate(operation, (a, b)), operands)
-    result = np.asarray(OPERATIONS[operation](*operands), dtype=float)
-    missing = np.isnan(first) | np.isnan(operands[-1])
-    return np.where(missing, np.nan, np.where(np.isfinite(result), result, np.inf))
+    if len(operands) == 1 and operation in (*ASSOCIATIVE, "either"):
+        return operands[0]
+    if operation in _SELECTING:
+        return _SELECTING[operation](*operands)
+    result = OPERATIONS[operation](*operands)
+    return _where_known(np.where(np.isfinite(result), result, UNDEFINED), operands)
+
+
+def _where_known(result: np.ndarray, operands: Sequence[Numbers]) -> np.ndarray:
+    # The greater modulus is missing if either operand is, and else undefined if either is.
+    unknown = np.maximum(np.abs(operands[0]), np.abs(operands[1])) if len(operands) > 1 else np.abs(operands[0])
+    return np.where(unknown < UNDEFINED, result, unknown)

@@ -1,7 +1,7 @@
 """Statistics: arithmetic over means, probabilities and correlations of results."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from simulator import limits
 from simulator.errors import ScenarioError, at, listing, quote, suggest
@@ -11,6 +11,7 @@ from simulator.language.binding import OF_RESULTS, Binder
 from simulator.language.extents import Extent
 from simulator.language.formulas import Formula, Read
 from simulator.language.nodes import Call, Field, Index, Name, Node, Unary, children, descendants
+from simulator.language.undefined import Suspect
 from simulator.language.visits import VISIT, growing_slices, mentions, uses_visit
 
 _ARGUMENTS = {"mean": ("x",), "probability": ("condition",), "variance": ("x",), "correlation": ("x", "y")}
@@ -21,6 +22,7 @@ class Term:
     """One `mean`, `variance` or `correlation` of `quantities`, in the trials of `selection`.
 
     A mean's value is `offset` more than that of its quantity. `extent` bounds the value, and `blur` is its rounding.
+    `suspects` are its parts that can be undefined.
     """
 
     kind: str
@@ -29,6 +31,7 @@ class Term:
     offset: float
     extent: Extent
     blur: float = 0.0
+    suspects: tuple[Suspect, ...] = ()
 
     @property
     def formulas(self) -> tuple[Formula, ...]:
@@ -220,15 +223,13 @@ class _StatisticBinder(Arithmetic[Expression]):
             # Its bound is for a small share of trials at the far end, which adds that share of the width squared.
             width = extent.high - extent.low
             offset, extent = 0.0, Extent(0.0, width * width)
-        return self._made_once(kind, selection, quantities, offset, extent)
+        return self._made_once(Term(kind, selection, quantities, offset, extent, 0.0, results.suspects(*arguments)))
 
-    def _made_once(
-        self, kind: str, selection: Formula, quantities: tuple[Formula, ...], offset: float, extent: Extent
-    ) -> Term:
-        key = kind, selection, quantities, offset
+    def _made_once(self, term: Term) -> Term:
+        key = term.kind, term.formulas, term.offset
         if key not in self._made:
-            blurs = (self.results.registers[read.device].blur for read in quantities if isinstance(read, Read))
-            self._made[key] = Term(*key, extent, max(blurs, default=0.0) if kind == "mean" else 0.0)
+            blurs = (self.results.registers[read.device].blur for read in term.quantities if isinstance(read, Read))
+            self._made[key] = replace(term, blur=max(blurs, default=0.0)) if term.kind == "mean" else term
         return self._made[key]
 
     def summaries(self) -> Series:
@@ -237,7 +238,7 @@ class _StatisticBinder(Arithmetic[Expression]):
             for place, field in enumerate(register.fields if register.has_means else ()):
                 label, extent = f"{name}.{field}".removesuffix("."), register.extent(place)
                 terms = (
-                    self._made_once("mean", 1.0, (Read(name, visit, place),), 0.0, extent)
+                    self._made_once(Term("mean", 1.0, (Read(name, visit, place),), 0.0, extent))
                     for visit in range(register.visits)
                 )
                 found[label] = tuple(

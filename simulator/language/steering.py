@@ -101,13 +101,18 @@ class _Compiler:
             case Unary("-" | "+" as sign, inner):
                 operand = self._node(inner)
                 return lambda controls: -operand(controls) if sign == "-" else operand(controls)
-            case Chain(signs, operands):
-                first, *others = map(self._node, operands)
-                steps = list(zip(signs, others, strict=True))
+            case Chain(signs, (leading, *operands)):
+                first, steps = self._node(leading), list(map(self._step, signs, operands))
                 return lambda controls: reduce(
                     lambda a, step: _combine(step[0], a, step[1](controls)), steps, first(controls)
                 )
         raise ScenarioError("`not` takes a condition on results, not an operator.")
+
+    def _step(self, sign: str, operand: Node) -> tuple[str, Batch]:
+        if sign == "/" and self._varies(operand) and self._is_real(operand):
+            # As a control, the reciprocal is a missing result where it is undefined.
+            return "*", self._node(Chain(("/",), (parse("1"), operand)))
+        return sign, self._node(operand)
 
 
 def _constant(value: Value) -> Batch:

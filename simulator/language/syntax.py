@@ -37,7 +37,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _NOT, _COMPARE, _SIGN = 3, 4, 7
-_LEVELS = {
+LEVELS = {
     "or": 1,
     "and": 2,
     **dict.fromkeys(COMPARISONS, _COMPARE),
@@ -57,6 +57,11 @@ _HINTS = {
     "†": "Write dagger(A).",
     "√": "Write sqrt(x).",
 }
+
+
+def level_of_sign(sign: str) -> int:
+    """Of one that stands before its operand."""
+    return _NOT if sign == "not" else _SIGN
 
 
 def parse(text: str) -> Node:
@@ -113,12 +118,12 @@ class _Parser:
     def expression(self, above: int) -> Node:
         if self.next in ("-", "+", "not"):
             sign = self.take()
-            left: Node = Unary(sign, self.nested(_NOT if sign == "not" else _SIGN))
+            left: Node = Unary(sign, self.nested(level_of_sign(sign)))
         else:
             left = self.suffixed(self.atom())
-        while (level := _LEVELS.get(self.next, 0)) > above:
+        while (level := LEVELS.get(self.next, 0)) > above:
             signs, operands = [], [left]
-            while _LEVELS.get(self.next) == level:
+            while LEVELS.get(self.next) == level:
                 signs.append(self.take())
                 # A power groups to the right, and its exponent may carry a sign.
                 operands.append(self.nested(_SIGN) if signs[-1] == "**" else self.expression(level))

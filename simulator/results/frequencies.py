@@ -7,6 +7,7 @@ import numpy as np
 
 from simulator.language.distributions import Distribution
 from simulator.language.operations import EQUALITY, Numbers
+from simulator.language.undefined import described
 from simulator.results.outcomes import tidy_chance
 
 MOST_ROWS = 2**20
@@ -21,14 +22,23 @@ class Frequencies(NamedTuple):
 
     @classmethod
     def of(cls, columns: Sequence[Numbers], weights: np.ndarray) -> "Frequencies":
-        """Of the cases in which all values are there, and finite."""
+        """Of the cases in which all values are there. Undefined ones have rows, which are not shown."""
         values = np.array([np.broadcast_to(column, len(weights)) for column in columns]) + 0.0
-        if not (present := np.isfinite(values).all(axis=0)).all():
+        if not (present := ~np.isnan(values).any(axis=0)).all():
             values, weights = values[:, present], weights[present]
         order = np.lexsort(values[::-1]) if len(values) > 1 else np.argsort(values[0])
         values = values[:, order]
         starts = np.flatnonzero(np.concatenate([[True], (values[:, 1:] != values[:, :-1]).any(axis=0)])[: len(order)])
         return cls(values[:, starts], np.add.reduceat(weights[order], starts) if len(order) else weights)
+
+    def defined(self) -> "Frequencies":
+        are_defined = np.isfinite(self.values).all(axis=0)
+        return Frequencies(self.values[:, are_defined], self.weights[are_defined])
+
+
+def undefined_note(distribution: Distribution, seen: Frequencies) -> str | None:
+    count = int(seen.weights.sum() - seen.defined().weights.sum())
+    return f"{count:,} of the trials are in no row, since {described(distribution.suspects)}" if count else None
 
 
 def added(one: Frequencies | None, other: Frequencies | None) -> Frequencies | None:
@@ -41,6 +51,7 @@ def added(one: Frequencies | None, other: Frequencies | None) -> Frequencies | N
 
 def distribution_rows(distribution: Distribution, seen: Frequencies | None, exact: Frequencies | None) -> Rows:
     """Each combination that came or that can come. What is not known is None."""
+    seen, exact = seen and seen.defined(), exact and exact.defined()
     sides = [side for side in (seen, exact) if side is not None]
     if not sides:
         return []

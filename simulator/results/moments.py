@@ -13,8 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.language.operations import Numbers
+from simulator.language.extents import TRUTH
+from simulator.language.operations import UNDEFINED, Numbers
 from simulator.language.statistics import Term
+from simulator.language.undefined import cure, described
 
 # The powers of each quantity in each sum. The first sum counts the trials.
 POWERS: dict[str, tuple[tuple[int, ...], ...]] = {
@@ -70,6 +72,9 @@ class Slope(NamedTuple):
 def trial_moments(term: Term, values: Sequence[Numbers], length: int) -> Moments:
     """What each trial adds, as [sum, trial], from the values of the term's formulas. One that does not count adds 0."""
     selection, *quantities = values
+    if term.suspects:
+        # A trial whose selection is undefined makes the term so, if it has the results to count.
+        quantities = [quantity + np.where(np.isinf(selection), UNDEFINED, 0.0) for quantity in quantities]
     counts = np.empty(length, bool)
     counts[:] = (selection > 0) & ~np.isnan(quantities[0]) & ~np.isnan(quantities[-1])
     spans, scaled, is_all = [], [], counts.all()
@@ -107,7 +112,7 @@ def reframing(term: Term, old: Spans, new: Spans) -> np.ndarray:
 def term_slope(term: Term, moments: Moments) -> Slope:
     """For sums in which some trial counts."""
     if not np.isfinite(moments.sums).all():
-        raise Undefined(FAILED_ARITHMETIC)
+        raise Undefined(_undefined_in(term))
     if term.kind == "correlation":
         return _correlation(moments)
     if term.kind == "variance":
@@ -118,6 +123,16 @@ def term_slope(term: Term, moments: Moments) -> Slope:
     (centre, unit), (count, total) = moments.spans[0].frame(), moments.sums.tolist()
     mean = (centre / unit * count + total) / count * unit if total else centre
     return Slope(term.offset + mean, np.array([-total / count, 1]) / count, unit)
+
+
+def _undefined_in(term: Term) -> str:
+    if not term.suspects:
+        return FAILED_ARITHMETIC
+    function = "probability" if term.extent == TRUTH else term.kind
+    return (
+        f"in some trials that count, {described(term.suspects)}. "
+        f"Select the others with a last argument, as in {function}(…, {cure(term.suspects)})"
+    )
 
 
 def _correlation(moments: Moments) -> Slope:

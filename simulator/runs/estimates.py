@@ -50,8 +50,10 @@ class Entry:
 
     @property
     def note(self) -> str | None:
-        notes = self._measured.note, self.model.predictions.of(self.statistic).note
-        return "; ".join(note for note in notes if note) or None
+        measured, exact = self._measured.note, self.model.predictions.of(self.statistic).note
+        if measured and exact and measured.partition(": ")[2] == exact.partition(": ")[2]:
+            return f"no value, and {exact}"
+        return "; ".join(note for note in (measured, exact) if note) or None
 
     @property
     def distance(self) -> float | None:

@@ -15,6 +15,7 @@ from simulator.results.sinks import as_spreadsheet_text
 from simulator.results.stored import RANGE_KEY
 from simulator.results.tables import Encoding, to_table
 from simulator.results.tally import Tallier, Tally
+from simulator.runs.undefined import warn_of_undefined
 
 
 class Piece(NamedTuple):
@@ -74,6 +75,7 @@ class Job:
     def pieces(self, first: int, count: int) -> Iterator[Piece]:
         stretch = Stretch(self.plan, self.seed, self.restart(first), first, count, self.chunk)
         for results in self.engine.run(stretch, self._blank):
+            warn_of_undefined(self.plan, results)
             records = replace(shown(self.plan, results), clicks=None)
             encoded = self.encoding.of(to_table(self.plan, records)) if self.encoding else None
             piece = self.piece(records)._replace(encoded=encoded)

@@ -13,7 +13,7 @@ from simulator.experiment.plan import Plan
 from simulator.language.statistics import Series
 from simulator.results.clicks import Clicks
 from simulator.results.delta import Measurement
-from simulator.results.frequencies import MOST_ROWS, Frequencies, Rows, distribution_rows
+from simulator.results.frequencies import MOST_ROWS, Frequencies, Rows, distribution_rows, undefined_note
 from simulator.results.outcomes import OutcomeRows, outcome_rows
 from simulator.results.records import Records
 from simulator.results.stored import Provenance, Stored
@@ -145,6 +145,8 @@ class Run:
         for name, seen in zip([*self.plan.distributions, "counts"], self.tally.frequencies, strict=False):
             if seen is None:
                 notes.append(f"{name}: more than {MOST_ROWS:,} values came, too many to count. Bin them with floor.")
+            elif name in self.plan.distributions and (note := undefined_note(self.plan.distributions[name], seen)):
+                notes.append(f"{name}: {note}.")
         notes += distribution_notes(self.model.predictions.distributions)
         notes += outcome_notes(self.model.predictions.outcomes)
         if (block := self.plan.dependence.block) > 1 and self.plan.statistics.named:

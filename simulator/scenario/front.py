@@ -10,7 +10,7 @@ import numpy as np
 
 from simulator import limits
 from simulator.clocks.clock import Clock
-from simulator.errors import PathLike, ScenarioError, listing, quote, require_extra, unwarned
+from simulator.errors import PathLike, ScenarioError, listing, quote, require_extra, unwarned, warn
 from simulator.experiment.description import Description, Named, kept, named
 from simulator.experiment.devices import Device
 from simulator.experiment.planning import make_plan
@@ -18,7 +18,7 @@ from simulator.experiment.topology import topology
 from simulator.formats.plain import document_of, yaml_text
 from simulator.results.clicks import Clicks, clicks_table
 from simulator.results.destinations import REPORT_SUFFIXES, claimed, whole_file
-from simulator.results.frequencies import Rows
+from simulator.results.frequencies import Rows, undefined_note
 from simulator.results.outcomes import OutcomeRows
 from simulator.results.tables import to_table
 from simulator.results.timing import Curve, Trains
@@ -221,8 +221,10 @@ class Result:
     def distribution(self, *expressions: str) -> Rows:
         """The joint distribution of some expressions over results, as the rows of `distributions`."""
         asked = questions.with_distribution(self._run, expressions)
-        if asked.tally.frequencies[0] is None:
+        if (seen := asked.tally.frequencies[0]) is None:
             raise ScenarioError("too many different values came to count them. Bin them, as in floor(x / 0.1).")
+        if note := undefined_note(asked.plan.distributions[questions.ASKED], seen):
+            warn(f"{note}.")
         return asked.distributions[questions.ASKED]
 
     def states(self, after: str, particles: Sequence[str] | None = None, *, trials: object = None) -> np.ndarray:
