@@ -1,11 +1,14 @@
 """Random scenarios that use every key of the file format."""
 
 import math
+import re
 
 import numpy as np
 from hypothesis import strategies
 
 from tests.support import random_kraus, random_observable, random_state, random_unitary
+
+VISIT = re.compile(r"\[\d+\]")
 
 
 def scenarios(**options):
@@ -13,11 +16,14 @@ def scenarios(**options):
 
 
 class _Maker:
-    """`linked` allows dead time and shared dark clicks, `any_clock` the sine, `continuous` monitors and pointers."""
+    """`linked` allows dead time and shared dark clicks, `any_clock` the sine, `continuous` monitors and pointers.
 
-    def __init__(self, seed, stages=8, linked=False, any_clock=False, watches=False, continuous=False):
+    `undefined` allows conditions that divide by zero, which are warned of.
+    """
+
+    def __init__(self, seed, stages=8, linked=False, any_clock=False, watches=False, continuous=False, undefined=False):
         self.rng = rng = np.random.default_rng(seed)
-        self.linked, self.continuous = linked, continuous
+        self.linked, self.continuous, self.undefined = linked, continuous, undefined
         self.dimensions = {
             name: self.pick(2, 2, 3) for name in map(str, rng.permutation(list("abcd"))[: self.pick(1, 2, 3, 3, 4)])
         }
@@ -49,7 +55,7 @@ class _Maker:
         after = self.pick(*(it for section in ("gates", "channels", "detectors") for it in self.document[section]))
         result = f"either({self.pick(*self.results)}, 0)"
         for number, text in enumerate(
-            ("{}[-1]", "sum({})", f"{{}}[0] * {result}", "{}[0]**2", f"{{}}[-1], {result} > 0")
+            ("last({})", "sum({})", f"{{}}[0] * {result}", "{}[0]**2", f"{{}}[-1], {result} > 0")
         ):
             self.document["statistics"][f"{name}_{number}"] = f"mean({text.format(name)})"
         operator = random_observable(self.rng, np.linspace(-1, 2, self.size(particles)))
@@ -84,7 +90,12 @@ class _Maker:
         if self.results and self.sometimes(0.3):
             result = self.pick(*self.results)
             keys["when"] = self.pick(
-                f"{result} > 0", f"not clicked({result})", f"{result} < 1", f"chance(0.5) or {result} > 0"
+                f"{result} > 0",
+                f"not clicked({result})",
+                f"{result} < 1",
+                f"chance(0.5) or {result} > 0",
+                f"last({VISIT.sub('', result)}) > 0",
+                ("" if self.undefined else f"{result} == -1 or ") + f"1 / ({result} + 1) < 0.7",
             )
         elif self.sometimes(0.1):
             keys["when"] = self.pick("chance(0.3 + visit/5)", "visit % 2 == 0")
@@ -119,7 +130,7 @@ class _Maker:
             if visits > 1 and self.results and self.sometimes(0.5):
                 own = name + (".u" if "observables" in keys else "")
                 own = (
-                    [f"{own} > 0", f"count(clicked({name}[:visit + 1])) > 1"]
+                    [f"{own} > 0", f"last({own}) > 0", f"count(clicked({name}[:visit + 1])) > 1"]
                     if section in ("detectors", "monitors")
                     else []
                 )

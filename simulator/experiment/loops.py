@@ -1,17 +1,17 @@
 """Loops that can end early: which rounds each `until` guards, and how far an engine may skip once it has held."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from simulator.errors import Key, at, quote, warn
+from simulator.errors import Key, at
 from simulator.experiment.paths import Route
+from simulator.experiment.precedence import Before, Places
 from simulator.experiment.steps import Guard, Loop, Step
 from simulator.language.arithmetic import tree_of
 from simulator.language.binding import Binder
 from simulator.language.formulas import Apply, Formula
-from simulator.language.visits import mentions
 
 
 class Stop(NamedTuple):
@@ -28,6 +28,8 @@ class Walk:
     """Along one path."""
 
     binder: Binder
+    places: Callable[[], Places]
+    _passed: int = 0
     _rounds: Counter[Key] = field(default_factory=Counter)
     _flight: int = 0
     _conditions: tuple[tuple[Formula, Key], ...] = ()
@@ -43,7 +45,7 @@ class Walk:
                     self._flight += item
                 else:
                     yield Stop(self._flight, item, guards, self._conditions)
-                    self._flight, self._conditions = 0, ()
+                    self._flight, self._conditions, self._passed = 0, (), self._passed + 1
             if route.until is not None:
                 # The condition of the last round decides nothing.
                 needed = [*(guard.going for guard in outer), going] if number + 1 < route.count else [0.0]
@@ -57,13 +59,8 @@ class Walk:
     def _until(self, route: Route, needed: Sequence[Formula]) -> Formula:
         with at(*route.key):
             tree, number = tree_of(route.until), self._rounds[route.key]
-            for name, index in mentions(tree) if number == 0 else ():
-                if index is None and route.visits.get(name, 0) > route.count:
-                    warn(
-                        f"{quote(name)} is visited several times in a round, but here it means its visit of the "
-                        f"round's number. Index it, as in {name}[2*visit + 1]."
-                    )
-            return self.binder.in_device(self.binder.condition(tree, number), tree, needed)
+            condition = self.binder.condition(tree, number, before=Before(((self.places(), self._passed),)))
+            return self.binder.in_device(condition, tree, needed)
 
 
 def idle_stretches(steps: Sequence[Step]) -> dict[Step, tuple[int, ...]]:

@@ -14,8 +14,9 @@ from simulator.experiment.dependence import dependence_of
 from simulator.experiment.description import Description, Named
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
-from simulator.experiment.paths import read_paths
+from simulator.experiment.paths import Route, read_paths
 from simulator.experiment.plan import Plan
+from simulator.experiment.precedence import ending_early
 from simulator.experiment.schedule import schedule, step_graph
 from simulator.experiment.sizes import largest_system
 from simulator.language.arithmetic import tree_of
@@ -48,7 +49,7 @@ def with_questions(plan: Plan, statistics: Named, distributions: Named) -> Plan:
     """The same experiment with other statistics and distributions, which are in no file."""
     kinds = {name: it.device.kind for name, it in plan.apparatus.items()}
     with unwarned():
-        shown = _binder(plan.scope.afresh(), plan.outputs, kinds, _shown_formulas(plan.description))
+        shown = _binder(plan.scope.afresh(), plan.outputs, kinds, *_shown(plan.description, plan.routes))
     description = replace(plan.description, statistics=statistics, distributions=distributions)
     bound = bind_statistics(statistics, shown), bind_distributions(distributions, shown)
     return replace(plan, description=description, statistics=bound[0], distributions=bound[1])
@@ -83,7 +84,7 @@ def _plan(description: Description) -> Plan:
     kinds = {name: device.kind for name, device in declared.items()}
     watches = {name: registers[name] for name in made.watches}
     readable = {name: it for name, it in registers.items() if name not in watches}
-    results = _binder(scope, readable, kinds, description.formulas)
+    results = _binder(scope, readable, kinds, description.formulas, ending_early(routes))
     graph = step_graph(visits, routes, results)
     steps = schedule(graph)
     largest, dependence = largest_system(steps, dimensions), dependence_of(visits, steps, period)
@@ -92,7 +93,8 @@ def _plan(description: Description) -> Plan:
     flags, alarms = _bind_bits(_alarms(description), results, watches, "alarms")
     outputs = declared_bits | alarms | watches if description.bits else registers
     with unwarned():
-        shown = _binder(scope, outputs, kinds, _shown_formulas(description)) if description.bits or watches else results
+        is_same = not (description.bits or watches)
+        shown = results if is_same else _binder(scope, outputs, kinds, *_shown(description, routes))
     statistics, distributions = (
         bind_statistics(description.statistics, shown),
         bind_distributions(description.distributions, shown),
@@ -105,17 +107,19 @@ def _plan(description: Description) -> Plan:
     )  # fmt: skip
 
 
-def _binder(scope: Scope, registers: Mapping[str, Register], kinds: Mapping[str, str], formulas: Named) -> Binder:
-    binder = Binder(scope, registers, kinds)
+def _binder(
+    scope: Scope, registers: Mapping[str, Register], kinds: Mapping[str, str], formulas: Named, doubtful: set[str]
+) -> Binder:
+    binder = Binder(scope, registers, kinds, doubtful)
     for name, given in formulas.items():
         with at("formulas", name):
             binder.define(name, tree_of(given))
     return binder
 
 
-def _shown_formulas(description: Description) -> Named:
-    """Those that statistics may use. Beside bits there are none, since the results that they read are not recorded."""
-    return {} if description.bits else description.formulas
+def _shown(description: Description, routes: Mapping[str, Route]) -> tuple[Named, set[str]]:
+    """The formulas, and the devices that end early, which statistics can read. Bits hide the devices' results."""
+    return ({}, set()) if description.bits else (description.formulas, ending_early(routes))
 
 
 def _alarms(description: Description) -> Named:

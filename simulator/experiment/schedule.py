@@ -1,6 +1,7 @@
 """The steps of one trial: their graph, their times and their order."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import networkx as nx
 
@@ -9,6 +10,7 @@ from simulator.experiment.conditions import bind_conditions
 from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.loops import Walk
 from simulator.experiment.paths import Route
+from simulator.experiment.precedence import Precedence
 from simulator.experiment.steps import Step
 from simulator.language.binding import Binder
 from simulator.language.formulas import Apply, Formula, Read, is_small, parts, reads
@@ -25,6 +27,7 @@ def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], bi
         for name in dict.fromkeys(name for route in routes.values() for name in route.visits)
         for step in visits[name]
     )
+    order = Precedence(routes)
     flights: dict[tuple[Step, Step], int] = {}
     untils: dict[tuple[Step, Step], Key] = {}
 
@@ -43,7 +46,7 @@ def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], bi
     for particle, route in routes.items():
         coming = {name: iter(visits[name]) for name in route.visits}
         previous, awaited = None, set[Apply]()
-        for flight, name, guards, conditions in Walk(binder).stops(route):
+        for flight, name, guards, conditions in Walk(binder, partial(order.places, particle)).stops(route):
             step = next(coming[name])
             step.guards += guards
             places.setdefault(step, (particle, len(places)))
@@ -54,7 +57,7 @@ def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], bi
             previous = step
     for steps in visits.values():
         awaited = set()
-        for step, formula in bind_conditions(steps, binder):
+        for step, formula in bind_conditions(steps, binder, order):
             wait(step, formula, awaited)
     graph.add_weighted_edges_from(((*edge, flight) for edge, flight in flights.items()), weight="flight")
     nx.set_edge_attributes(graph, untils, "until")

@@ -1,13 +1,13 @@
 """From expressions over results to formulas: conditions, the angles of feedback, and the insides of statistics."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simulator import limits
-from simulator.errors import ScenarioError, listing, quote, suggest, warn
+from simulator.errors import Key, ScenarioError, current_key, listing, quote, suggest, warn
 from simulator.language import library
 from simulator.language.algebra import Algebra, Remainder
 from simulator.language.arithmetic import Arithmetic
@@ -20,6 +20,7 @@ from simulator.language.syntax import COMPARISONS
 from simulator.language.undefined import Suspect, UndefinedChecks
 from simulator.language.visits import (
     FOLDS,
+    LAST,
     VISIT,
     Mention,
     growing_slices,
@@ -28,7 +29,9 @@ from simulator.language.visits import (
     uses_visit_beside_slices,
 )
 
-OF_RESULTS = ("clicked", "either", "chance", "where", "whole", *FOLDS)
+OF_RESULTS = ("clicked", "either", "chance", "where", "whole", LAST, *FOLDS)
+# For a device's name: how many of its visits come before the reader on a path that they share, or None without one.
+VisitsBefore = Callable[[str], int | None]
 
 
 @dataclass(frozen=True)
@@ -41,18 +44,33 @@ class _Place:
     is_in_series: bool = False
     # What `chance` is taken to give. None where it may not stand.
     chance: float | None = None
+    # None in a statistic, which comes after everything.
+    before: VisitsBefore | None = None
+    is_in_fold: bool = False
+    # The formulas of `_placed` that have been bound for this reader.
+    named: dict[str, Formula] = field(default_factory=dict)
 
 
 class Binder(Arithmetic[Formula]):
-    """Binds the names of results. `others` gives the kind of each device, for those that cannot be read."""
+    """Binds the names of results. `others` gives the kind of each device, for those that cannot be read.
 
-    def __init__(self, scope: Scope, registers: Mapping[str, Register], others: Mapping[str, str]) -> None:
+    The devices that are `ending_early` have their last visit in a loop that may leave it out.
+    """
+
+    def __init__(
+        self, scope: Scope, registers: Mapping[str, Register], others: Mapping[str, str], ending_early: Container[str]
+    ) -> None:
         super().__init__(scope)
         self.registers = registers
         self.others = others
         self.algebra = Algebra(registers)
         self.has_visit = not (VISIT in others or VISIT in registers or scope.knows(VISIT))
+        self._ending_early = ending_early
         self._place = _Place()
+        # The named formulas that use `last`, and so depend on who reads them.
+        self._placed: set[str] = set()
+        self._latest: dict[tuple[str, int], list[Formula]] = {}
+        self._said: set[tuple[Key, str]] = set()
         self.undefined = UndefinedChecks(self.algebra)
         self._node: Node | None = None
         self._named: dict[str, Formula] = {}
@@ -88,15 +106,34 @@ class Binder(Arithmetic[Formula]):
         if not name.isidentifier() or name in self.others or self.scope.knows(name) or name == VISIT:
             raise ScenarioError("a formula needs a name of letters, digits and _ that nothing else has.")
         self._named[name], self._named_trees[name] = self.formula(node), node
+        self._placed.update([name] if self._uses_last(node) else [])
 
-    def formula(self, node: Node, visit: int | None = None, is_in_series: bool = False) -> Formula:
-        return self._bound(node, _Place(visit, visit, is_in_series=is_in_series))
+    def _uses_last(self, node: Node) -> bool:
+        return any(
+            (isinstance(it, Call) and it.function == LAST) or (isinstance(it, Name) and it.name in self._placed)
+            for it in descendants(node)
+        )
 
-    def condition(self, node: Node, visit: int | None = None, is_in_series: bool = False) -> Formula:
-        return self._truth(self.formula(node, visit, is_in_series))
+    def formula(
+        self, node: Node, visit: int | None = None, is_in_series: bool = False, before: VisitsBefore | None = None
+    ) -> Formula:
+        return self._bound(node, _Place(visit, visit, is_in_series=is_in_series, before=before))
 
-    def condition_given_chance(self, node: Node, visit: int, outcome: bool) -> Formula:
-        return self._truth(self._bound(node, _Place(visit, visit, chance=float(outcome))))
+    def condition(
+        self, node: Node, visit: int | None = None, is_in_series: bool = False, before: VisitsBefore | None = None
+    ) -> Formula:
+        return self._truth(self.formula(node, visit, is_in_series, before))
+
+    def condition_given_chance(self, node: Node, visit: int, outcome: bool, before: VisitsBefore) -> Formula:
+        return self._truth(self._bound(node, _Place(visit, visit, chance=float(outcome), before=before)))
+
+    def _named_formula(self, name: str) -> Formula:
+        place = self._place
+        if not (place.before and name in self._placed):
+            return self._named[name]
+        if name not in place.named:
+            place.named[name] = self._bound(self._named_trees[name], _Place(before=place.before, named=place.named))
+        return place.named[name]
 
     def _truth(self, formula: Formula) -> Formula:
         if isinstance(formula, Read) and (values := self._values(formula)) is not None and 0 not in values:
@@ -139,8 +176,10 @@ class Binder(Arithmetic[Formula]):
                 raise ScenarioError("where takes a condition and two values, as in where(m == 1, a, b).")
             case Call("whole", (number,)):
                 return self.apply("whole", self.bind(number))
+            case Call("last", (result,)):
+                return self._last(result)
             case Name(name) if name in self._named:
-                return self._named[name]
+                return self._named_formula(name)
             case Call("chance", _):
                 if self._place.chance is None:
                     raise ScenarioError("chance(p) stands only in `when`, once, and outside sum, count and first.")
@@ -198,12 +237,13 @@ class Binder(Arithmetic[Formula]):
         depends = self.has_visit and not counts_itself and uses_visit_beside_slices(body)
         starts = tuple((it.start, it.step) for it in ranges.values())
         key = function, body, starts, counts_itself, outer.visit if depends or _has_inner_fold(body) else None
+        # What `last` means differs from reader to reader, so such a fold is not kept for the next.
+        folds = {} if outer.before and self._uses_last(body) else self._folds
+        inside = replace(outer, chance=None, is_in_fold=True)
 
         def term(position: int) -> Formula:
             slices = {mention: visits[position] for mention, visits in ranges.items()}
-            place = replace(
-                outer, visit=position if counts_itself else outer.visit, bare=position, slices=slices, chance=None
-            )
+            place = replace(inside, visit=position if counts_itself else outer.visit, bare=position, slices=slices)
             formula = self._bound(body, place)
             if function == "sum":
                 return formula
@@ -215,15 +255,13 @@ class Binder(Arithmetic[Formula]):
         limits.check_formulas(length * sum(1 for _ in descendants(body)) // 3)
         if not length:
             # Even an empty fold must be one that could be read.
-            self._bound(
-                body, replace(outer, visit=outer.visit or 0, bare=-1, slices=dict.fromkeys(ranges, -1), chance=None)
-            )
+            self._bound(body, replace(inside, visit=outer.visit or 0, bare=-1, slices=dict.fromkeys(ranges, -1)))
             return MISSING if function == "first" else 0.0
         if not grows and function != "first":
-            if (key, length) not in self._folds:
-                self._folds[key, length] = [self.apply("+", *map(term, range(length)))]
-            return self._folds[key, length][0]
-        running = self._folds.setdefault(key, [])
+            if (key, length) not in folds:
+                folds[key, length] = [self.apply("+", *map(term, range(length)))]
+            return folds[key, length][0]
+        running = folds.setdefault(key, [])
         while len(running) < length:
             following = term(len(running))
             running.append(
@@ -281,10 +319,36 @@ class Binder(Arithmetic[Formula]):
         return round(number)
 
     def _read(self, node: Node, any_part: bool = False) -> Formula:
+        if isinstance(node, Call) and node.function == LAST and len(node.arguments) == 1:
+            return self._last(node.arguments[0], any_part)
+        register, index, position = self._result(node, any_part)
+        visit = self._visit(register, index)
+        # To ask whether the last round took place is a proper use of it.
+        if index is not None and not any_part:
+            self._check_end(register, index, visit)
+        return Read(register.name, visit, position) if 0 <= visit < register.visits else MISSING
+
+    def _last(self, node: Node, any_part: bool = False) -> Formula:
+        register, index, position = self._result(node, any_part)
+        if index is not None:
+            raise ScenarioError(f"last takes a name without an index, as in last({register.name}).")
+        count = self._place.before(register.name) if self._place.before else None
+        count = register.visits if count is None else count
+        # Entry n is the latest of the first n visits.
+        chain = self._latest.setdefault((register.name, position), [MISSING])
+        for visit in range(len(chain) - 1, count):
+            read = Read(register.name, visit, position)
+            chain.append(self.apply("either", read, chain[-1]) if visit else read)
+        return chain[count]
+
+    def _result(self, node: Node, any_part: bool) -> tuple[Register, Node | None, int]:
+        """Its register, its index as written, and the position of its field."""
         field, node = (node.name, node.of) if isinstance(node, Field) else ("", node)
         index, node = (node.index, node.of) if isinstance(node, Index) else (None, node)
         if not isinstance(node, Name):
-            raise ScenarioError("a result is written as `alice`, `probe[0]`, `station.a` or `probe[0].setting`.")
+            raise ScenarioError(
+                "a result is written as `alice`, `probe[0]`, `station.a`, `probe[0].setting` or `last(probe.setting)`."
+            )
         register = self._register(node.name)
         field = register.aliases.get(field, field)
         if field not in register.fields and (field or not any_part):
@@ -292,8 +356,31 @@ class Binder(Arithmetic[Formula]):
             wanted = f"{register.name}.{field}".removesuffix(".")
             advice = suggest(wanted, choices) if field else f"Name one of its parts: {listing(choices)}."
             raise ScenarioError(f"{quote(wanted)} is not a result. {advice}")
-        position, visit = register.fields.index(field) if field in register.fields else 0, self._visit(register, index)
-        return Read(register.name, visit, position) if 0 <= visit < register.visits else MISSING
+        return register, index, register.fields.index(field) if field in register.fields else 0
+
+    def _check_end(self, register: Register, index: Node, visit: int) -> None:
+        name = register.name
+        is_fixed = name in self._ending_early and not isinstance(index, Slice) and self.is_constant(index)
+        if is_fixed and (written := self._whole(index)) < 0:
+            self._say_once(
+                name,
+                f"`{name}[{written}]` is visit {visit} of the schedule, and is missing in each trial whose loop "
+                f"ends before it. For the latest result that is there, write last({name}).",
+            )
+
+    def _check_latest(self, name: str, visit: int) -> None:
+        place = self._place
+        if place.before and not place.is_in_fold and (latest := (place.before(name) or 0) - 1) > visit:
+            self._say_once(
+                name,
+                f"{quote(name)} here means its visit of the same number, {name}[{visit}], though {name}[{latest}] has "
+                f"come by then. For the latest result write last({name}), and to keep this meaning, {name}[visit].",
+            )
+
+    def _say_once(self, name: str, problem: str) -> None:
+        if (current_key(), name) not in self._said:
+            self._said.add((current_key(), name))
+            warn(problem)
 
     def _register(self, name: str) -> Register:
         if name in self.registers:
@@ -328,6 +415,8 @@ class Binder(Arithmetic[Formula]):
             raise ScenarioError(f"{quote(name)} has {visits} visits. Write {name}[0], {name}[-1] or sum({name}).")
         elif (visit := place.bare) < 0:
             return visit
+        else:
+            self._check_latest(name, visit)
         if not -visits <= visit < visits:
             raise ScenarioError(f"{quote(name)} has no visit {quote(visit)}: it has {visits}, counted from 0.")
         return visit % visits

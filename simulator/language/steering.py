@@ -16,11 +16,11 @@ from simulator.language.constants import Scope
 from simulator.language.nodes import Call, Chain, Field, Index, Items, Name, Node, Number, Text, Unary, descendants
 from simulator.language.syntax import parse
 from simulator.language.values import Value, combine
-from simulator.language.visits import FOLDS, VISIT
+from simulator.language.visits import FOLDS, LAST, VISIT
 from simulator.quantum import standard
 from simulator.quantum.validity import adjoint
 
-_OF_RESULTS = ("clicked", "either", "where", "whole", *FOLDS)
+_OF_RESULTS = ("clicked", "either", "where", "whole", LAST, *FOLDS)
 _ELEMENTWISE = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
 _PAULIS = {"rx": standard.X, "ry": standard.Y, "rz": standard.Z}
 _ANALYTIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "sqrt", "log", "abs")

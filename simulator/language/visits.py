@@ -7,6 +7,7 @@ from simulator.language.nodes import Call, Index, Name, Node, Slice, children, d
 
 VISIT = "visit"
 FOLDS = ("sum", "count", "first")
+LAST = "last"
 
 
 class Mention(NamedTuple):
@@ -17,13 +18,13 @@ class Mention(NamedTuple):
 
 
 def mentions(node: Node) -> Iterator[Mention]:
-    """Those that do not belong to a `sum`, `count` or `first` inside."""
+    """Those that do not belong to a `sum`, `count`, `first` or `last` inside."""
     match node:
         case Name(name):
             yield Mention(name, None)
         case Index(Name(name), index):
             yield Mention(name, index)
-        case Call(function, _) if function in FOLDS:
+        case Call(function, _) if function in (*FOLDS, LAST):
             pass
         case _:
             for child in children(node):

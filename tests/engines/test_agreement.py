@@ -29,7 +29,7 @@ WIDTHS = st.sampled_from([2, 6, 128])
 
 
 @given(
-    scenarios(linked=True, any_clock=True),
+    scenarios(linked=True, any_clock=True, undefined=True),
     st.integers(0, 40),
     st.sampled_from([1, 7, 33, 64]),
     st.sampled_from([0, 4, 4096]),
