@@ -52,7 +52,7 @@ class Arithmetic(ABC, Generic[T]):
                 library.check_arguments(function, len(arguments))
                 return self.apply(function, *map(self.bind, arguments))
         value = self.scope.evaluate(node)
-        return Remainder.of(value.real(), value.size)
+        return Remainder.of(value.real(), value.size, value.is_exactly_whole)
 
     def chain(self, signs: tuple[str, ...], operands: list[T | float]) -> T:
         apply = self.apply

@@ -4,18 +4,16 @@ import math
 from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from simulator import limits
 from simulator.errors import Key, ScenarioError, current_key, listing, quote, suggest, warn
 from simulator.language import library
-from simulator.language.algebra import Algebra, Remainder
+from simulator.language.algebra import Algebra
 from simulator.language.arithmetic import Arithmetic
+from simulator.language.comparisons import ComparisonChecks
 from simulator.language.constants import Scope
 from simulator.language.formulas import MISSING, Formula, Read
 from simulator.language.nodes import Call, Chain, Field, Index, Name, Node, Slice, Unary, descendants
-from simulator.language.operations import EQUALITY, equal
-from simulator.language.registers import CodedRegister, Register
+from simulator.language.registers import Register
 from simulator.language.syntax import COMPARISONS
 from simulator.language.undefined import Suspect, UndefinedChecks
 from simulator.language.visits import (
@@ -72,14 +70,15 @@ class Binder(Arithmetic[Formula]):
         self._latest: dict[tuple[str, int], list[Formula]] = {}
         self._said: set[tuple[Key, str]] = set()
         self.undefined = UndefinedChecks(self.algebra)
+        self.comparisons = ComparisonChecks(self.algebra)
         self._node: Node | None = None
         self._named: dict[str, Formula] = {}
         self._named_trees: dict[str, Node] = {}
         self._folds: dict[Hashable, list[Formula]] = {}
-        self._checked: set[Hashable] = set()
-        self._warned: set[tuple[str, int, float | None]] = set()
 
     def apply(self, operation: str, *operands: Formula) -> Formula:
+        for operand in operands if operation in (*COMPARISONS, "%", "floor") else ():
+            self.comparisons.check_digits(operand)
         formula = self.algebra.apply(operation, *operands)
         self.undefined.note(self._node, operation, operands, formula)
         return formula
@@ -136,8 +135,7 @@ class Binder(Arithmetic[Formula]):
         return place.named[name]
 
     def _truth(self, formula: Formula) -> Formula:
-        if isinstance(formula, Read) and (values := self._values(formula)) is not None and 0 not in values:
-            self._warn_once(formula, None, "is never 0, so as a condition it always holds. Compare it to a value")
+        self.comparisons.check_truth(formula)
         return self.algebra.truth(formula)
 
     def _bound(self, node: Node, place: _Place) -> Formula:
@@ -201,32 +199,8 @@ class Binder(Arithmetic[Formula]):
         for sign, *sides in zip(signs, operands, operands[1:], strict=False) if signs[0] in COMPARISONS else ():
             for read, number in (sides, sides[::-1]):
                 if isinstance(read, Read) and isinstance(number, float) and not math.isnan(number):
-                    self._check_comparison(read, sign, number)
+                    self.comparisons.check_against_number(read, sign, number)
         return super().chain(signs, operands)
-
-    def _check_comparison(self, read: Read, sign: str, number: float) -> None:
-        values, blur = self._values(read), self.registers[read.device].blur
-        if values is None or (check := (read.device, read.field, sign, number)) in self._checked:
-            return
-        self._checked.add(check)
-        size = max(blur / EQUALITY, number.size if isinstance(number, Remainder) else 0.0)
-        matches = values[equal(values, number, size)]
-        if not len(matches) and sign in ("==", "!="):
-            self._warn_once(read, number, f"is never {number:.12g}")
-        # Values are rounded to 12 digits, which explains any smaller difference.
-        elif len(matches) > 1 or (np.abs(matches - number) > blur + 1e-11 * max(size, np.abs(values).max())).any():
-            problem = f"counts as equal to {number:.15g} within 10⁻⁹ of that number. Take the offset out of the values"
-            self._warn_once(read, number, problem)
-
-    def _values(self, read: Read) -> np.ndarray | None:
-        register = self.registers[read.device]
-        return register.values[read.field] if isinstance(register, CodedRegister) else None
-
-    def _warn_once(self, read: Read, number: float | None, problem: str) -> None:
-        if (read.device, read.field, number) not in self._warned and (values := self._values(read)) is not None:
-            self._warned.add((read.device, read.field, number))
-            known = listing(f"{value:.15g}" for value in values)
-            warn(f"{quote(self.registers[read.device].column(read))} {problem}: its values are {known}.")
 
     def _fold(self, function: str, body: Node) -> Formula:
         """A slice that grows with `visit` gives a chain in which each value is the one before it and one term more."""

@@ -34,6 +34,8 @@ def bind_distributions(given: Mapping[str, object], results: Binder) -> dict[str
                 raise ScenarioError("expected an expression over results, or a list of them, found an empty list.")
             trees = [tree_of(text) for text in texts]
             formulas = tuple(results.algebra.settled(results.formula(tree)) for tree in trees)
+            for formula in formulas:
+                results.comparisons.check_digits(formula)
             computed = tuple(not isinstance(formula, Read) for formula in formulas)
             labels = tuple(map(str, texts))
             distributions[name] = Distribution(labels, formulas, computed, suspects=results.suspects(*trees))

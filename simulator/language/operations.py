@@ -12,13 +12,23 @@ import numpy as np
 Numbers = float | np.ndarray
 
 EQUALITY = 1e-9
+# A detector's values are rounded to 12 digits, and so may be off by this share.
+RECORDED = 1e-11
 UNDEFINED = np.inf
+# Double precision holds every whole number below this.
+LARGEST_WHOLE = 2.0**53
 
 
 def equal(a: Numbers, b: Numbers, size: Numbers = 0.0) -> np.ndarray:
     """|a − b| ≤ 10⁻⁹·max(|a|, |b|, size), where `size` is the largest term that was added to make either side."""
     tolerance = EQUALITY * np.fmax(size, np.maximum(np.abs(a), np.abs(b)))
     return (a == b) | ((np.abs(a - b) <= tolerance) & (tolerance < np.inf))
+
+
+def rounding_size(result: complex, operands: Sequence[complex]) -> float:
+    """A size just above the result, if that may be whole only because its fraction was rounded away. Else 0."""
+    is_suspect = 1 / RECORDED <= abs(result) < np.inf and any(abs(it) % 1 for it in operands)
+    return abs(result) * (1 + 1e-12) if is_suspect else 0.0
 
 
 # Each takes the two sides and their `size`.
@@ -34,6 +44,22 @@ COMPARISONS: dict[str, Callable[..., np.ndarray]] = {
 _PLAIN_COMPARISONS: dict[str, Callable[..., np.ndarray]] = {
     "==": np.equal, "!=": np.not_equal, "<": np.less, ">": np.greater, "<=": np.less_equal, ">=": np.greater_equal,
 }  # fmt: skip
+
+
+def _near_whole(x: Numbers, tolerance: Numbers) -> np.ndarray:
+    """The nearest whole number if it is that near, and else x."""
+    nearest = np.rint(x)
+    return np.where(np.abs(x - nearest) <= np.fmin(tolerance, 1e-3), nearest, x)
+
+
+def _near_unit(x: Numbers, tolerance: Numbers) -> np.ndarray:
+    """±1 if x is that little beyond, or a few last bits short of it. Any more would hide small angles from acos."""
+    excess = np.abs(x) - 1
+    return np.where((excess >= -4e-15) & (excess <= tolerance), np.sign(x), x)
+
+
+# These take a value and a tolerance, and remove rounding that the next operation would magnify.
+SNAPS: dict[str, Callable[..., np.ndarray]] = {"near whole": _near_whole, "near unit": _near_unit}
 OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
     "*": np.multiply,
     "/": np.divide,
@@ -82,14 +108,14 @@ _SELECTING: dict[str, Callable[..., Numbers]] = {
     # Whether a loop goes on: it did so far, and its condition does not hold, or is missing.
     "unless": lambda going, condition: np.where(condition > 0, 0.0, going),
     "either": _either,
+    **SNAPS,
 }
 
 
 def operate(operation: str, operands: Sequence[Numbers]) -> Numbers:
     """Call this with NumPy's floating-point warnings off."""
     if operation in COMPARISONS:
-        holds = (COMPARISONS[operation] if len(operands) > 2 else _PLAIN_COMPARISONS[operation])(*operands)
-        return _where_known(holds, operands[:2])
+        return _where_known(_compared(operation, *operands), operands[:2])
     if len(operands) > 2:
         return reduce(lambda a, b: operate(operation, (a, b)), operands)
     if len(operands) == 1 and operation in (*ASSOCIATIVE, "either"):
@@ -98,6 +124,17 @@ def operate(operation: str, operands: Sequence[Numbers]) -> Numbers:
         return _SELECTING[operation](*operands)
     result = OPERATIONS[operation](*operands)
     return _where_known(np.where(np.isfinite(result), result, UNDEFINED), operands)
+
+
+def _compared(sign: str, a: Numbers, b: Numbers, size: Numbers | None = None, of_wholes: Numbers = 0.0) -> np.ndarray:
+    """Sides that were made `of_wholes` alone are compared exactly wherever they come out whole."""
+    if size is None:
+        return _PLAIN_COMPARISONS[sign](a, b)
+    holds = COMPARISONS[sign](a, b, size)
+    if not np.any(of_wholes):
+        return holds
+    fits = np.fmax(size, np.maximum(np.abs(a), np.abs(b))) < LARGEST_WHOLE
+    return np.where(fits & (np.rint(a) == a) & (np.rint(b) == b), _PLAIN_COMPARISONS[sign](a, b), holds)
 
 
 def _where_known(result: np.ndarray, operands: Sequence[Numbers]) -> np.ndarray:

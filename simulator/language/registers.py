@@ -9,6 +9,7 @@ import numpy as np
 
 from simulator.language.extents import Extent
 from simulator.language.formulas import Read
+from simulator.language.operations import EQUALITY, RECORDED
 
 NO_RESULT = 0
 SETTING = "setting"
@@ -16,6 +17,14 @@ SETTING = "setting"
 
 def code_type_of(table: np.ndarray) -> np.dtype:
     return np.min_scalar_type(table.shape[1] - 1)
+
+
+def _may_be_rounded(values: np.ndarray) -> bool:
+    """Whether these values of a detector may be whole only because they are large, and were rounded to 12 digits."""
+    if (reach := np.abs(values).max(initial=0.0)) < 1 / RECORDED:
+        return False
+    are_close = np.diff(values).min(initial=np.inf) < 10 * EQUALITY * reach
+    return reach >= 2**48 or not (are_close or any(float(f"{value:.12g}") != value for value in values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +96,8 @@ class CodedRegister(Register):
 
     @cached_property
     def _extents(self) -> list[Extent]:
-        extents = [Extent.of(values.tolist()) for values in self.values]
-        return [extent._replace(whole=False) for extent in extents] if self.blur else extents
+        extents = [(Extent.of(values.tolist()), self.blur or _may_be_rounded(values)) for values in self.values]
+        return [extent.rounded if is_rounded else extent for extent, is_rounded in extents]
 
     def extent(self, field: int) -> Extent:
         return self._extents[field]

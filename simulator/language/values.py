@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simulator.errors import ScenarioError, quote, warn
-from simulator.language.operations import EQUALITY
+from simulator.language.operations import EQUALITY, LARGEST_WHOLE, rounding_size
 
 OVERFLOW = "a number overflows or is not finite: the limit is about 1.8e308, and NaN and infinity are refused."
 _ARITHMETIC = {
@@ -37,6 +37,7 @@ class Value:
     `time` is the power of time: 1 for a duration, −1 for a rate. `angular` says that deg, rad or π went into it,
     and `timed` that times did, even if they cancelled. `size` is the largest term that was added to make a number.
     `precision` is the relative spacing of the coarsest floats that went into it, or 0 for double precision.
+    `of_wholes` says that all the terms behind a `size` were whole numbers.
     """
 
     content: complex | np.ndarray | str | Noise
@@ -45,6 +46,7 @@ class Value:
     timed: bool = False
     size: float = 0.0
     precision: float = 0.0
+    of_wholes: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.content, int):
@@ -59,6 +61,12 @@ class Value:
     @property
     def is_number(self) -> bool:
         return isinstance(self.content, int | float | complex)
+
+    @property
+    def is_exactly_whole(self) -> bool:
+        """Whether it is a whole number in whose making nothing was rounded."""
+        is_whole = self.is_number and abs(self.number) % 1 == 0
+        return is_whole and (not self.size or (self.of_wholes and self.size < LARGEST_WHOLE))
 
     @property
     def rank(self) -> int:
@@ -166,8 +174,11 @@ def combine(sign: str, left: Value, right: Value) -> Value:
     timed = any(value.time or value.timed for value in (left, right))
     # A factor in single precision scales an operator as a whole, and so splits none of its eigenvalues.
     precision = max(value.precision for value in (left, right) if value.rank or left.rank == right.rank)
-    size = _size(sign, left, right) if left.is_number and right.is_number else 0.0
-    return Value(content, _time(sign, left, right), left.angular or right.angular, timed, size, precision)
+    size = 0.0
+    if left.is_number and right.is_number and not isinstance(content, np.ndarray):
+        size = max(_size(sign, left, right), rounding_size(content, [left.number, right.number]))
+    of_wholes = left.is_exactly_whole and right.is_exactly_whole
+    return Value(content, _time(sign, left, right), left.angular or right.angular, timed, size, precision, of_wholes)
 
 
 def _size(sign: str, left: Value, right: Value) -> float:

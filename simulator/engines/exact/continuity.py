@@ -18,7 +18,7 @@ from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 from simulator.language.formulas import Apply, Formula, Read, evaluate, is_small, parts, reads
-from simulator.language.operations import COMPARISONS
+from simulator.language.operations import COMPARISONS, SNAPS
 
 HIGHEST_DEGREE, MOST_CUTS, MOST_TRACKED = 12, 400, 256
 _STEPPING, _BENDING = (*COMPARISONS, "floor"), ("abs", "min", "max")
@@ -70,6 +70,8 @@ class Continuity:
         keys = dict.fromkeys(key for own in each for key in own)
         if len(keys) > MOST_TRACKED:
             raise OutOfReach("this joins too many pointers or counts")
+        if operation in SNAPS:
+            return each[0]
         if operation == "clicked":
             return {key: degree for key, degree in each[0].items() if isinstance(key, Step) and degree > 1}
         if operation in ("+", "negative", "either") or (operation == "only" and not each[0]):

@@ -65,7 +65,7 @@ class JumpMeter(Apparatus):
         return "", *(self.counted if len(self.counted) > 1 else ()), TIME
 
     def register(self, visits: int) -> Register:
-        counts = (Extent(0, limits.JUMPS if self.counted else 0, True),) * (len(self.fields) - 1)
+        counts = (Extent.counting(limits.JUMPS if self.counted else 0),) * (len(self.fields) - 1)
         aliases = {self.counted[0]: ""} if len(self.counted) == 1 else {}
         extents = *counts, Extent(0.0, self.duration / PER_SECOND)
         return RealRegister(self.name, visits, self.fields, visits > 1, extents, aliases=aliases)

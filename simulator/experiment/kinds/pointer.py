@@ -35,7 +35,7 @@ class Pointer(Meter):
 
     def register(self, visits: int) -> Register:
         every, reach = np.concatenate(self.eigenvalues), REACH * self.sigma
-        extents = Extent(every.min() - reach, every.max() + reach), Extent(0, len(self.instruments) - 1, True)
+        extents = Extent(every.min() - reach, every.max() + reach), Extent.counting(len(self.instruments) - 1)
         return RealRegister(self.name, visits, self.fields, visits > 1, extents)
 
 

@@ -8,7 +8,7 @@ from weakref import WeakValueDictionary
 
 from simulator.errors import ScenarioError
 
-# Double precision holds every whole number up to the first, and formulas compare them exactly up to the second.
+# Double precision holds every whole number up to the first, and no tolerance joins two below the second.
 EXACT, COMPARABLE = 2**53, 10**8
 # Registers with live bits beyond so many are compared bit by bit.
 WIDEST = 40
@@ -159,7 +159,7 @@ def floored(a: Term) -> Term:
         return math.floor(a)
     if not max(-a.low, a.high) <= EXACT:
         raise ScenarioError("this depends on a measurement, and could be too large for a whole number.")
-    return live("floor({})", [a], math.floor(a.low), math.floor(a.high))
+    return live("floor({})", [a], math.floor(a.low), math.floor(a.high + min(1e-3, 1e-9 * abs(a.high))))
 
 
 def truncated(a: Term) -> Term:
