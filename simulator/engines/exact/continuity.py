@@ -1,16 +1,18 @@
 """How formulas use the results that have too many values to list: pointers, counts and the times of clicks.
 
-A polynomial in a pointer is integrated exactly on a grid, cut where a comparison changes. A count or a time of which
-only the mean matters needs just two branches, which stand in for all its values.
+A polynomial in a pointer is integrated exactly on a grid, cut where a comparison changes. A polynomial in a count needs
+only its moments, and a comparison only the counts up to its threshold.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from simulator import limits
 from simulator.engines.exact.budget import OutOfReach
 from simulator.errors import quote
 from simulator.experiment.kinds.monitor import TIME, JumpMeter
@@ -29,18 +31,31 @@ Degrees = Mapping[Hashable, float]
 
 
 class Timed(NamedTuple):
+    """The time of the first click in a monitor's step."""
+
     step: Step
 
 
+@dataclass
+class CountsWanted:
+    """What formulas need to know of one step of a monitor."""
+
+    # The highest moment of its counts. If it is infinite, each count is listed.
+    degree: float = 0
+    # For each field, the count from which no comparison changes.
+    thresholds: dict[int, int] = field(default_factory=dict)
+    is_timed: bool = False
+
+
 class Continuity:
-    """`cuts` are where a pointer's integral must be divided. `listed` are the monitors' steps that need each count."""
+    """A record of how formulas use such results. `cuts` are where a pointer's integral must be divided."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._is_needed = bool(plan.monitors) or any(isinstance(it, Pointer) for it in plan.detectors.values())
         self._degrees: dict[Apply, Degrees] = {}
         self.cuts: defaultdict[Step, set[float]] = defaultdict(set)
-        self.listed: set[Step] = set()
+        self.counts: defaultdict[Step, CountsWanted] = defaultdict(CountsWanted)
 
     def degrees(self, formula: Formula) -> Degrees:
         if not self._is_needed or isinstance(formula, float):
@@ -48,7 +63,8 @@ class Continuity:
         if isinstance(formula, Read):
             step = self._plan.step_of(formula)
             if isinstance(step.apparatus, JumpMeter):
-                return {step: math.inf, Timed(step): 1} if step.apparatus.fields[formula.field] == TIME else {step: 1}
+                self.counts[step].is_timed |= (is_time := step.apparatus.fields[formula.field] == TIME)
+                return {Timed(step) if is_time else step: 1}
             return {formula: 1} if isinstance(step.apparatus, Pointer) and not formula.field else {}
         for part in parts([formula], self._degrees) if formula not in self._degrees else ():
             self._degrees[part] = self._after(part)
@@ -58,7 +74,7 @@ class Continuity:
         """For a formula whose mean is wanted up to this power, or whose very values are, if that is infinite."""
         for key, degree in self.degrees(formula).items():
             if isinstance(key, Step):
-                self.listed.update([key] if degree * power > 1 else [])
+                self.counts[key].degree = max(self.counts[key].degree, degree * power)
             elif isinstance(key, Timed) and degree * power > 1:
                 raise OutOfReach(f"of the time of {quote(key.step.label)}, only the mean is known")
             elif isinstance(key, Read) and degree * power > HIGHEST_DEGREE:
@@ -68,12 +84,14 @@ class Continuity:
     def _after(self, part: Apply) -> Degrees:
         operation, each = part.operation, [self.degrees(operand) for operand in part.operands]
         keys = dict.fromkeys(key for own in each for key in own)
+        if len(keys) > MOST_TRACKED and any(not isinstance(key, Step) for key in keys):
+            raise OutOfReach("this joins too many pointers or times of clicks")
         if len(keys) > MOST_TRACKED:
-            raise OutOfReach("this joins too many pointers or counts")
+            return self._without_counts(keys)
         if operation in SNAPS:
             return each[0]
         if operation == "clicked":
-            return {key: degree for key, degree in each[0].items() if isinstance(key, Step) and degree > 1}
+            return {}
         if operation in ("+", "negative", "either") or (operation == "only" and not each[0]):
             return {key: max(own.get(key, 0) for own in each) for key in keys}
         if operation == "*" or (operation == "/" and not each[1]):
@@ -83,8 +101,35 @@ class Continuity:
         sides = each[:2] if operation in COMPARISONS else each
         if keys and operation in (*_STEPPING, *_BENDING) and self._cut(part, sides):
             return {} if operation in _STEPPING else dict.fromkeys(keys, 1)
-        # A count is linear beside its time only while it is listed, which reading the time asks for anyway.
-        return dict.fromkeys(keys, math.inf)
+        if len(keys) == 1 and operation in COMPARISONS and self._threshold(part):
+            return {}
+        return self._without_counts(keys)
+
+    def _without_counts(self, keys: Iterable[Hashable]) -> Degrees:
+        """For what is no polynomial. Its counts are listed, and so need no more thought."""
+        for key in keys:
+            if isinstance(key, Step):
+                self.counts[key].degree = math.inf
+        return {key: math.inf for key in keys if not isinstance(key, Step)}
+
+    def _threshold(self, comparison: Apply) -> bool:
+        """Finds the count from which a comparison stays as it is, if both its sides are linear in that count."""
+        sides = comparison.operands[:2]
+        if not is_small(sides, 40) or len(found := reads(*sides)) > 1:
+            return False
+        read, step = found[0], self._plan.step_of(found[0])
+        is_linear = all(it.operation in ("+", "*", "/", "negative") for it in parts(sides))
+        if not is_linear or any(self.degrees(side) not in ({}, {step: 1}) for side in sides):
+            return False
+        left, right = (evaluate(side, lambda _: np.arange(2.0)) for side in sides)
+        at_zero, at_one = np.subtract(left, right).tolist()
+        if not (at_zero != at_one and (root := at_zero / (at_zero - at_one)) < limits.JUMPS):
+            return False
+        cap, thresholds = math.ceil(max(0.0, root)) + 1, self.counts[step].thresholds
+        if np.ptp(evaluate(comparison, lambda _: np.array([cap, limits.JUMPS], float))):
+            return False
+        thresholds[read.field] = max(cap, thresholds.get(read.field, 0))
+        return True
 
     def _cut(self, part: Apply, sides: list[Degrees]) -> bool:
         """Finds where it steps or bends, if it depends on one pointer alone and on that piecewise linearly."""

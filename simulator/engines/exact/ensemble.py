@@ -17,6 +17,8 @@ from simulator.quantum.systems import Particles
 # A branch below this share of its state is within the error of solving the master equation.
 UNSOLVED = 1e-22
 SAME_STATE = 2.0**-40
+# The key in memory of the rows that count negatively. Only the moments of large counts make any.
+NEGATIVE = "negative"
 
 
 @dataclass
@@ -38,6 +40,8 @@ class Ensemble:
             return parts[0]
         particles = parts[0].particles
         vectors = np.concatenate([part._arranged(particles) for part in parts])
+        for part in parts if any(NEGATIVE in part.memory for part in parts) else ():
+            part.memory.setdefault(NEGATIVE, np.zeros(len(part), bool))
         memory = {key: np.concatenate([part.memory[key] for part in parts]) for key in parts[0].memory}
         return cls(particles, vectors, memory, np.concatenate([part.floor for part in parts]))
 
@@ -51,6 +55,10 @@ class Ensemble:
     def weights(self) -> np.ndarray:
         flat = np.ascontiguousarray(self.vectors).reshape(len(self), self.dimension).view(float)
         return np.einsum("ij,ij->i", flat, flat)
+
+    def probabilities(self) -> np.ndarray:
+        """The weights with their signs."""
+        return np.where(self.memory[NEGATIVE], -1, 1) * self.weights() if NEGATIVE in self.memory else self.weights()
 
     def take(self, rows: np.ndarray) -> "Ensemble":
         memory = {key: values[rows] for key, values in self.memory.items()}
@@ -131,20 +139,27 @@ class Ensemble:
         return self.take(order[starts]), np.add.reduceat(np.einsum("nir,njs->nirjs", blocks, blocks.conj()), starts)
 
     def from_densities(
-        self, targets: Particles, densities: np.ndarray, budget: Budget
+        self, targets: Particles, densities: np.ndarray, budget: Budget, rounding: float, is_signed: bool
     ) -> tuple["Ensemble", np.ndarray]:
-        """From some branches of each row's density matrix, as [branch, row, …]. Also gives each new row's branch."""
+        """From some branches of each row's density matrix, as [branch, row, …]. Also gives each new row's branch.
+
+        Eigenvalues below the share `rounding` of a branch's largest are dropped, as are negative ones unless signed.
+        """
         particles, size = self._with_first(targets), self.dimension
         matrices = densities.reshape(len(densities), len(self), size, size)
         weights = np.einsum("bnii->bn", matrices).real
-        branch, row = np.nonzero(weights > UNSOLVED * weights.sum(axis=0))
+        branch, row = np.nonzero((weights > UNSOLVED * weights.sum(axis=0)) | is_signed)
         budget.spend(len(row), size**2, 4 + size / 4)
         values, kets = np.linalg.eigh(matrices[branch, row])
-        which, column = np.nonzero(values > 1e-15 * values[:, -1:])
-        vectors = kets[which, :, column] * np.sqrt(values[which, column])[:, None]
+        sizes = np.abs(values) if is_signed else values
+        largest = sizes.max(axis=1)
+        which, column = np.nonzero(sizes > rounding * largest[:, None])
+        vectors = kets[which, :, column] * np.sqrt(sizes[which, column])[:, None]
         memory = {key: own[row[which]] for key, own in self.memory.items()}
+        if is_signed:
+            memory[NEGATIVE] = memory.get(NEGATIVE, False) ^ (values[which, column] < 0)
         shape = self._arranged(particles).shape[1:]
-        return Ensemble(particles, vectors.reshape(-1, *shape), memory, NEGLIGIBLE * values[which, -1]), branch[which]
+        return Ensemble(particles, vectors.reshape(-1, *shape), memory, NEGLIGIBLE * largest[which]), branch[which]
 
     def without_repeats(self, budget: Budget) -> "Ensemble":
         """Rows with equal memory and the same pure state become one. The others stay the histories that they are."""

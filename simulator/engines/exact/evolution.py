@@ -10,7 +10,7 @@ import numpy as np
 from simulator.engines.exact.actions import CODE, IDLE, Actions, stopped_key
 from simulator.engines.exact.budget import STEP, Budget, OutOfReach
 from simulator.engines.exact.continuity import Continuity
-from simulator.engines.exact.ensemble import Ensemble
+from simulator.engines.exact.ensemble import NEGATIVE, Ensemble
 from simulator.engines.exact.memory import Memory, Operand, position, recall
 from simulator.engines.exact.ordering import economical_order, order_in_time
 from simulator.engines.exact.questions import Query, Question
@@ -76,9 +76,10 @@ class Evolution:
         for index, step in enumerate(self.order):
             ensemble = self._step(index, step, ensemble)
             self.memory.compute(index, ensemble)
-            weights = ensemble.weights() if index in self.due else np.zeros(0)
+            weights = ensemble.probabilities() if index in self.due else np.zeros(0)
             for question, operands in self.due.get(index, ()):
-                self.answers[question] = question.answer([recall(ensemble, it) for it in operands], weights)
+                answer = question.from_stand_ins if NEGATIVE in ensemble.memory else None
+                self.answers[question] = (answer or question.answer)([recall(ensemble, it) for it in operands], weights)
             ensemble.forget(expiring.get(index, ()))
             for particle in step.apparatus.particles:
                 if self.last_step[particle] is step and particle in ensemble.particles and not self.is_pure:
@@ -125,7 +126,7 @@ class Evolution:
         if case.present:
             fields = {read.field for _, read in wanted}
             ensemble, values = self.actions.counting.monitored(
-                step.apparatus, ensemble, fields, step in self.continuity.listed
+                step.apparatus, ensemble, fields, self.continuity.counts[step]
             )
         for cell, read in wanted:
             ensemble.remember(cell, values[read.field])
@@ -138,7 +139,7 @@ class Evolution:
         ensemble = Ensemble.union([self.actions.measure(meter, *case, is_read) for case in cases]).pruned()
         codes = ensemble.memory.pop(CODE)
         if step in self.counted:
-            self.answers[step] = np.bincount(codes, ensemble.weights(), meter.table.shape[1])
+            self.answers[step] = np.bincount(codes, ensemble.probabilities(), meter.table.shape[1])
         for cell, read in self.memory.reads.get(index, ()):
             ensemble.remember(cell, meter.table[read.field, codes])
         return ensemble

@@ -60,7 +60,9 @@ class Means:
             term.formulas, partial(_expected, term, True), 1 if term.kind == "mean" else 2
         )
         # A mean may be found from branches that stand in for the true ones, and say nothing of the spread.
-        return replace(question, answer=partial(_expected, term, False)) if question.has_stand_ins else question
+        of_moments = partial(_expected, term, False)
+        answer = of_moments if question.has_stand_ins else question.answer
+        return replace(question, answer=answer, from_stand_ins=of_moments)
 
     def _by_linearity(self, terms: Sequence[Term]) -> dict[Term, Expected]:
         quantities = [term.quantities[0] for term in terms]
@@ -116,7 +118,7 @@ def _expected(term: Term, are_true: bool, values: list[Numbers], weights: np.nda
 
 
 def _branches(values: list[Numbers], weights: np.ndarray) -> Branches | None:
-    return Branches(values, weights) if len(weights) <= MOST_KEPT_BRANCHES else None
+    return Branches(values, weights) if len(weights) <= MOST_KEPT_BRANCHES and weights.min() >= 0 else None
 
 
 def _tidy(value: float) -> float:

@@ -31,6 +31,8 @@ class Question:
     is_pure: bool = False
     # Up to which power the means of its quantities are wanted. Without one, their very values are.
     power: float = math.inf
+    # Takes the place of `answer` where the branches turn out to have only their moments right.
+    from_stand_ins: Answer | None = None
 
 
 # A step asks for the probability of each of its codes.
