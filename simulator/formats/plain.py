@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from ruamel.yaml import YAML
+from ruamel.yaml.representer import SafeRepresenter
 
 from simulator import limits
 from simulator.clocks.clock import NAMED_CLOCKS
@@ -30,6 +31,7 @@ def document_of(plan: Plan) -> dict[str, Any]:
         "paths": given.paths,
         "formulas": given.formulas,
         "bits": given.bits,
+        "outputs": given.outputs,
         "alarms": given.alarms,
         "statistics": given.statistics,
         "distributions": given.distributions,
@@ -73,9 +75,17 @@ def _marked(entry: object, precision: float) -> str:
     return f"{'float32' if precision < 1e-6 else 'float16'}({entry})"
 
 
+class _Representer(SafeRepresenter):
+    """Quotes text such as `?a`, which the library would write bare inside [ ] and then refuse to read."""
+
+    def represent_scalar(self, tag: Any, value: Any, style: Any = None, anchor: Any = None) -> Any:
+        return super().represent_scalar(tag, value, '"' if value[:1] in ("?", ":") else style, anchor)
+
+
 def yaml_text(document: Mapping[str, Any]) -> str:
     yaml = YAML(typ="safe", pure=True)
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.Representer = _Representer
     yaml.width = 120
     text = io.StringIO()
     # Escapes keep the reader's repairs of pasted quotes and spaces away from what was meant as it stands.

@@ -6,7 +6,7 @@ aliases apply before anything large exists.
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,8 +16,14 @@ from ruamel.yaml.error import YAMLError
 from simulator import limits
 from simulator.errors import Key, ScenarioError, quote
 
-# Above this, the parser written in C is used, which is quicker but words its errors less well.
+# The parser written in C, if it is installed, reads longer texts sooner. It follows an older YAML, so the one in Python
+# has the last word on errors, and reads any text with anchors, tags, explicit keys, block text or unusual characters.
 SMALL_TEXT = 50_000
+_BEYOND_C = re.compile(
+    r"[^\n -~\xa1-\u2027\u2030-\ud7ff]|^[.-]{3}|^%|:[,\]}]|\S#"
+    r"|(?<![^\s\[{,:])(?:[&?]|:\S|![^=]|[|>][-+\d]*(?: *$| +#))",
+    re.MULTILINE,
+)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _FREE_TEXT = ("name", "description")
 _NO_KEY: Any = object()
@@ -30,7 +36,14 @@ class Document:
         self.name = name
         self.text = _straightened(text)
         self.lines: dict[Key, int] = {}
-        self.data = _Builder(self).build()
+        self.data = self._parsed()
+
+    def _parsed(self) -> Any:
+        if len(self.text) >= SMALL_TEXT and not _BEYOND_C.search(self.text):
+            with suppress(ScenarioError):
+                return _Builder(self).build(in_python=False)
+            self.lines.clear()
+        return _Builder(self).build(in_python=True)
 
     def line_of(self, key: Key) -> int:
         while key and key not in self.lines:
@@ -100,17 +113,24 @@ class _Builder:
         self.size = 0
         self.line = 1
 
-    def build(self) -> Any:
+    def build(self, in_python: bool) -> Any:
         text = self.document.text
         try:
-            for event in YAML(typ="safe", pure=len(text) < SMALL_TEXT).parse(text):
+            for event in YAML(typ="safe", pure=in_python).parse(text):
                 self.line = event.start_mark.line + 1 if event.start_mark else self.line
+                if not in_python and self._is_bare_pair(event):
+                    raise ScenarioError("the parsers differ on a key inside [ ].")
                 self._read(event)
         except ScenarioError as error:
             raise ScenarioError(error.problem, self._key()[:8], f"{self.document.name}:{self.line}") from None
         except (YAMLError, AssertionError, ValueError, OverflowError) as error:
             raise self._syntax_error(error) from None
         return self.results[0] if self.results else None
+
+    def _is_bare_pair(self, event: Any) -> bool:
+        """Whether this starts a mapping without braces inside brackets, as in `[a: 1]`."""
+        is_flow = isinstance(event, events.MappingStartEvent) and event.flow_style
+        return bool(is_flow) and event.start_mark.column == event.end_mark.column
 
     def _key(self) -> Key:
         if not self.stack:
