@@ -7,7 +7,7 @@ from tests.support import ROOT
 TREES = {
     path.relative_to(ROOT).as_posix(): ast.parse(path.read_text("utf-8")) for path in (ROOT / "simulator").rglob("*.py")
 }
-LIBRARIES = {"pyarrow", "scipy", "matplotlib", "loky", "rich", "fcntl", "msvcrt"}
+LIBRARIES = {"pyarrow", "scipy", "matplotlib", "loky", "numba", "rich", "fcntl", "msvcrt"}
 # Each of these loads NumPy, SciPy, Numba, ANTLR or matplotlib, which the importing module can do without.
 HEAVY_MODULES = (
     "simulator.cli.",

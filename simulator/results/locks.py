@@ -41,9 +41,13 @@ def locked(path: Path) -> Iterator[None]:
     try:
         yield
     finally:
+        # Windows cannot remove an open file. Elsewhere the lock must outlast the name, or two runs could hold one each.
+        if sys.platform == "win32":
+            os.close(descriptor)
         with suppress(OSError):
             lock.unlink()
-        os.close(descriptor)
+        if sys.platform != "win32":
+            os.close(descriptor)
         _held.discard(claim)
 
 

@@ -26,8 +26,12 @@ Submit = Callable[[int, int, int], Future[Piece]]
 _inherited_jobs: Sequence[Job] = ()
 
 
+@cache
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use, within its affinity and a container's quota."""
+    from loky import cpu_count
+
+    return cpu_count()
 
 
 def can_fork() -> bool:

@@ -53,7 +53,8 @@ def local_crew(work: Sequence[Work], asked: int | None) -> Crew:
     if not executors.may_have_children():
         return Crew(1, processes)
     # Each worker holds its own states.
-    most = 1 if plan.adapts else min(executors.cores(), max(1, 2**22 // plan.largest_system))
+    is_alone = plan.adapts or asked or seconds <= min(THREADS_PAY, FORKS_PAY)
+    most = 1 if is_alone else min(executors.cores(), max(1, 2**22 // plan.largest_system))
     workers = min(asked or most, sum(-(-count // _smallest_task(job)) for job, _, count in work))
     processes_pay = seconds > (FORKS_PAY if can_fork else FRESH_PROCESSES_PAY)
     if all(job.engine.suits_threads(job.plan) and job.seconds(job.chunk) < THREAD_SECONDS for job, _, _ in work):

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from simulator.engines.compiled.kernels import sources as kernel_sources
-from tests.support import COMMAND, EPR
+from tests.support import COMMAND, EPR, ROOT
 
 SCRIPT = """
 import numba, sys
@@ -44,16 +44,33 @@ def test_a_damaged_or_stale_cache_is_compiled_again(tmp_path):
 
 def test_the_key_covers_all_that_kernels_import():
     covered = tuple(f"simulator.{folder.replace('/', '.')}" for folder in kernel_sources.FOLDERS)
-    files = [*kernel_sources.PACKAGE.rglob("*_kernels.py"), *kernel_sources.PACKAGE.rglob("lanes.py")]
+    files = list((kernel_sources.PACKAGE / kernel_sources.FOLDERS[0]).glob("*.py"))
+    assert "philox.py" in [file.name for file in files]
     nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text()))]
     imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom) and "simulator" in node.module}
     assert imported
     assert [name for name in imported if not name.startswith(covered)] == []
 
 
-@pytest.mark.parametrize("flags", [[], ["--engine", "compiled"]])
-def test_without_the_compiler(flags):
-    command, environment = [*COMMAND, EPR, "--trials", "100", *flags], os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    finished = subprocess.run(command, env=environment, capture_output=True, text=True)
+CHOICE = """
+import simulator, sys
+from simulator.runs.choice import choose_engine
+from tests.support import EPR, plan_of
+print(choose_engine(plan_of(simulator.load(EPR)), 0, 10**9, None).name)
+"""
+
+
+@pytest.mark.parametrize(("switch", "engine"), [(None, "compiled"), ("variable", "events"), ("file", "events")])
+def test_a_long_run_does_without_a_compiler_that_is_switched_off(switch, engine, tmp_path):
+    environment = os.environ | {"PYTHONPATH": str(ROOT)} | ({"NUMBA_DISABLE_JIT": "1"} if switch == "variable" else {})
+    if switch == "file":
+        (tmp_path / ".numba_config.yaml").write_text("disable_jit: 1")
+    found = subprocess.check_output([sys.executable, "-c", CHOICE], env=environment, text=True, cwd=tmp_path)
+    assert found.strip() == engine
+
+
+def test_asking_for_a_compiler_that_is_switched_off():
+    command = [*COMMAND, EPR, "--trials", "100", "--engine", "compiled"]
+    finished = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
     assert (finished.returncode, "events engine" in finished.stdout) == (0, True)
-    assert ("NUMBA_DISABLE_JIT" in finished.stderr) == bool(flags)
+    assert "NUMBA_DISABLE_JIT" in finished.stderr

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -37,8 +38,8 @@ class Compiled:
     fewest_in_a_chunk = 2**13
 
     def obstacle(self, plan: Plan, seed: int) -> str | None:
-        if os.environ.get("NUMBA_DISABLE_JIT", "0").strip() not in ("", "0"):
-            return "NUMBA_DISABLE_JIT switches the compiler off"
+        if _is_compiler_off():
+            return "NUMBA_DISABLE_JIT, or `disable_jit` in .numba_config.yaml, switches the compiler off"
         if plan.adapts:
             return "a device decides in Python what it does"
         if plan.dependence.feeds_forward:
@@ -83,6 +84,15 @@ class Compiled:
 
     def run(self, stretch: Stretch, blank: Blank, see_xi: XiObserver | None = None) -> Iterator[Records]:
         return _load()(stretch, blank, see_xi)
+
+
+def _is_compiler_off() -> bool:
+    """Numba is slow to import, so it is asked only if it is there already or has a file of settings."""
+    if "numba" in sys.modules or Path(".numba_config.yaml").is_file():
+        import numba
+
+        return bool(numba.config.DISABLE_JIT)
+    return os.environ.get("NUMBA_DISABLE_JIT", "0").strip() not in ("", "0")
 
 
 @cache
