@@ -14,10 +14,13 @@ from types import ModuleType
 PathLike = str | os.PathLike[str]
 Key = tuple[str | int, ...]
 Locator = Callable[[Key], str]
+# For each key and topic, the warning about it, or None if it was found to be in order.
+Doubts = dict[tuple[Key, str], str | None]
 
 _key: ContextVar[Key] = ContextVar("key", default=())
 _held: ContextVar[dict[str, None] | None] = ContextVar("held", default=None)
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
+_doubts: ContextVar[Doubts | None] = ContextVar("doubts", default=None)
 _locator: ContextVar[Locator | None] = ContextVar("locator", default=None)
 
 
@@ -60,6 +63,35 @@ def refusal(path: PathLike, problem: str) -> ScenarioError:
 def warn(problem: str) -> None:
     key = _key.get()
     repeat_warning(_sentence(_place_of(key), key, problem))
+
+
+def doubt(topic: str, problem: str | None) -> None:
+    """A warning that is withdrawn if another visit of the same device finds no problem with that topic."""
+    key, doubts = _key.get(), _doubts.get()
+    if doubts is not None:
+        doubts[key, topic] = doubts.get((key, topic)) or (problem and _sentence(_place_of(key), key, problem))
+    elif problem:
+        warn(problem)
+
+
+@contextmanager
+def held_doubts() -> Iterator[Doubts]:
+    """Collects the doubts of one visit."""
+    doubts: Doubts = {}
+    token = _doubts.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _doubts.reset(token)
+
+
+def warn_of_lasting_doubts(visits: Iterable[Doubts]) -> None:
+    lasting: Doubts = {}
+    for doubts in visits:
+        for about, sentence in doubts.items():
+            lasting[about] = sentence and lasting.get(about, sentence)
+    for sentence in filter(None, lasting.values()):
+        repeat_warning(sentence)
 
 
 def repeat_warning(sentence: str) -> None:

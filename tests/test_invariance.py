@@ -94,7 +94,8 @@ def test_single_precision_in_the_papers_pieces_and_in_composites():
     ("condition", "chance"),
     [
         ("0.1 + 0.2 - 0.3 == 0", 1), ("1e-30 == 0", 0), ("rest == 0", 1), ("rest * 1e-20 > 0", 0), ("rest", 0),
-        ("d*0.1 + d*0.2 > d*0.3", 0), ("d*1e-30 > 0", 0.5), ("(d + 1e6)/3 - 1e6/3 == 1/3", 0.5), ("1/(d - d) == 5", 0),
+        ("d*0.1 + d*0.2 > d*0.3", 0), ("d*1e-30 > 0", 0.5), ("(d + 1e6)/3 - 1e6/3 == 1/3", 0.5),
+            ("1/(d - d) == 5", None),
     ],
 )  # fmt: skip
 def test_comparisons(condition, chance):
@@ -163,7 +164,7 @@ def test_an_offset_in_a_hamiltonian_changes_no_probability():
         ({"gates": {"g": {"hamiltonian": "2e15 * sz", "duration": "1 s"}}}, "rotating frame"),
         ({"gates": {"g": {"hamiltonian": "sx", "duration": "1 ns"}}}, "rad/s"),
         ({"gates": {"g": {"unitary": "expm(-1j * 6.6e-34 * X)"}}}, "rad/s"),
-        ({"detectors": {"d": {"observable": "9192631770*I + 5*Z"}}, "statistics": {"p": "probability(d > 9192631770)"}},
+        ({"detectors": {"d": {"observable": "9192631770*I + 5.5*Z"}}, "statistics": {"p": "probability(d > 9192631770)"}},
          "counts as equal"),
     ],
 )  # fmt: skip

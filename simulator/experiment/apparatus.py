@@ -4,12 +4,14 @@ Each kind of device has its own in `kinds/`. This is what the rest of the plan m
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
+from simulator.errors import at, warn
 from simulator.experiment.devices import Device
 from simulator.language.registers import Register
+from simulator.quantum.oscillator import NOTICEABLE_EDGE, Cut
 from simulator.quantum.systems import Particles
 
 
@@ -27,6 +29,8 @@ class Apparatus:
     device: Device
     particles: Particles
     duration: int
+    # For a gate that acts on an oscillator with only so many levels.
+    cut: Cut | None = field(default=None, kw_only=True)
 
     # Whether it reads the phase of its system, and whether it sets a new one.
     measures: ClassVar[bool] = False
@@ -42,6 +46,11 @@ class Apparatus:
     def key(self) -> tuple[str, str]:
         return key_of(self.device)
 
+    @property
+    def only_waits(self) -> bool:
+        """Whether it leaves every state as it is."""
+        return False
+
     def register(self, visits: int) -> Register | None:
         """Its columns in the records, if it has any."""
         return None
@@ -53,6 +62,13 @@ class Apparatus:
     def draws(self) -> Iterator[Draw]:
         """Its readings, other than the stamp."""
         return iter(())
+
+    def warn_of_cut(self) -> None:
+        with at(*self.key):
+            warn(
+                f"the top level of an oscillator holds over {NOTICEABLE_EDGE:.1%} of the state in some trials, so the "
+                "truncation is too small and changes the physics. Give it more levels."
+            )
 
 
 def key_of(device: Device) -> tuple[str, str]:

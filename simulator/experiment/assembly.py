@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from simulator import limits
-from simulator.errors import ScenarioError, at, held_warnings, repeat_warning
+from simulator.errors import ScenarioError, at, held_doubts, held_warnings, repeat_warning, warn_of_lasting_doubts
 from simulator.experiment.apparatus import Apparatus, key_of
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
@@ -60,18 +60,19 @@ def _by_visit(bench_at: Callable[[int], Workbench], count: int) -> list[Apparatu
     build = kind_of(bench.device).build
     if count == 1:
         return [build(bench)]
-    with held_warnings() as said:
+    with held_warnings() as said, held_doubts() as doubts:
         first = build(bench)
     for sentence in said:
         repeat_warning(sentence)
     if not bench.varies:
+        warn_of_lasting_doubts([doubts])
         return [first] * max(1, count)
     limits.check_varying_visits(count)
     known: dict[Hashable, Apparatus] = {bench.fingerprint: first}
-    each, has_warned = [first], bool(said)
+    each, has_warned, doubted = [first], bool(said), [doubts]
     for visit in range(1, count):
         try:
-            with held_warnings() as said:
+            with held_warnings() as said, held_doubts() as doubts:
                 variant = build(bench := bench_at(visit)).conformed_to(first)
         except ScenarioError as error:
             raise ScenarioError(f"at visit {visit}: {error.problem}", error.key, error.place) from None
@@ -79,4 +80,6 @@ def _by_visit(bench_at: Callable[[int], Workbench], count: int) -> list[Apparatu
             repeat_warning(f"{sentence} (At visit {visit}.)")
             has_warned = True
         each.append(known.setdefault(bench.fingerprint, variant))
+        doubted.append(doubts)
+    warn_of_lasting_doubts(doubted)
     return each

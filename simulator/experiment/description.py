@@ -11,10 +11,11 @@ import numpy as np
 
 from simulator import limits
 from simulator.clocks.clock import NAMED_CLOCKS, Clock
-from simulator.errors import Key, Locator, ScenarioError, at, quote, suggest
+from simulator.errors import Key, Locator, ScenarioError, at, located, quote, suggest
 from simulator.experiment.apparatus import key_of
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
+from simulator.experiment.overrides import with_units
 from simulator.language.arrays import precision_of
 
 Named = Mapping[str, object]
@@ -22,7 +23,7 @@ Named = Mapping[str, object]
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """The fields up to `alarms` are the keys of a file.
+    """The fields up to `outputs` are the keys of a file.
 
     `locator` gives the file and line of a key, and inside `hints` an error gets advice on how that line is typed.
     A circuit's inputs are worked into its gates, so other values take `translate`.
@@ -44,6 +45,7 @@ class Description:
     distributions: Named = field(default_factory=dict)
     formulas: Named = field(default_factory=dict)
     alarms: Mapping[str, Any] = field(default_factory=dict)
+    outputs: Named = field(default_factory=dict)
     locator: Locator | None = None
     hints: Callable[[], AbstractContextManager[None]] = nullcontext
     translate: Callable[[Named], "Description"] | None = None
@@ -54,10 +56,11 @@ class Description:
             if name not in self.parameters:
                 advice = suggest(name, self.parameters) if self.parameters else "The scenario has no `parameters`."
                 raise ScenarioError(f"there is no parameter {quote(name)}. {advice}", (), "")
-        values = {**self.parameters, **copied(overrides)}
+        locator = partial(_place, set(overrides), self.locator) if self.locator and overrides else self.locator
+        with located(locator):
+            values = {**self.parameters, **with_units(self.parameters, copied(overrides))}
         if self.translate and overrides:
             return self.translate(values)
-        locator = partial(_place, set(overrides), self.locator) if self.locator and overrides else self.locator
         return replace(self, parameters=values, locator=locator)
 
     def with_keys(self, changes: Mapping[str, Named]) -> "Description":
@@ -66,6 +69,11 @@ class Description:
         for device in devices:
             vars(device).update(changes.get(device.name, {}))
         return replace(self, devices=devices)
+
+    @property
+    def hides_results(self) -> bool:
+        """Whether the records have bits and outputs in place of the devices' results."""
+        return bool(self.bits or self.outputs)
 
     @property
     def own_classes(self) -> dict[str, str]:

@@ -31,6 +31,8 @@ from simulator.language.statistics import Statistics
 class Plan:
     """`registers` are the devices' results. `outputs` are what the records show: the same, or else the `bits`.
 
+    `bits` has the formula of each bit, output and alarm.
+
     `watches` gives the device that each watch follows.
     """
 

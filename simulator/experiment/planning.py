@@ -14,6 +14,7 @@ from simulator.experiment.dependence import dependence_of
 from simulator.experiment.description import Description, Named
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
+from simulator.experiment.kinds.watch import warn_of_unfinished_steps
 from simulator.experiment.paths import Route, read_paths
 from simulator.experiment.plan import Plan
 from simulator.experiment.precedence import ending_early
@@ -24,7 +25,7 @@ from simulator.language.binding import Binder
 from simulator.language.constants import Scope
 from simulator.language.distributions import bind_distributions, bit_strings
 from simulator.language.formulas import Formula, Read
-from simulator.language.registers import CodedRegister, Register
+from simulator.language.registers import CodedRegister, RealRegister, Register
 from simulator.language.statistics import bind_statistics
 
 SELECTIONS = ("phase", "clock")
@@ -87,13 +88,15 @@ def _plan(description: Description) -> Plan:
     results = _binder(scope, readable, kinds, description.formulas, ending_early(routes))
     graph = step_graph(visits, routes, results)
     steps = schedule(graph)
+    warn_of_unfinished_steps(steps)
     largest, dependence = largest_system(steps, dimensions), dependence_of(visits, steps, period)
 
     bits, declared_bits = _bind_bits(description.bits, results, watches)
     flags, alarms = _bind_bits(_alarms(description), results, watches, "alarms")
-    outputs = declared_bits | alarms | watches if description.bits else registers
+    numbers, declared_numbers = _bind_outputs(description.outputs, results, {*watches, *declared_bits, *alarms})
+    outputs = declared_bits | declared_numbers | alarms | watches if description.hides_results else registers
     with unwarned():
-        is_same = not (description.bits or watches)
+        is_same = not (description.hides_results or watches)
         shown = results if is_same else _binder(scope, outputs, kinds, *_shown(description, routes))
     statistics, distributions = (
         bind_statistics(description.statistics, shown),
@@ -102,8 +105,8 @@ def _plan(description: Description) -> Plan:
     strings = bit_strings(declared_bits, shown) if bits else None
     return Plan(
         description, scope, trials, seed, period, clock, selection, routes, dimensions, apparatus, visits, made.watches,
-        graph, steps, largest, dependence, registers, bits | flags, outputs, statistics, distributions, strings,
-        results.undefined.in_devices, make_plan_again,
+        graph, steps, largest, dependence, registers, bits | numbers | flags, outputs, statistics, distributions,
+        strings, results.undefined.in_devices, make_plan_again,
     )  # fmt: skip
 
 
@@ -119,7 +122,7 @@ def _binder(
 
 def _shown(description: Description, routes: Mapping[str, Route]) -> tuple[Named, set[str]]:
     """The formulas, and the devices that end early, which statistics can read. Bits hide the devices' results."""
-    return ({}, set()) if description.bits else (description.formulas, ending_early(routes))
+    return ({}, set()) if description.hides_results else (description.formulas, ending_early(routes))
 
 
 def _alarms(description: Description) -> Named:
@@ -128,7 +131,7 @@ def _alarms(description: Description) -> Named:
         with at("alarms", name):
             if not isinstance(alarm, Mapping) or set(alarm) != {"when", "says"} or isinstance(alarm["when"], list):
                 raise ScenarioError("an alarm has the keys `when`, a condition, and `says`, a sentence.")
-            if name in description.bits or not description.bits:
+            if name in description.bits or not description.hides_results:
                 raise ScenarioError("an alarm stands beside `bits`, with a name that none of them has.")
     return {name: alarm["when"] for name, alarm in description.alarms.items()}
 
@@ -147,6 +150,21 @@ def _bind_bits(
                 bits[Read(name, position, 0)] = results.in_device(results.condition(tree), tree)
         registers[name] = CodedRegister(name, len(conditions), ("",), conditions is entry, _BIT_TABLE)
     return bits, registers
+
+
+def _bind_outputs(
+    given: Named, results: Binder, taken: Container[str]
+) -> tuple[dict[Read, Formula], dict[str, Register]]:
+    formulas, registers = {}, dict[str, Register]()
+    for name, entry in given.items():
+        with at("outputs", name):
+            _check_name(name, True, taken)
+            if name in taken:
+                raise ScenarioError("this name is taken by a watch, a bit or an alarm. Each column needs its own.")
+            tree = tree_of(entry)
+            formula = formulas[Read(name, 0, 0)] = results.in_device(results.formula(tree), tree)
+        registers[name] = RealRegister(name, 1, ("",), False, (results.algebra.extent(formula),))
+    return formulas, registers
 
 
 def _one_of(given: object, choices: Sequence[str]) -> str:

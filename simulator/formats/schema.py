@@ -64,6 +64,7 @@ class _TopLevel(_Model):
     formulas: dict[str, Scalar] | None = _key("Named expressions over results, for devices, bits and later formulas.")
     alarms: dict[str, dict[str, Scalar]] | None = _key("Beside bits: a run warns of the trials in which `when` holds.")
     bits: dict[str, Array] | None = _key("Conditions on results, which are recorded in place of the results.")
+    outputs: dict[str, Scalar] | None = _key("Numbers made from results, which are recorded as `bits` are.")
     statistics: dict[str, Scalar] | None = _key("Arithmetic over mean, probability, variance and correlation.")
     distributions: dict[str, Array] | None = _key("An expression over results, or a list of them for a joint one.")
 

@@ -3,7 +3,7 @@
 import copy
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -13,7 +13,7 @@ from simulator.clocks.ticks import format_ticks, to_ticks
 from simulator.errors import ScenarioError, at, quote, suggest, warn
 from simulator.language import arrays, library
 from simulator.language.allowance import Allowance
-from simulator.language.nodes import Call, Chain, Items, Name, Node, Number, Text, Unary
+from simulator.language.nodes import Call, Chain, Items, Name, Node, Number, Text, Unary, descendants
 from simulator.language.syntax import KEYWORDS, SCALED_UNITS, parse
 from simulator.language.values import Value, combine, matrix_products, with_precision
 from simulator.language.visits import VISIT
@@ -31,7 +31,7 @@ class Scope:
         self.allowance = Allowance()
         self._visit: Value | None = None
         self.used_visit = False
-        self._declared = list(parameters or {})
+        self._declared = dict(parameters or {})
         self._known_texts: dict[str, Value] = {}
         self._known_arrays: dict[object, Value] = {}
         for name, given in (parameters or {}).items():
@@ -136,6 +136,20 @@ class Scope:
 
     def knows(self, name: str) -> bool:
         return name in self.parameters or name in library.CONSTANTS
+
+    def with_definitions(self, tree: Node) -> Iterator[Node]:
+        """The nodes of a tree, and those of the parameters that it uses, directly or not."""
+        waiting, seen = [tree], set()
+        while waiting:
+            for node in descendants(waiting.pop()):
+                yield node
+                if (
+                    isinstance(node, Name)
+                    and node not in seen
+                    and isinstance(text := self._declared.get(node.name), str)
+                ):
+                    seen.add(node)
+                    waiting.append(parse(text))
 
     def _lookup(self, name: str) -> Value:
         if self.knows(name):

@@ -10,7 +10,7 @@ from functools import partial, reduce
 import numpy as np
 
 from simulator import limits
-from simulator.errors import ScenarioError, quote, suggest, warn
+from simulator.errors import ScenarioError, doubt, quote, suggest, warn
 from simulator.language.values import OVERFLOW, Noise, Value, combine, with_precision
 from simulator.quantum import oscillator, standard
 from simulator.quantum.validity import adjoint, largest, normalised, square_root
@@ -19,6 +19,8 @@ _OF_ONE_NUMBER = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "
 NUMERIC_FUNCTIONS = (*_OF_ONE_NUMBER, "floor", "min", "max")
 # About how many products of matrices a function takes.
 PRODUCTS = {"expm": 10, "sqrtm": 10}
+# A larger angle that has no unit was probably meant in degrees.
+LARGEST_PLAIN_ANGLE = 2 * math.pi + 1e-3
 _PAULIS = {"x": standard.X, "y": standard.Y, "z": standard.Z}
 CONSTANTS = {
     "pi": Value(math.pi, angular=True),
@@ -51,9 +53,9 @@ def call(name: str, arguments: Sequence[Value]) -> Value:
 
 
 def _check_angle(x: Value) -> None:
-    if not (x.angular or x.time or x.timed) and abs(x.number.real) > 2 * math.pi + 1e-3:
-        size = f"{x.number.real:g}"
-        warn(f"the angle {size} has no unit and is taken in radians. Write `{size} deg` or `{size} rad`.")
+    if not (x.angular or x.time or x.timed) and (size := x.number.real):
+        problem = f"the angle {size:g} has no unit and is taken in radians. Write `{size:g} deg` or `{size:g} rad`."
+        doubt("angle", problem if abs(size) > LARGEST_PLAIN_ANGLE else None)
 
 
 def _numeric(name: str, x: Value) -> Value:

@@ -1,5 +1,6 @@
 """Statistics: arithmetic over means, probabilities and correlations of results."""
 
+import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,8 +9,8 @@ from simulator.errors import ScenarioError, at, listing, quote, suggest
 from simulator.language import library
 from simulator.language.arithmetic import Arithmetic, tree_of
 from simulator.language.binding import OF_RESULTS, Binder
-from simulator.language.extents import Extent
-from simulator.language.formulas import Formula, Read
+from simulator.language.extents import Extent, extent_after
+from simulator.language.formulas import Apply, Formula, Read, parts
 from simulator.language.nodes import Call, Field, Index, Name, Node, Unary, children, descendants
 from simulator.language.undefined import Suspect
 from simulator.language.visits import VISIT, growing_slices, mentions, uses_visit
@@ -22,7 +23,7 @@ class Term:
     """One `mean`, `variance` or `correlation` of `quantities`, in the trials of `selection`.
 
     A mean's value is `offset` more than that of its quantity. `extent` bounds the value, and `blur` is its rounding.
-    `suspects` are its parts that can be undefined.
+    `suspects` are its parts that can be undefined. If it `is_open_ended`, only the limit on clicks bounds it.
     """
 
     kind: str
@@ -32,6 +33,7 @@ class Term:
     extent: Extent
     blur: float = 0.0
     suspects: tuple[Suspect, ...] = ()
+    is_open_ended: bool = False
 
     @property
     def formulas(self) -> tuple[Formula, ...]:
@@ -115,6 +117,8 @@ class _StatisticBinder(Arithmetic[Expression]):
         self._terms: dict[Term, None] = {}
         self._uses: dict[Statistic, None] = {}
         self._dependencies = 0
+        self._has_counts = any(it.has_means and it.extent(0).whole for it in results.registers.values())
+        self._open_extents: dict[Apply, Extent] = {}
 
     def entries(self, name: str, tree: Node) -> tuple[Statistic, ...]:
         length = self._length(tree)
@@ -229,8 +233,24 @@ class _StatisticBinder(Arithmetic[Expression]):
         key = term.kind, term.formulas, term.offset
         if key not in self._made:
             blurs = (self.results.registers[read.device].blur for read in term.quantities if isinstance(read, Read))
+            term = replace(term, is_open_ended=term.kind != "correlation" and self._is_open_ended(term.quantities[0]))
             self._made[key] = replace(term, blur=max(blurs, default=0.0)) if term.kind == "mean" else term
         return self._made[key]
+
+    def _is_open_ended(self, formula: Formula) -> bool:
+        algebra, known = self.results.algebra, self._open_extents
+
+        def extent(it: Formula) -> Extent:
+            if isinstance(it, Apply):
+                return known[it]
+            is_count = isinstance(it, Read) and algebra.extent(it) == Extent.counting(limits.JUMPS)
+            return Extent(0.0, math.inf) if is_count else algebra.extent(it)
+
+        if not self._has_counts:
+            return False
+        for part in list(parts([formula], known)):
+            known[part] = extent_after(part.operation, [extent(it) for it in part.operands])
+        return extent(formula).reach == math.inf
 
     def summaries(self) -> Series:
         found: Series = {}

@@ -133,7 +133,8 @@ class Value:
     def seconds(self) -> float:
         seconds = 0.0 if abs(self.real()) < 1e-15 * self.size else self.real()
         if seconds and abs(self.time - 1) > 1e-9:
-            example = f"{seconds:g} ns" if not self.time else "10 ns"
+            # So small a number was meant in seconds.
+            example = "10 ns" if self.time else f"{seconds:g} {'s' if abs(seconds) < 0.1 else 'ns'}"
             raise ScenarioError(
                 f"expected a time, found {self.describe()}. "
                 f"A time needs a unit, as in `{example}`: ps, ns, us, ms or s."

@@ -1,14 +1,20 @@
 """An oscillator cut off at some dimension: its operators and states."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from simulator.errors import warn
+from simulator.quantum.validity import is_diagonal
 
 # A state that has lost more than this share to the cut gets a warning.
 NOTICEABLE_LOSS = 0.1
+# So does one that has this share at the top, from where it would go higher.
+NOTICEABLE_EDGE = 1e-3
+MOST_QUANTA = 4
 
 
 def destroy(dimension: int) -> np.ndarray:
@@ -19,6 +25,12 @@ def destroy(dimension: int) -> np.ndarray:
 def displace(dimension: int, alpha: complex) -> np.ndarray:
     """exp(α·a† − α*·a)."""
     lowering = destroy(dimension)
+    if (
+        alpha
+        and (lost := 1 - np.exp(2 * _coherent_logarithms(dimension, alpha) - abs(alpha) * abs(alpha)).sum())
+        > NOTICEABLE_LOSS
+    ):
+        warn(f"{dimension} levels leave out {lost:.0%} even of the vacuum, displaced so far. Take more levels.")
     energies, kets = np.linalg.eigh(1j * (alpha * lowering.T - np.conj(alpha) * lowering))
     return (kets * np.exp(-1j * energies)) @ kets.conj().T
 
@@ -27,11 +39,14 @@ def coherent(dimension: int, alpha: complex) -> np.ndarray:
     """αⁿ/√n!, normalised. In logarithms, since both overflow long before their ratio does."""
     if not alpha:
         return np.eye(1, dimension, dtype=complex)[0]
-    steps = math.log(abs(alpha)) - np.log(np.arange(1, dimension)) / 2
-    logarithms = np.concatenate([[0.0], np.cumsum(steps)])
+    logarithms = _coherent_logarithms(dimension, alpha)
     _warn_of_cut(1 - np.exp(2 * logarithms - abs(alpha) * abs(alpha)).sum(), dimension)
     state = np.exp(logarithms - logarithms.max()) * (alpha / abs(alpha) + 0j) ** np.arange(dimension)
     return state / np.linalg.norm(state)
+
+
+def _coherent_logarithms(dimension: int, alpha: complex) -> np.ndarray:
+    return np.concatenate([[0.0], np.cumsum(math.log(abs(alpha)) - np.log(np.arange(1, dimension)) / 2)])
 
 
 def thermal(dimension: int, mean: float) -> np.ndarray:
@@ -47,18 +62,75 @@ def _warn_of_cut(lost: float, dimension: int) -> None:
         warn(f"{dimension} levels leave out {lost:.0%} of this state, and the rest is normalised. Take more levels.")
 
 
-def edge_of_cut(hamiltonian: np.ndarray, operators: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+def edge_of_cut(operators: Iterable[np.ndarray], shape: Sequence[int]) -> np.ndarray:
     """1 for each basis state from which these would raise an oscillator past its top level, if it went on.
 
-    An oscillator is a particle that they raise by amplitudes that grow as √n.
+    An oscillator is a particle, or a factor of one, that they raise by amplitudes like those of a†, a†², a†³ or a†⁴.
     """
-    edge = np.zeros(shape)
-    for axis, levels in enumerate(shape):
-        for operator in (hamiltonian, *operators) if levels > 2 else ():
-            blocks = np.moveaxis(operator.reshape(*shape, *shape), (axis, len(shape) + axis), (0, 1))
-            raising = blocks[np.arange(1, levels), np.arange(levels - 1)].reshape(levels - 1, edge.size // levels, -1)
-            sizes = np.linalg.norm(raising, axis=(1, 2)) / np.sqrt(np.arange(1, levels))
-            if sizes[0] and np.allclose(sizes, sizes[0], rtol=1e-5, atol=0):
-                top = np.moveaxis(edge, axis, 0)[-1, ...]
-                np.maximum(top, raising[-1].any(axis=0).reshape(top.shape), out=top)
-    return edge.ravel()
+    edge = np.zeros(math.prod(shape))
+    for operator in operators:
+        for outer, levels, inner in _factors(shape) if not is_diagonal(operator) else ():
+            blocks = operator.reshape(outer, levels, inner, outer, levels, inner).transpose(1, 4, 0, 2, 3, 5)
+            for quanta in range(1, min(MOST_QUANTA, levels - 2) + 1):
+                if (raised := _raised_as_oscillator(blocks, quanta)) is not None:
+                    top = edge.reshape(outer, levels, inner)[:, -quanta:]
+                    np.maximum(top, raised[:, None], out=top)
+    return edge
+
+
+def _raised_as_oscillator(blocks: np.ndarray, quanta: int) -> np.ndarray | None:
+    """The states of the other factors with which `blocks[to, from]` add so many quanta, if they grow as a†'s do."""
+    first = np.linalg.norm(blocks[quanta, 0])
+    for level in range(1, len(blocks) - quanta) if first else ():
+        expected = first * math.sqrt(math.comb(level + quanta, quanta))
+        if not math.isclose(np.linalg.norm(blocks[level + quanta, level]), expected, rel_tol=1e-5):
+            return None
+    return blocks[-1, -1 - quanta].any(axis=(0, 1)) if first else None
+
+
+def _factors(shape: Sequence[int]) -> Iterator[tuple[int, int, int]]:
+    """Each way in which three or more levels can be a factor of one particle, with the sizes before and after."""
+    for axis, size in enumerate(shape):
+        divisors = [it for it in range(1, size + 1) if size % it == 0]
+        for before, levels in product(divisors, repeat=2):
+            if levels > 2 and size % (before * levels) == 0:
+                outer = math.prod(shape[:axis]) * before
+                yield outer, levels, math.prod(shape) // (outer * levels)
+
+
+def top_levels(unitary: np.ndarray, shape: Sequence[int], sizes: Container[int]) -> np.ndarray:
+    """1 for each basis state at the top of a factor of one of these sizes, whose level the unitary raises."""
+    edge, factors = np.zeros(len(unitary)), [it for it in _factors(shape) if it[1] in sizes]
+    changed = []
+    for outer, levels, inner in factors:
+        blocks = np.abs(unitary.reshape(outer, levels, inner, outer, levels, inner)).max(axis=(0, 2, 3, 5))
+        if blocks[1:, 0].any():
+            changed.append((outer, levels, inner))
+    whole = [it for it in changed if any(it[:2] == (math.prod(shape[:axis]), size) for axis, size in enumerate(shape))]
+    # Of factors that overlap, the true one is raised least from its lowest level to its highest.
+    for factor in whole or sorted(changed, key=lambda it: _leak(unitary, it))[:1]:
+        # A beam splitter cannot raise one mode while the other is empty.
+        is_raised = np.abs(unitary.reshape(*factor, *factor)[:, -1, :, :, -2]).max(axis=(0, 1)) > 1e-12
+        edge.reshape(factor)[:, -1][is_raised] = 1
+    return edge
+
+
+def _leak(unitary: np.ndarray, factor: tuple[int, int, int]) -> float:
+    return float(np.linalg.norm(unitary.reshape(*factor, *factor)[:, -1, :, :, 0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Where a gate meets the top of an oscillator: its `edge`, and for a Hamiltonian its turns and eigenvectors."""
+
+    edge: np.ndarray
+    turns: np.ndarray | None = None
+    kets: np.ndarray | None = None
+
+    def was_reached(self, block: np.ndarray) -> bool:
+        """Whether the state that the gate has left, as [levels, rest], is at the edge or was on its way."""
+        states = block[None]
+        if self.turns is not None and self.kets is not None:
+            back = np.exp(1j * np.outer(np.linspace(0, 1, 17) ** 1.5, self.turns))
+            states = self.kets @ (back[:, :, None] * (self.kets.conj().T @ block))
+        return bool(((np.abs(states) ** 2).sum(axis=2) @ self.edge).max() > NOTICEABLE_EDGE)

@@ -185,16 +185,20 @@ class _Sample:
         )
 
     def _bounds(self, linear: Linear) -> tuple[float, float] | None:
-        """If a share q of trials would differ, n trials show none of them with chance (1 − q)ⁿ."""
         low = high = float(linear.value) + 0.0
         covariances, sizes = self._covariances
         for term, slope in linear.slopes.items():
             place = self.places[term]
             if slope and covariances[place, place] <= 1e-14 * sizes[place] ** 2:
-                share = -math.expm1(math.log(1 - CONFIDENCE) * self.block / self.counts[term])
+                share = share_unseen(self.counts[term] / self.block)
                 moves = [slope * share * (end - self.linearisation.slope(term).value) for end in term.extent[:2]]
                 low, high = low + min(0.0, *moves), high + max(0.0, *moves)
         return (low, high) if low < high and math.isfinite(high - low) else None
+
+
+def share_unseen(trials: float) -> float:
+    """A bound on a share q of trials of which none came. That has the chance (1 − q)ⁿ in n trials."""
+    return -math.expm1(math.log(1 - CONFIDENCE) / trials)
 
 
 class Measurement:

@@ -68,12 +68,14 @@ def shown(plan: Plan, results: Records) -> Records:
     """What the records show of the detectors' results: all of them, or the scenario's bits."""
     if not plan.bits:
         return results
-    bits = Records.blank(plan.coded_outputs, results.first, results.count)
+    bits = Records.blank(
+        {it: own for it, own in plan.outputs.items() if it not in plan.watches}, results.first, results.count
+    )
     bits.codes.update({name: results.codes[name] for name in plan.watches})
     evaluation = Evaluation(results.reader(plan.registers), shared_parts(plan.bits.values()))
     for bit, formula in plan.bits.items():
         value = evaluation.value(formula)
-        bits.codes[bit.device][bit.visit] = np.nan_to_num(value + 1)
+        bits.codes[bit.device][bit.visit] = np.nan_to_num(value + 1) if bit.device in plan.coded_outputs else value
     return bits
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.clocks.ticks import PER_SECOND
-from simulator.errors import ScenarioError, at, quote, suggest
+from simulator.errors import ScenarioError, at, quote, suggest, warn
 from simulator.experiment.plan import Plan
 from simulator.language.constants import Scope
 from simulator.results.clicks import Clicks
@@ -43,13 +43,21 @@ class Trains:
     def of(cls, plan: Plan, clicks: Clicks, first: int, trials: int, device: str | None, jump: str | None) -> "Trains":
         counting = plan.counting_monitors
         if (name := next(iter(counting), "") if device is None else device) not in counting:
-            raise ScenarioError(f"there is no monitor {quote(name or 'with jumps')}. {suggest(name, counting)}")
+            raise ScenarioError(f"there is no monitor {quote(name or 'with jumps')}. {suggest(str(name), counting)}")
         if jump is not None and jump not in (known := plan.monitors[name].counted):
-            raise ScenarioError(f"{quote(name)} has no jump {quote(jump)}. {suggest(jump, known)}")
+            raise ScenarioError(f"{quote(name)} has no jump {quote(jump)}. {suggest(str(jump), known)}")
         steps = plan.visits[name]
         wanted = np.isin(clicks.step, [step.index for step in steps])
         own = clicks.only(wanted if jump is None else wanted & (clicks.jump == plan.monitors[name].counted.index(jump)))
         return cls(trials, own.trial - first, own.time - own.trial * plan.period, (steps[0].start, steps[-1].end))
+
+    def marks(self, trials: int, places: int) -> tuple[np.ndarray, np.ndarray]:
+        """The trial and tick of the clicks in the first trials. Of those in one of so many places, one is kept."""
+        shown = self.trial.searchsorted(trials)
+        trial, tick = self.trial[:shown], self.tick[:shown]
+        place = (tick - self.window[0]) // max(1, (self.window[1] - self.window[0]) // places)
+        is_first = (np.diff(place, prepend=-1) != 0) | (np.diff(trial, prepend=-1) != 0)
+        return trial[is_first], tick[is_first]
 
     @property
     def _group(self) -> np.ndarray:
@@ -101,6 +109,13 @@ class Trains:
         """Pairs of clicks τ apart in one trial, over those in two trials, which allows for a changing rate."""
         gaps, span = self._gaps()[0], self.window[1] - self.window[0]
         edges = self._edges(bins, longest, min(span / 2, 5 * np.median(gaps)) if len(gaps) else span / 2)
+        if self.trials == 1:
+            parts = int(np.clip(span // (8 * edges[-1]), 2, 2 * GROUPS))
+            warn(
+                f"g² compares pairs of clicks in one trial with pairs from two. This single trial is cut into {parts} "
+                "for that, which is right only if its light is steady. Run more trials to be sure."
+            )
+            return self._cut_into(parts).g2(bins, f"{edges[-1]} ps")
         same, different = np.zeros((2, self._groups, len(edges) - 1))
         starts = self._group.searchsorted(np.arange(self._groups + 1))
         for group, size in enumerate(self._sizes.tolist()):
@@ -110,6 +125,11 @@ class Trains:
             same[group] = _pairs(apart, np.minimum(edges, span + 1))
             different[group] = (_pairs(np.sort(tick), edges) - same[group]) / max(1, size - 1)
         return _ratio(edges, same, different)
+
+    def _cut_into(self, parts: int) -> "Trains":
+        length = (self.window[1] - self.window[0]) // parts + 1
+        part, tick = np.divmod(self.tick - self.window[0], length)
+        return Trains(parts, part, tick, (0, length))
 
 
 def _pairs(ticks: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from simulator.errors import listing
 from simulator.language.statistics import Statistic
 from simulator.results.agreement import cautious_distance, exact_distance
-from simulator.results.delta import Measured, Measurement
+from simulator.results.delta import Measured, Measurement, share_unseen
 from simulator.runs.model import Model
 
 
@@ -42,7 +42,12 @@ class Entry:
 
     @property
     def bounds(self) -> tuple[float, float] | None:
-        return self._measured.bounds
+        return None if self._is_open_ended else self._measured.bounds
+
+    @property
+    def _is_open_ended(self) -> bool:
+        """Whether no trial differed, and one that did could have any number of clicks."""
+        return bool(self._measured.bounds) and any(term.is_open_ended for term in self.statistic.terms)
 
     @property
     def exact(self) -> float | None:
@@ -51,6 +56,9 @@ class Entry:
     @property
     def note(self) -> str | None:
         measured, exact = self._measured.note, self.model.predictions.of(self.statistic).note
+        if self._is_open_ended:
+            share = share_unseen(self.counted / self.model.plan.dependence.block)
+            measured = f"no trial differed from the others. At 95% confidence, fewer than {share:.2g} of all would"
         if measured and exact and measured.partition(": ")[2] == exact.partition(": ")[2]:
             return f"no value, and {exact}"
         return "; ".join(note for note in (measured, exact) if note) or None

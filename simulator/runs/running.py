@@ -26,6 +26,7 @@ from simulator.runs.outputs import Outputs
 from simulator.runs.requests import Request
 from simulator.runs.run import Run, Storage
 from simulator.runs.spreading import Work, local_crew, spread, threads_for
+from simulator.runs.truncation import warn_of_truncation
 
 NO_OUTPUTS = Outputs()
 MOST_KEPT_CLICKS = 2**26
@@ -47,6 +48,7 @@ class _Execution:
         self.workers = request.worker_count
         self.engine = choose_engine(self.plan, self.seed, self.trials, request.engine, outputs.events is not None)
         warn_of_reuse(self.plan, self.seed, self.first, self.trials)
+        warn_of_truncation(self.plan, self.seed, self.first, self.trials)
         if outputs.clicks and not self.plan.counting_monitors:
             warn("the scenario has no monitor with `jumps`, so there will be no clicks to write.")
         if outputs.events and (request.scheduler is not None or (self.workers or 1) > 1):

@@ -79,6 +79,7 @@ class Scenario:
         distributions: Named | None = None,
         formulas: Named | None = None,
         alarms: Named | None = None,
+        outputs: Named | None = None,
         name: str = "Scenario",
         description: str = "",
         trials: int | float | str = 10_000,
@@ -95,6 +96,7 @@ class Scenario:
             named("bits", bits),
             str(name), str(description), trials, seed, period, clock, selection,
             named("distributions", distributions), named("formulas", formulas), named("alarms", alarms),
+            named("outputs", outputs),
         )  # fmt: skip
         self._model = Model(make_plan(given))
 

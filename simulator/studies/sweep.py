@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ import numpy as np
 from simulator.errors import ScenarioError, at, located, quote, shorten, unwarned
 from simulator.experiment.readings import warn_of_reuse
 from simulator.language.constants import Scope
+from simulator.language.library import LARGEST_PLAIN_ANGLE
 from simulator.language.nodes import Items
 from simulator.language.syntax import parse
 from simulator.language.values import Value
@@ -22,6 +23,7 @@ from simulator.runs.model import Model
 from simulator.runs.requests import Request
 from simulator.runs.run import Run
 from simulator.runs.spreading import Work, spread
+from simulator.runs.truncation import warn_of_truncation
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -93,6 +95,7 @@ def run_grid(model: Model, over: Mapping[str, str | Iterable[object]], request: 
         plan, start = variant.plan, first + number * trials
         plan.check_trials(start, trials)
         warn_of_reuse(plan, seed, start, trials)
+        warn_of_truncation(plan, seed, start, min(trials, 8))
         chosen = choose_engine(plan, seed, trials * len(grid), request.engine)
         work.append(Work(Job(plan, seed, chosen, chunk_size(plan, chosen)), start, trials))
 
@@ -171,7 +174,8 @@ def _axis(name: str, given: str | Iterable[object], scope: Scope) -> list[Value]
             listed = parse(given if given.lstrip().startswith("[") else f"[{given}]")
             values = [scope.evaluate(item) for item in (listed.items if isinstance(listed, Items) else [listed])]
         else:
-            values = [scope.value(item) for item in (given if isinstance(given, Iterable) else [given])]
+            items = given if isinstance(given, Iterable) else [given]
+            values = [_in_unit_of(scope.parameters.get(name), item, scope) for item in items]
         if not values:
             raise ScenarioError("the range is empty. Give at least one value.")
         time, angular = next((it.time for it in values if it.time), 0), any(it.angular for it in values)
@@ -179,6 +183,14 @@ def _axis(name: str, given: str | Iterable[object], scope: Scope) -> list[Value]
             if value.real() and value.time != time:
                 raise ScenarioError(f"{value.describe()} lacks the unit of the other values.")
         return [Value(value.real(), time, value.angular or (angular and not value.real())) for value in values]
+
+
+def _in_unit_of(declared: Value | None, given: object, scope: Scope) -> Value:
+    """A plain number from Python is in seconds, hertz or radians, as the parameter is."""
+    value = scope.value(given)
+    if isinstance(given, str) or not (declared and declared.is_number and value.is_number):
+        return value
+    return replace(value, time=declared.time, angular=declared.angular and abs(value.number) <= LARGEST_PLAIN_ANGLE)
 
 
 def _range(text: str, scope: Scope) -> list[Value]:

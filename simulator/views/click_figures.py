@@ -17,9 +17,8 @@ RASTER_TRIALS, MOST_MARKS = 30, 6000
 def clicks(run: Run, device: str | None = None, ax: Axes | None = None) -> Figure:
     trains, ax = early_trains(run, device), axes(ax)
     rows = max(1, min([trains.trials, RASTER_TRIALS, *trains.trial[MOST_MARKS : MOST_MARKS + 1].tolist()]))
-    (unit, power), shown = time_unit(trains.window[1]), trains.trial.searchsorted(rows)
-    trial, time = trains.trial[:shown][: 4 * MOST_MARKS], trains.tick[:shown][: 4 * MOST_MARKS] / 10**power
-    ax.vlines(time, trial - 0.38, trial + 0.38, color=INK, linewidth=1.2 if shown < 600 else 0.5)
+    (unit, power), (trial, tick) = time_unit(trains.window[1]), trains.marks(rows, 4 * MOST_MARKS)
+    ax.vlines(tick / 10**power, trial - 0.38, trial + 0.38, color=INK, linewidth=1.2 if len(trial) < 600 else 0.5)
     ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     ax.set(
         xlim=[end / 10**power for end in trains.window], ylim=(rows - 0.5, -0.5), xlabel=f"time in the trial ({unit})"

@@ -96,9 +96,9 @@ def scenario_fragment(plan: Plan) -> str:
 
 
 def result_fragment(run: Run) -> str:
-    tables = table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run))
+    tables = table(*wording.statistic_table(run))
     tables += table(wording.DISTRIBUTION_HEADINGS, wording.distribution_cells(run.distributions, run.trials))
-    tables += table(wording.MEAN_HEADINGS, wording.mean_rows(run))
+    tables += table(*wording.mean_table(run))
     tables += table(wording.COUNT_HEADINGS, wording.count_cells(run))
     tables += table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 8))
     notes = _paragraphs(wording.notes(run))
@@ -111,7 +111,7 @@ def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
     plan, names, columns = run.plan, list(run.estimates), list(run.outcomes)
     if names:
         distances = _image(figures.statistics, run, size=(5.8, 1.3 + 0.32 * min(len(names), figures.MOST_BARS)))
-        yield "Statistics", [table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run)), distances]
+        yield "Statistics", [table(*wording.statistic_table(run)), distances]
     if series := [name for name, it in run.estimates.items() if it.is_series]:
         yield "Along the chain", [_image(curves.series, run, name, size=(5.8, 3)) for name in series[: 2 * MOST_PANELS]]
     for monitor in [] if plan.description.lacking else plan.counting_monitors[:3]:
@@ -124,7 +124,7 @@ def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
             "The state along single trials",
             [*(_image(curves.trajectories, run, it, size=(5.8, 3.2)) for it in watches), *spheres],
         )
-    if means := table(wording.MEAN_HEADINGS, wording.mean_rows(run)):
+    if means := table(*wording.mean_table(run)):
         yield "Means", [means]
     if real := [it for it, read in plan.columns.items() if read.device not in (*plan.coded_outputs, *plan.watches)]:
         drawn = [column for column in abridged(real, MOST_PANELS - 1) if isinstance(column, str)]

@@ -24,13 +24,13 @@ MOST_COLUMNS = 8
 
 def show_result(screen: Screen, run: Run) -> None:
     screen.title(run.plan.name, wording.run_line(run))
-    screen.table(wording.STATISTIC_HEADINGS, wording.statistic_rows(run))
+    screen.table(*wording.statistic_table(run))
     series = ((name, it.array("value")) for name, it in run.estimates.items() if it.is_series)
     screen.table(
         ("series", "entries", "shape"), ([name, f"{len(it):,}", wording.sparkline(it)] for name, it in series), 3
     )
     screen.table(wording.DISTRIBUTION_HEADINGS, wording.distribution_cells(run.distributions, run.trials))
-    screen.table(wording.MEAN_HEADINGS, wording.mean_rows(run))
+    screen.table(*wording.mean_table(run))
     screen.table(wording.COUNT_HEADINGS, wording.count_cells(run))
     # Where the scenario asks about the chain as a whole, its single results matter less.
     is_summed_up = run.plan.distributions or any(it.is_series for it in run.estimates.values())
@@ -140,12 +140,14 @@ def show_sweep(screen: Screen, sweep: Grid, file: str, settings: dict[str, str])
     )
     for name in first.estimates:
         finest = min(filter(None, (point.run.estimates[name].last.error for point in sweep.points)), default=None)
-        rows = (
-            [*point.settings.values(), *estimate_cells(point.run.estimates[name].last, finest), str(point.run.first)]
-            for point in sweep.points
-        )
+        entries = [point.run.estimates[name].last for point in sweep.points]
+        rows = [
+            [*point.settings.values(), *estimate_cells(entry, finest), str(point.run.first)]
+            for point, entry in zip(sweep.points, entries, strict=True)
+        ]
         heading = f"{name}[-1]" if last.run.estimates[name].is_series else name
-        screen.table((*sweep.units, heading, *wording.STATISTIC_HEADINGS[2:], "first trial"), rows, left=0)
+        table = wording.Table((*sweep.units, heading, *wording.STATISTIC_HEADINGS[2:], "first trial"), rows)
+        screen.table(*wording.with_counted(table, entries, first.trials), left=0)
     for point in abridged(sweep.points, 6) if sweep.model.plan.distributions else ():
         if not isinstance(point, int):
             where = ", ".join(f"{name} = {text}" for name, text in point.settings.items())
@@ -154,11 +156,12 @@ def show_sweep(screen: Screen, sweep: Grid, file: str, settings: dict[str, str])
     notes = list(
         dict.fromkeys(f"{name}: {it.note}." for p in sweep.points for name, it in p.run.estimates.items() if it.note)
     )
-    bounded = any(it.last.bounds for point in sweep.points for it in point.run.estimates.values())
+    entries = [it.last for point in sweep.points for it in point.run.estimates.values()]
     screen.notes(
         [
             *notes[:5],
-            *[wording.BOUNDS] * bounded,
+            *[wording.BOUNDS] * any(entry.bounds for entry in entries),
+            *[wording.COUNTED] * any(entry.counted < first.trials for entry in entries),
             f"To run a point alone: {wording.command(file, last.run, settings | last.settings)}",
         ]
     )

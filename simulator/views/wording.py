@@ -4,7 +4,7 @@ import math
 import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,12 +18,22 @@ from simulator.runs.run import Run
 T = TypeVar("T")
 NOTHING = "–"
 STATISTIC_HEADINGS = ("statistic", "value", "± error", "exact", "off by")
+COUNTED = (
+    "Where fewer trials counted than ran, the others lacked a result or were not selected. "
+    "For the share of all trials, write probability(clicked(m) and m == 1), not probability(m == 1)."
+)
 BOUNDS = "Where no trial differed from the others, a bound at 95% confidence stands in place of the error."
 SERIES_ROWS, SPARK_WIDTH, MOST_STRINGS, MOST_MEANS = 5, 50, 16, 8
-MEAN_HEADINGS = ("result", "mean", *STATISTIC_HEADINGS[2:])
 COUNT_HEADINGS = ("bits", "count", "share", "exact")
 DISTRIBUTION_HEADINGS = ("distribution", "value", "count", "share", "exact")
 OUTCOME_HEADINGS = ("result", "value", "count", "share", "exact")
+
+
+class Table(NamedTuple):
+    """A table as text, for any view."""
+
+    headings: Sequence[str]
+    rows: list[list[str]]
 
 
 def number(value: float | None, digits: int = 6) -> str:
@@ -89,19 +99,40 @@ def estimate_cells(estimate: Entry, finest: float | None = None) -> list[str]:
 
 
 def notes(run: Run) -> list[str]:
-    bounded = any(entry.bounds for it in run.estimates.values() for entry in sampled(it.entries))
-    return run.notes + [BOUNDS] * bounded
+    return run.notes + remarks(run)
 
 
-def statistic_rows(run: Run) -> list[list[str]]:
-    return [[entry.label, *estimate_cells(entry)] for it in run.estimates.values() for entry in sampled(it.entries)]
+def remarks(run: Run) -> list[str]:
+    """On how to read its tables."""
+    entries = [entry for it in run.estimates.values() for entry in sampled(it.entries)]
+    is_partial = any(entry.counted < run.trials for entry in entries + _shown_means(run))
+    return [BOUNDS] * any(entry.bounds for entry in entries) + [COUNTED] * is_partial
 
 
-def mean_rows(run: Run) -> list[list[str]]:
+def statistic_table(run: Run) -> Table:
+    entries = [entry for it in run.estimates.values() for entry in sampled(it.entries)]
+    rows = [[entry.label, *estimate_cells(entry)] for entry in entries]
+    return with_counted(Table(STATISTIC_HEADINGS, rows), entries, run.trials)
+
+
+def mean_table(run: Run) -> Table:
+    rows = [[entry.label, *estimate_cells(entry)] for entry in _shown_means(run)]
+    return with_counted(Table(("result", "mean", *STATISTIC_HEADINGS[2:]), rows), _shown_means(run), run.trials)
+
+
+def with_counted(table: Table, entries: Sequence[Entry], trials: int) -> Table:
+    """With a column of how many trials counted for each row's entry, if in any row that was not all."""
+    if all(entry.counted == trials for entry in entries):
+        return table
+    rows = [[*row, f"{entry.counted:,} of {trials:,}"] for row, entry in zip(table.rows, entries, strict=True)]
+    return Table((*table.headings, "counted"), rows)
+
+
+def _shown_means(run: Run) -> list[Entry]:
     """Of the real results that no statistic has shown already."""
     shown = {entry.expression for entry in run.plan.statistics.entries}
     means = [it for it in run.means.values() if it.last.statistic.expression not in shown][:MOST_MEANS]
-    return [[entry.label, *estimate_cells(entry)] for it in means for entry in dict.fromkeys((it.entries[0], it.last))]
+    return [entry for it in means for entry in dict.fromkeys((it.entries[0], it.last))]
 
 
 def sampled(entries: Sequence[T]) -> list[T]:

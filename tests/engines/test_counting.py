@@ -97,6 +97,7 @@ def test_nothing_is_made_of_the_rounding_in_a_dark_state(angle):
         assert three_levels(state, drives, {name: text})[name] == (0 if name == "clicks" else None)
 
 
+@pytest.mark.filterwarnings("ignore:.*does nothing")
 def test_a_faint_but_true_chance_is_kept():
     faint, fainter = (three_levels([1, 0, 0], [it, 0], {"p": "probability(pmt > 0)"})["p"] for it in (1e-5, 1e-9))
     assert fainter == pytest.approx(faint * 1e-8, rel=1e-6)

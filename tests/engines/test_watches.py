@@ -29,6 +29,7 @@ def test_adding_a_watch_changes_no_record(document):
 
 
 @FEW
+@pytest.mark.filterwarnings("ignore:.*in the middle of")
 @given(scenarios(stages=4, watches=True))
 def test_exact_means_of_watches_match_the_sample(document):
     for estimate in simulator.load(document).run(trials=3000, engine="compiled").statistics.values():

@@ -12,7 +12,7 @@ from tests.support import EPR, gallery, one_qubit
 
 
 def statistic_rows(result):
-    return wording.statistic_rows(run_of(result))
+    return wording.statistic_table(run_of(result)).rows
 
 
 def distances(scenario, trials, runs):
@@ -45,7 +45,7 @@ def test_few_events_raise_no_false_alarm(scenario):
 def test_with_many_events_it_is_the_usual_distance():
     result = gallery("chsh").run(trials=10**6, engine="compiled")
     estimate = result.statistics["S"]
-    assert statistic_rows(result)[-1][-1] == f"{(estimate.value - estimate.exact) / estimate.error:+.1f}σ"
+    assert statistic_rows(result)[-1][4] == f"{(estimate.value - estimate.exact) / estimate.error:+.1f}σ"
 
 
 class Stuck(simulator.Clock):

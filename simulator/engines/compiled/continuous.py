@@ -11,9 +11,10 @@ from simulator.engines.compiled.bundles import Bundle, Systems
 from simulator.engines.compiled.kernels import continuous_kernels as kernels
 from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.rays import INDEX
-from simulator.experiment.kinds.monitor import NOTICEABLE_EDGE, JumpMeter
+from simulator.experiment.kinds.monitor import JumpMeter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.steps import Step
+from simulator.quantum.oscillator import NOTICEABLE_EDGE
 from simulator.quantum.phase import BELOW_ONE, NUDGE
 from simulator.quantum.systems import Particles
 
@@ -124,5 +125,5 @@ def followed(
 
     clicks = list(calls())
     if progress[kernels.IS_AT_EDGE]:
-        monitor.warn_of_edge()
+        monitor.warn_of_cut()
     return Followed(after, stamps, monitor.results(counts, firsts), clicks)

@@ -9,10 +9,11 @@ from simulator.engines.events.stations import DetectorStation, Station
 from simulator.engines.events.trial import Event, Jump, Trial
 from simulator.experiment.adaptation import adapted
 from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.kinds.monitor import NOTICEABLE_EDGE, JumpMeter
+from simulator.experiment.kinds.monitor import JumpMeter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.steps import Step
 from simulator.quantum.jumps import norm
+from simulator.quantum.oscillator import NOTICEABLE_EDGE
 from simulator.quantum.phase import stamp, xi_of
 from simulator.quantum.pointer import pointer_amplitudes, pointer_reading
 from simulator.quantum.selection import rho
@@ -100,4 +101,4 @@ class MonitorStation(Station[JumpMeter]):
     def _check_edge(self, monitor: JumpMeter, block: np.ndarray) -> None:
         if not self.has_warned and monitor.edge @ (np.abs(block) ** 2).sum(axis=1) > NOTICEABLE_EDGE * norm(block):
             self.has_warned = True
-            monitor.warn_of_edge()
+            monitor.warn_of_cut()

@@ -70,7 +70,8 @@ class Predictions:
         """For each visit of each register in the records, the probability of each code."""
         plan, inquiry = self.plan, Inquiry(self.plan, self._budget)
         if plan.bits:
-            asked = {bit[:2]: self._questioner.about((bit,), _bit_probabilities) for bit in plan.bits}
+            bits = (bit for bit in plan.bits if bit.device in plan.coded_outputs)
+            asked = {bit[:2]: self._questioner.about((bit,), _bit_probabilities) for bit in bits}
             answers = inquiry.answers([list(asked.values())])
             return {place: answers[question] for place, question in asked.items()}
         steps = [step for step in plan.steps if step.apparatus.name in plan.coded_outputs]

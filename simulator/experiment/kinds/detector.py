@@ -28,6 +28,9 @@ from simulator.language.operations import EQUALITY, equal
 from simulator.quantum import validity
 from simulator.quantum.instruments import Instrument, Outcome
 
+# A chance that is printed to three places may be off by this much, if it was cut and not rounded.
+PRINTED = 1e-3
+
 
 @dataclass(eq=False, kw_only=True)
 class Detector(Electronics, Stage):
@@ -93,7 +96,7 @@ def _readout(scope: Scope, instruments: list[Instrument], given: object) -> np.n
         complaint = (
             f"row {number}, counted from 0, is {listing(f'{p:.6g}' for p in row)}, which adds up to {row.sum():.6g}"
         )
-        if row.min() < -1e-15 or abs(row.sum() - 1) > validity.TYPED:
+        if row.min() < -1e-15 or abs(row.sum() - 1) > PRINTED * len(row):
             raise ScenarioError(
                 f"{complaint}. A row has the chances of each recorded value for one true value: none is negative, and "
                 "they add up to 1. If the columns do, transpose the matrix."

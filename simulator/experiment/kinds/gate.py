@@ -1,21 +1,27 @@
 """Gates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from simulator.clocks.ticks import PER_SECOND, format_ticks
-from simulator.errors import ScenarioError, at, listing, warn
+from simulator.errors import ScenarioError, at, doubt, listing, unwarned, warn
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.devices import ARRAY, Stage, key
 from simulator.experiment.workbench import Kind, Workbench
 from simulator.language.extents import Extent
+from simulator.language.nodes import Call
 from simulator.language.steering import Steering, steering
-from simulator.quantum import spectra, validity
+from simulator.language.syntax import parse
+from simulator.quantum import oscillator, spectra, validity
 
 # In radians: a turn that no run could detect, an error in a turn that one could, and a turn that has lost its digits.
 NO_TURN, NOTICEABLE_TURN, LOST_TURN = 1e-7, 1e-2, 1e13
+# A rate below this, per second, that has no unit and next to no effect was probably meant in kHz or MHz.
+SLOW = 1e3
 
 
 @dataclass(eq=False, kw_only=True)
@@ -31,6 +37,10 @@ class Gate(Stage):
 @dataclass(eq=False)
 class Evolver(Apparatus):
     unitary: np.ndarray
+
+    @cached_property
+    def only_waits(self) -> bool:
+        return np.array_equal(self.unitary, np.eye(len(self.unitary))) and not self.device.adapts
 
 
 @dataclass(eq=False)
@@ -102,25 +112,67 @@ def _build(bench: Workbench[Gate]) -> Evolver | Steered:
         if main == "hamiltonian" and gate.duration is None:
             warn("the gate has no `duration`, so it does nothing.")
         if steered := steering(getattr(gate, main), bench.scope, bench.devices):
-            return Steered(gate, bench.particles, duration, main, bench.dimension, steered)
+            built = Steered(gate, bench.particles, duration, main, bench.dimension, steered)
+            # Any small controls will do to see on which levels it acts.
+            with suppress(ScenarioError), unwarned():
+                if _oscillator_sizes(bench, getattr(gate, main)):
+                    built.cut = _cut(bench, built.unitaries(np.full((len(steered.controls), 1), 0.1))[0])
+            return built
         if gate.unitary is not None:
             unitary = validity.unitary(bench.operator(gate.unitary, is_decomposed=False), bench.precision)
+            cut = _cut(bench, unitary)
         else:
-            unitary, rate = spectra.evolution(bench.operator(gate.hamiltonian), duration / PER_SECOND, bench.precision)
+            hamiltonian, seconds = bench.operator(gate.hamiltonian), duration / PER_SECOND
+            unitary, rate = spectra.evolution(hamiltonian, seconds, bench.precision)
+            cut = None
+            if (edge := oscillator.edge_of_cut([hamiltonian], bench.shape)).any():
+                energies, kets = np.linalg.eigh(hamiltonian)
+                cut = oscillator.Cut(edge, energies * seconds, kets)
             if gate.duration is not None:
-                check_turn(rate, bench.scope.seconds(gate.duration), duration, bench.visits)
-    return Evolver(gate, bench.particles, duration, unitary)
+                asked = bench.scope.seconds(gate.duration)
+                check_turn(rate, asked, duration, bench.visits, lacks_unit(bench, [gate.hamiltonian]))
+    return Evolver(gate, bench.particles, duration, unitary, cut=cut)
 
 
-def check_turn(rate: float, asked: float, ticks: int, visits: int) -> None:
+def _cut(bench: Workbench[Gate], unitary: np.ndarray) -> oscillator.Cut | None:
+    """A unitary does not show what generated it, so oscillators are known by the functions in its expression."""
+    sizes = _oscillator_sizes(
+        bench, bench.device.unitary if bench.device.hamiltonian is None else bench.device.hamiltonian
+    )
+    edge = oscillator.top_levels(unitary, bench.shape, sizes) if sizes else np.zeros(0)
+    return oscillator.Cut(edge) if edge.any() else None
+
+
+def _oscillator_sizes(bench: Workbench[Gate], given: object) -> set[int]:
+    if not isinstance(given, str) or bench.dimension < 3:
+        return set()
+    sizes = set()
+    for node in bench.scope.with_definitions(parse(given)):
+        if isinstance(node, Call) and node.function in ("displace", "create", "destroy") and node.arguments:
+            with suppress(ScenarioError):
+                sizes.add(bench.scope.evaluate(node.arguments[0]).whole())
+    return sizes
+
+
+def lacks_unit(bench: Workbench, operators: Iterable[object]) -> bool:
+    return not any(value.time or value.timed for value in map(bench.value, operators))
+
+
+def is_idle(rate: float, seconds: float, has_no_unit: bool) -> bool:
+    """Whether a rate has so little effect in that time that it cannot be what was meant."""
+    return rate * seconds < (NOTICEABLE_TURN if has_no_unit and rate < SLOW else NO_TURN)
+
+
+def check_turn(rate: float, asked: float, ticks: int, visits: int, has_no_unit: bool = False) -> None:
     """Of a Hamiltonian whose energies spread over `rate`, for the seconds asked and the ticks that they became."""
     turn, missed = rate * asked, rate * abs(asked - ticks / PER_SECOND)
-    if 0 < turn * visits < NO_TURN:
-        warn(
-            f"this turns the state by only {turn:.2g} rad, so it does nothing. A Hamiltonian is in rad/s: "
-            "divide an energy by ħ (1.054571817e-34 J·s), and multiply a frequency by 2*pi."
+    if turn:
+        problem = (
+            f"this turns the state by only {turn:.2g} rad, so it does nothing. A Hamiltonian is in rad/s: divide an "
+            "energy by ħ (1.054571817e-34 J·s), and write a frequency with its unit and 2*pi, as in 2*pi * 5 MHz."
         )
-    elif turn > LOST_TURN:
+        doubt("turn", problem if is_idle(rate, asked * visits, has_no_unit) else None)
+    if turn > LOST_TURN:
         warn(f"rounding leaves few digits of a turn by {turn:.2g} rad. Write the Hamiltonian in a rotating frame.")
     elif missed * visits > NOTICEABLE_TURN and missed > 1e-15 * turn:
         warn(

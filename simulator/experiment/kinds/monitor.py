@@ -8,10 +8,10 @@ import numpy as np
 
 from simulator import limits
 from simulator.clocks.ticks import PER_SECOND
-from simulator.errors import ScenarioError, at, quote, warn
+from simulator.errors import ScenarioError, at, doubt, quote, warn
 from simulator.experiment.apparatus import Apparatus, Draw
 from simulator.experiment.devices import ARRAY, OPERATORS, SCALAR, Stage, key
-from simulator.experiment.kinds.gate import check_turn
+from simulator.experiment.kinds.gate import check_turn, is_idle, lacks_unit
 from simulator.experiment.workbench import Kind, Workbench
 from simulator.language.extents import Extent
 from simulator.language.registers import RealRegister, Register
@@ -24,7 +24,6 @@ TIME = "time"
 MOST_LEVELS = 16 + 34
 # The master equation of a larger monitor takes too long to solve just for a check.
 LARGEST_SOLVED = 24
-NOTICEABLE_EDGE = 1e-3
 _ROOTS = "An operator is the root of a rate, as in sqrt(1 MHz) * destroy(2)."
 
 
@@ -93,13 +92,6 @@ class JumpMeter(Apparatus):
         problem = f"one step has more jumps than the limit of {limits.JUMPS:,}. Shorten its duration. {_ROOTS}"
         return ScenarioError(problem, self.key)
 
-    def warn_of_edge(self) -> None:
-        with at(*self.key):
-            warn(
-                f"the top level of an oscillator holds over {NOTICEABLE_EDGE:.1%} of the state in some trials, so the "
-                "truncation is too small and changes the physics. Give it more levels."
-            )
-
 
 def _build(bench: Workbench[Monitor]) -> JumpMeter:
     monitor, duration = bench.device, bench.duration()
@@ -123,12 +115,16 @@ def _build(bench: Workbench[Monitor]) -> JumpMeter:
                 bench.scope.seconds(monitor.duration),
                 duration,
                 bench.visits,
+                lacks_unit(bench, [monitor.hamiltonian]),
             )
     unravelling = Unravelling(hamiltonian, np.array([*jumps.values(), *losses]), duration / PER_SECOND)
+    with at("jumps" if jumps else "losses"):
+        given = list(_named(monitor.jumps).values()) or _listed(bench, monitor.losses)
+        _check_rates(list(jumps.values()) or losses, duration / PER_SECOND * bench.visits, lacks_unit(bench, given))
     usual = _usual_jumps(unravelling)
     bench.scope.allowance.multiply(bench.dimension, 8 * unravelling.levels)
     bench.scope.allowance.hold(bench.dimension**2 * unravelling.levels)
-    edge = edge_of_cut(hamiltonian, unravelling.operators, bench.shape)
+    edge = edge_of_cut([hamiltonian, *unravelling.operators], bench.shape)
     efficiency = bench.optional("efficiency", bench.fraction, 1.0)
     return JumpMeter(monitor, bench.particles, duration, unravelling, tuple(jumps), efficiency, edge, usual)
 
@@ -168,6 +164,15 @@ def _operator(bench: Workbench, given: object, label: str | int, duration: int) 
         if not is_rooted and size**2 > 1e10 and size**2 * duration / PER_SECOND > 1e4:
             warn(f"this means a rate of {size**2:.3g} a second. If {size:.3g} is the rate, take its root. {_ROOTS}")
     return operator
+
+
+def _check_rates(operators: Sequence[np.ndarray], seconds: float, has_no_unit: bool) -> None:
+    if (rate := float((np.abs(operators) ** 2).sum(axis=(0, 1)).max())) and seconds:
+        problem = (
+            f"with no unit, this is a rate of at most {rate:.3g} a second, so that a trial all but never has a jump. "
+            f"Give the unit. {_ROOTS}"
+        )
+        doubt("rate", problem if has_no_unit and is_idle(rate, seconds, True) else None)
 
 
 def _usual_jumps(unravelling: Unravelling) -> float:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator import limits
-from simulator.errors import ScenarioError, at, listing, quote, suggest
+from simulator.errors import ScenarioError, at, listing, quote, suggest, warn
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.devices import ARRAY, NAME, SCALAR, Device, key
+from simulator.experiment.steps import Step
 from simulator.experiment.workbench import Kind, Workbench
 from simulator.language.extents import ANYTHING, Extent
 from simulator.language.registers import RealRegister, Register
@@ -118,3 +119,22 @@ def _build(bench: Workbench[Watch]) -> Watcher:
 WATCH: Kind[Watch] = Kind(
     Watch, "What reads the state along each trial.", ("expectation", "entropy"), _build, has_results=True
 )
+
+
+def warn_of_unfinished_steps(steps: Sequence[Step]) -> None:
+    """A step changes the state when it ends, so a watch in the middle of one shows the state from before."""
+    coming: dict[str, Step] = {}
+    early: dict[str, tuple[Step, Step, str]] = {}
+    for step in reversed(steps):
+        for watch in step.watches:
+            for particle in watch.apparatus.particles:
+                if (other := coming.get(particle)) and other.start < watch.end and not other.apparatus.only_waits:
+                    early[watch.apparatus.name] = watch, other, particle
+        coming.update(dict.fromkeys(step.apparatus.particles, step))
+    for watch, other, particle in early.values():
+        with at(*watch.apparatus.key):
+            warn(
+                f"at the time of {quote(watch.label)}, the particle {quote(particle)} is in the middle of "
+                f"{quote(other.label)}, so the watch shows its state from before that step. Cut the step into shorter "
+                f"visits, and put the watch after {quote(other.apparatus.name)}."
+            )

@@ -1,10 +1,12 @@
 """The scenario that a circuit becomes: a particle for each qubit, and a device for each operation."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from simulator import limits
-from simulator.clocks.ticks import to_ticks
+from simulator.clocks.ticks import PER_SECOND, to_ticks
 from simulator.errors import Key, ScenarioError
 from simulator.formats.qasm.terms import Live, Node, Term
 from simulator.language.allowance import Allowance
@@ -29,6 +31,8 @@ class Circuit:
         self._places: dict[str, str] = {}
         self._times: dict[str, int] = {}
         self._texts: dict[Node, str] = {}
+        # For each open box, how long each of its qubits' paths was, and its time, when the box first used it.
+        self._boxes: list[dict[str, tuple[int, int]]] = []
 
     def text(self, term: Term) -> str:
         """Long parts become `formulas`, since a variable in a loop would otherwise double its text in every round."""
@@ -53,6 +57,8 @@ class Circuit:
             self.sections["sources"][source] = {"state": "ket('0')"}
             self.sections["paths"][qubit] = [source]
             self._times[qubit] = 0
+        for box in self._boxes:
+            box.setdefault(qubit, (len(self.sections["paths"][qubit]), self._times[qubit]))
         return self.sections["paths"][qubit]
 
     def add(self, section: str, label: str, qubits: Sequence[str], condition: Term, **keys: Any) -> str:
@@ -82,13 +88,45 @@ class Circuit:
             path += [f"{end - self._times[qubit]} ps"] if end > self._times[qubit] else []
             self._times[qubit] = end
 
+    @contextmanager
+    def box(self, seconds: float) -> Iterator[None]:
+        """The qubits that are used inside start it together, and leave it so long after."""
+        place, times = self.place, dict(self._times)
+        self._boxes.append({})
+        yield
+        entered, self.place = self._boxes.pop(), place
+        start = max((times.get(qubit, 0) for qubit in entered), default=0)
+        for qubit, (length, time) in entered.items():
+            if start > time:
+                self.sections["paths"][qubit].insert(length, f"{start - time} ps")
+        self._times.update(self._times_after({qubit: length for qubit, (length, _) in entered.items()}, times))
+        spare = start + to_ticks(float(seconds)) - max((self._times[qubit] for qubit in entered), default=0)
+        if spare < 0:
+            raise ScenarioError("the delays inside this box take longer than its duration.")
+        self.wait(list(entered), spare / PER_SECOND)
+
+    def _times_after(self, lengths: Mapping[str, int], before: Mapping[str, int]) -> dict[str, int]:
+        """Follows these qubits' paths from those places on, where devices wait for all their qubits."""
+        times = {qubit: before.get(qubit, 0) for qubit in lengths}
+        flights: defaultdict[str, dict[str, int]] = defaultdict(dict)
+        rest = dict.fromkeys(lengths, 0)
+        for qubit, length in lengths.items():
+            for entry in self.sections["paths"][qubit][length:]:
+                if entry.endswith(" ps"):
+                    rest[qubit] += int(entry.removesuffix(" ps"))
+                else:
+                    flights[entry][qubit], rest[qubit] = rest[qubit], 0
+        for name in sorted(flights, key=lambda name: int(name[2:].partition("_")[0])):
+            times |= dict.fromkeys(flights[name], max(times[qubit] + it for qubit, it in flights[name].items()))
+        return {qubit: time + rest[qubit] for qubit, time in times.items()}
+
     def qubits(self) -> list[str]:
         return list(self._times)
 
     def alarm(self, name: str, condition: Term, sentence: str, place: str) -> None:
         self.sections["alarms"][name], self._places[name] = {"when": self.text(condition), "says": sentence}, place
 
-    def document(self, registers: Mapping[str, list[Term] | Term]) -> dict[str, Any]:
+    def document(self, registers: Mapping[str, list[Term] | Term], outputs: Mapping[str, Term]) -> dict[str, Any]:
         if not self._times:
             self._path("idle")
         bits = {
@@ -101,13 +139,14 @@ class Circuit:
         ]
         statistics = {
             column: f"mean({column})"
-            for column in (*columns[:MOST_BIT_STATISTICS], *self.sections["alarms"])
+            for column in (*columns[:MOST_BIT_STATISTICS], *outputs, *self.sections["alarms"])
             if column.split("[")[0] not in KEYWORDS
         }
-        if self.sections["alarms"] and not bits:
+        numbers = {name: self.text(term) for name, term in outputs.items()}
+        if self.sections["alarms"] and not (bits or numbers):
             # An alarm is recorded like a bit, so here it is the only one.
             bits = {"ran": "1"}
-        return {**self.sections, "bits": bits, "statistics": statistics}
+        return {**self.sections, "bits": bits, "outputs": numbers, "statistics": statistics}
 
     def locate(self, key: Key) -> str:
         return self._places.get(str(key[1]), self.file) if len(key) > 1 else self.file

@@ -7,7 +7,7 @@ from typing import Any
 from openqasm3 import ast
 
 from simulator import limits
-from simulator.errors import ScenarioError, at, quote
+from simulator.errors import ScenarioError, at, quote, warn
 from simulator.formats.qasm.data import WHOLE, Datum, Type, cast
 from simulator.formats.qasm.expressions import Evaluator, Names, Qubits, Thing, literal
 from simulator.formats.qasm.flow import Variable
@@ -30,6 +30,7 @@ class Declarations:
 
     def __init__(self, inputs: Mapping[str, Any], parameters: dict[str, Any]) -> None:
         self.registers: dict[str, tuple[Variable, bool]] = {}
+        self.outputs: dict[str, Variable] = {}
         self.made: list[Variable] = []
         self._inputs, self._parameters = inputs, parameters
         self._entries = 0
@@ -78,6 +79,13 @@ class Declarations:
         if is_recorded and isinstance(made, Variable) and made.type.kind == "bit":
             self.registers[name] = made, node.type.size is None
         return made
+
+    def output(self, name: str, made: Thing) -> None:
+        """Bits are recorded anyway. A number gets a column of its own."""
+        if not isinstance(made, Variable) or made.type.kind == "complex":
+            warn(f"the output {quote(name)} is not recorded. Only bits and single real numbers can be.")
+        elif made.type.kind != "bit":
+            self.outputs[name] = made
 
     def given(self, name: str, usual: object = None) -> object:
         """The value of a parameter of the scenario."""

@@ -1,19 +1,20 @@
 """From OpenQASM text to statements, with the reference parser. That reads version 3, so version 2 is respelt."""
 
 import contextlib
-import io
 import re
+import threading
 from pathlib import Path
 from typing import Any
 
 import antlr4
 from antlr4.error.ErrorListener import ErrorListener
 from antlr4.error.Errors import ParseCancellationException
-from openqasm3 import parser
+from openqasm3 import ast, parser
 
 from simulator import limits
 from simulator.errors import ScenarioError, quote
 from simulator.formats.qasm import shapes
+from simulator.formats.qasm.comments import only_code
 from simulator.formats.text import read_text
 
 LIBRARIES, QUANTINUUM = ("qelib1.inc", "stdgates.inc"), ("hqslib1.inc", "hqslib1_dev.inc")
@@ -29,9 +30,9 @@ _RESERVED = (
     "return stretch switch true uint void"
 )
 _MARK = "Ω"
+_PARSING = threading.Lock()
 _PASTED = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "‘": "'", "’": "'", "\u00a0": " ", "→": "->"})
 _GATE_BODY = re.compile(r"\bgate\s[^{};]{1,10000}\{[^{}]*")
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 
 
 def name_of(identifier: Any) -> str:
@@ -73,7 +74,7 @@ class Reader:
         self._size += len(text)
         if self._size > limits.FILE_BYTES:
             raise ScenarioError("with its includes, the circuit is over the limit of 16 MB.")
-        text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text.translate(_PASTED))
+        text, commands = only_code(text.translate(_PASTED), file)
         if version := re.match(r"\s*OPENQASM\s+(\d+)", text):
             if version[1] not in ("2", "3"):
                 raise ScenarioError(f"this is OpenQASM {quote(version[1])}. Versions 2 and 3 can be read.", (), file)
@@ -85,10 +86,10 @@ class Reader:
         text = _GATE_BODY.sub(lambda gate: re.sub(r"\breset\b", f"reset{_MARK}", gate[0]), text)
         _check_brackets(text, file)
         try:
-            # ANTLR also prints the errors that it raises.
-            with contextlib.redirect_stderr(io.StringIO()):
-                shaped, rest = shapes.split(text, _alone)
-                others = _parsed(rest).statements if rest.strip() else []
+            shaped, rest = shapes.split(text, _alone)
+            others = _parsed(rest).statements if rest.strip() else []
+            for pragma in (it for it in others if isinstance(it, ast.Pragma)):
+                pragma.command = commands[int(pragma.command)] if pragma.command.isdecimal() else pragma.command
             return sorted(
                 [*shaped, *others], key=lambda it: it.line if isinstance(it, shapes.Shaped) else it.span.start_line
             )
@@ -99,9 +100,8 @@ class Reader:
             raise _syntax_error(error, file) from None
 
     def one_statement(self, text: str) -> Any:
-        with contextlib.redirect_stderr(io.StringIO()):
-            if (statement := _alone(text)) is None:
-                raise ScenarioError("cannot read the arguments or the qubits of this pragma.")
+        if (statement := _alone(text)) is None:
+            raise ScenarioError("cannot read the arguments or the qubits of this pragma.")
         return statement
 
     def _respelt(self, text: str) -> str:
@@ -119,21 +119,33 @@ class Reader:
         return re.sub(reserved, lambda word: word[1] + _MARK if word[1] else word[0], text)
 
 
-class _GiveUp(ErrorListener):
-    def syntaxError(self, *_: Any) -> None:
-        raise ParseCancellationException("not a token")
+class _RaiseAtBadToken(ErrorListener):
+    def syntaxError(self, _lexer: object, _symbol: object, line: int, column: int, problem: str, _: object) -> None:
+        raise parser.QASM3ParsingError(f"L{line}:C{column}: {problem}")
 
 
-def _parsed(text: str) -> Any:
+def _parsed(text: str) -> ast.Program:
     """ANTLR's simple prediction is ten times quicker. Whatever it does not accept is read again in full."""
-    # An AttributeError would mean that a newer parser has moved its parts.
-    with contextlib.suppress(ParseCancellationException, AttributeError):
-        lexer = parser.qasm3Lexer(antlr4.InputStream(text))
-        lexer.addErrorListener(_GiveUp())
-        quick = parser.qasm3Parser(antlr4.CommonTokenStream(lexer))
-        quick._interp.predictionMode, quick._errHandler = antlr4.PredictionMode.SLL, antlr4.BailErrorStrategy()
-        return parser.QASMNodeVisitor().visitProgram(quick.program())
-    return parser.parse(text, ignore_version=True)
+    with contextlib.suppress(ParseCancellationException):
+        return _parsed_in_mode(text, antlr4.PredictionMode.SLL)
+    try:
+        return _parsed_in_mode(text, antlr4.PredictionMode.LL)
+    except ParseCancellationException as error:
+        raise parser.QASM3ParsingError("parse failed") from error
+
+
+def _parsed_in_mode(text: str, mode: object) -> ast.Program:
+    """As `openqasm3.parse` does it, but without the listeners that print to standard error."""
+    lexer = parser.qasm3Lexer(antlr4.InputStream(text))
+    reader = parser.qasm3Parser(antlr4.CommonTokenStream(lexer))
+    lexer.removeErrorListeners()
+    reader.removeErrorListeners()
+    lexer.addErrorListener(_RaiseAtBadToken())
+    reader._interp.predictionMode, reader._errHandler = mode, antlr4.BailErrorStrategy()
+    # ANTLR's tables of predictions are shared between threads, and have no lock.
+    with _PARSING:
+        tree = reader.program()
+    return parser.QASMNodeVisitor().visitProgram(tree)
 
 
 def _alone(text: str) -> Any:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.errors import ScenarioError, quote, suggest, warn
+from simulator.formats.qasm.comments import without_comments
 from simulator.formats.qasm.expressions import Evaluator
 from simulator.formats.qasm.parsing import Reader
 from simulator.language.constants import Scope
@@ -58,7 +59,7 @@ _NOISES: dict[str, Callable[..., list[np.ndarray]]] = {
 
 
 def operations(command: str, reader: Reader, evaluator: Evaluator) -> list[Operation]:
-    command = command.strip()
+    command = without_comments(command).strip()
     if not (match := _OPERATION.fullmatch(command)):
         if re.match(r"braket\s+(noise|unitary)", command):
             raise ScenarioError("cannot read this pragma. Write it as in `braket noise bit_flip(0.1) q[0]`.")

@@ -34,7 +34,7 @@ def split(text: str, parse: Callable[[str], Any]) -> tuple[list[Shaped], str]:
     if len(lines) < FEWEST_LINES or "Ω" in re.sub(r"(?<=[a-z])Ω", "", text):
         return [], text
     found, shapes = list[Shaped](), dict[tuple[str, ...], Any]()
-    depth, is_between, taken = 0, True, None
+    depth, is_between, taken, ending = 0, True, None, ""
     for index, whole in enumerate(lines):
         if not (line := whole.strip()):
             continue
@@ -48,10 +48,12 @@ def split(text: str, parse: Callable[[str], Any]) -> tuple[list[Shaped], str]:
             numbers = {f"Ω{n}": int(it) if it.isdigit() else float(it) for n, it in enumerate(pieces[1::2])}
             found.append(Shaped(statement, numbers, index + 1, line))
             lines[index], taken = "", True
-        elif taken and line.startswith("else"):
+        elif (taken and line.startswith("else")) or (found and "OPENQASM" in line):
             return [], text
-        elif not line.startswith(("pragma", "#pragma")):
+        elif not line.startswith("#pragma "):
             depth += line.count("{") - line.count("}")
-            is_between, taken = line.endswith((";", "}")), False
+            # The brace of a set, as in `for int i in {1, 2}`, ends no statement.
+            ending = (ending + "".join(line[-200:].split()))[-2:]
+            is_between, taken = ending.endswith((";", ";}", "{}", "}}")), False
     # The parser is slow even on empty lines.
     return found, "\n".join(lines).rstrip() + "\n"

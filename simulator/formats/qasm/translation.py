@@ -71,7 +71,11 @@ class _Translator:
         for name, (variable, is_single) in self.declarations.registers.items():
             bits = self.flow.here.values.get(variable, Datum(variable.type)).bits
             registers[name] = bits[0] if is_single else list(bits)
-        return self.circuit.document(registers)
+        outputs = {
+            name: self.flow.here.values.get(variable, Datum(variable.type)).real
+            for name, variable in self.declarations.outputs.items()
+        }
+        return self.circuit.document(registers, outputs)
 
     def block(self, statements: Sequence[Any], names: Names) -> None:
         made, before = self.declarations.made, len(self.declarations.made)
@@ -146,6 +150,9 @@ class _Translator:
                 self.control.for_loop(node, evaluator)
             case ast.WhileLoop():
                 self.control.while_loop(node, evaluator)
+            case ast.Box(duration=duration) if duration is not None:
+                with self.circuit.box(evaluator.fixed(duration)):
+                    self.block(node.body, names.new_child())
             case ast.Box() | ast.CompoundStatement():
                 self.block(node.body if isinstance(node, ast.Box) else node.statements, names.new_child())
             case ast.ClassicalAssignment():
@@ -186,6 +193,8 @@ class _Translator:
                 initial = None if is_measured or not given else Evaluator(self.context, names, is_real).thing(given)
                 qubits = evaluator.qubits(given.qubit) if given and is_measured else ()
                 made = self.declarations.variable(node, initial, evaluator, names is self.globals)
+                if isinstance(node, ast.IODeclaration):
+                    self.declarations.output(name_of(node.identifier), made)
                 if qubits:
                     self._measure(given, made, evaluator)
             case _:

@@ -99,8 +99,12 @@ class ScenarioPage(Page):
         ]
         record = ", ".join("…" if isinstance(cell, int) else cell for cell in wording.abridged(cells, 4))
         self.status.text = f"{self.progress()}: {report.text(record)}"
-        means = [row[:4] for row in wording.mean_rows(run)]
-        self.counts.text = (report.table(wording.MEAN_HEADINGS[:4], means) if means else "") + report.table(
+        headings, means = wording.mean_table(run)
+        # The distance from the exact value would only flicker.
+        above = report.table([*headings[:4], *headings[5:]], [row[:4] + row[5:] for row in means]) if means else ""
+        if wording.COUNTED in wording.remarks(run):
+            above = f"<p>{report.text(wording.COUNTED)}</p>{above}"
+        self.counts.text = above + report.table(
             wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 24)
         )
 

@@ -9,10 +9,11 @@ import numpy as np
 from bokeh.models import UIElement
 
 from simulator.clocks.ticks import PER_SECOND, time_unit
-from simulator.errors import shorten
+from simulator.errors import shorten, unwarned
 from simulator.experiment.plan import Plan
 from simulator.results import timing
 from simulator.results.timing import Trains
+from simulator.runs.estimates import Entry
 from simulator.runs.run import Run
 from simulator.runs.states import StateReplay
 from simulator.views import bloch, report, wording
@@ -56,6 +57,10 @@ def exact_line(words: str, note: str | None = None) -> str:
     return f'<span style="color:{BLUE}" title="{html.escape(note or "")}">{words}</span>'
 
 
+def _counted(entry: Entry, run: Run) -> str:
+    return f", {entry.counted:,} counted" * (entry.counted < run.trials)
+
+
 def _statistic(name: str, width: int) -> Tile:
     curve = Curve(width, HEIGHT, "trials", "value", logarithmic=True)
 
@@ -67,7 +72,7 @@ def _statistic(name: str, width: int) -> Tile:
         curve.show(trials, value, error, entry.exact, max(10 * trials[0], trials[-1]))
         measured, spread, exact, _ = wording.estimate_cells(entry)
         headline = f"{title(name)} = {measured} {html.escape(spread.strip(wording.NOTHING))}"
-        return headline, exact_line(f"exact (straight line): {exact}", entry.note)
+        return headline, exact_line(f"exact (straight line): {exact}", entry.note) + _counted(entry, run)
 
     return Tile(curve.plot, draw)
 
@@ -81,7 +86,7 @@ def _series(name: str, width: int) -> Tile:
         has_exact = any(entry.exact is not None for entry in estimated.entries)
         return f"{title(name)}, by visit", exact_line(
             "exact: blue line" if has_exact else "no exact values", estimated.note
-        )
+        ) + _counted(min(estimated.entries, key=lambda entry: entry.counted), run)
 
     return Tile(drawn.plot, draw)
 
@@ -111,9 +116,9 @@ def _raster(monitor: str, width: int) -> Tile:
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         trains = _trains(playback, monitor)
-        (unit, power), shown = time_unit(trains.window[1]), min(4000, trains.trial.searchsorted(RASTER_TRIALS))
-        plot.xaxis.axis_label, trial = f"time ({unit})", trains.trial[:shown]
-        marks.data = {"x": trains.tick[:shown] / 10**power, "low": trial - 0.4, "high": trial + 0.4}
+        (unit, power), (trial, tick) = time_unit(trains.window[1]), trains.marks(RASTER_TRIALS, 2 * width)
+        plot.xaxis.axis_label = f"time ({unit})"
+        marks.data = {"x": tick / 10**power, "low": trial - 0.4, "high": trial + 0.4}
         return f"{title(monitor)}: clicks", "in the first trials"
 
     return Tile(plot, draw)
@@ -125,7 +130,8 @@ def _timing(monitor: str, name: str, find: Callable[[Trains], timing.Curve], is_
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         # Once enough clicks are kept, the curve stands still and need not be found again.
         if shown.get("clicks") is not playback.clicks:
-            curve, shown["clicks"] = find(_trains(playback, monitor)), playback.clicks
+            with unwarned():
+                curve, shown["clicks"] = find(_trains(playback, monitor)), playback.clicks
             shown["unit"], power = time_unit(round(curve.edges[-1] * PER_SECOND))
             size, drawn.plot.xaxis.axis_label = 10**power / PER_SECOND, f"time ({shown['unit']})"
             scale = size if is_rate else 1
