@@ -164,7 +164,8 @@ def test_an_offset_in_a_hamiltonian_changes_no_probability():
         ({"gates": {"g": {"hamiltonian": "2e15 * sz", "duration": "1 s"}}}, "rotating frame"),
         ({"gates": {"g": {"hamiltonian": "sx", "duration": "1 ns"}}}, "rad/s"),
         ({"gates": {"g": {"unitary": "expm(-1j * 6.6e-34 * X)"}}}, "rad/s"),
-        ({"detectors": {"d": {"observable": "9192631770*I + 5.5*Z"}}, "statistics": {"p": "probability(d > 9192631770)"}},
+        ({"detectors": {"d": {"observable": "9192631770*I + 5.5*Z"}},
+              "statistics": {"p": "probability(d > 9192631770)"}},
          "counts as equal"),
     ],
 )  # fmt: skip
