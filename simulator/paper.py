@@ -7,7 +7,7 @@ An observable is one operator, whose result is a number, or a list of commuting 
 import numpy as np
 
 from simulator.errors import ScenarioError, listing, quote
-from simulator.language.constants import Scope
+from simulator.language.constant.scope import Scope
 from simulator.language.operations import EQUALITY, equal
 from simulator.quantum import phase, selection, spectra
 from simulator.quantum.instruments import Instrument

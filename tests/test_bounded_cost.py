@@ -17,7 +17,7 @@ SATURATED = {"observable": "Z", "dark_rate": "200 MHz", "dead_time": "2 us"}
 INTERRUPTED = """
 import os, signal, sys, threading, numpy, simulator
 from simulator.cli import check, main
-from simulator.engines.compiled import chunks
+from simulator.engines.compiled.blocks import chunks
 def interrupt_soon():
     threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
 signal.alarm(100)

@@ -11,10 +11,10 @@ LIBRARIES = {"pyarrow", "scipy", "matplotlib", "loky", "numba", "rich", "fcntl",
 # Each of these loads NumPy, SciPy, Numba, ANTLR or matplotlib, which the importing module can do without.
 HEAVY_MODULES = (
     "simulator.cli.",
-    "simulator.engines.compiled.chunks",
+    "simulator.engines.compiled.blocks.chunks",
     "simulator.formats.qasm.",
     "simulator.views",
-    "simulator.engines.exact.counting",
+    "simulator.engines.exact.monitors.counting",
 )
 # Members of Numba and ANTLR, and those of named tuples.
 FOREIGN = {"_cache", "_interp", "_errHandler", "_replace", "_asdict", "_exit"}

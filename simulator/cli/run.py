@@ -1,7 +1,7 @@
 from contextlib import nullcontext
 
 from simulator.cli.options import Options, print_json
-from simulator.results.destinations import REPORT_SUFFIXES, check_distinct, claimed
+from simulator.results.files.destinations import REPORT_SUFFIXES, check_distinct, claimed
 from simulator.runs.outputs import claimed_outputs
 from simulator.runs.running import execute
 from simulator.views.report import write_report

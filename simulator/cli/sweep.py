@@ -3,8 +3,8 @@ from contextlib import ExitStack
 from simulator.cli.options import Options, assignments, print_json
 from simulator.errors import ScenarioError
 from simulator.formats.loading import is_circuit
-from simulator.results.destinations import TABLE_SUFFIXES, check_distinct, claimed
-from simulator.results.sinks import write_table
+from simulator.results.files.destinations import TABLE_SUFFIXES, check_distinct, claimed
+from simulator.results.files.sinks import write_table
 from simulator.studies.sweep import run_grid
 from simulator.views.report import write_sweep_plot
 from simulator.views.summaries import show_sweep

@@ -8,8 +8,8 @@ from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.kinds.catalogue import kind_of
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
+from simulator.experiment.reader import Workbench
 from simulator.experiment.steps import Step
-from simulator.experiment.workbench import Workbench
 
 A = TypeVar("A", bound=Apparatus)
 

@@ -11,10 +11,10 @@ from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
 from simulator.experiment.kinds.source import Source, source_dimensions
 from simulator.experiment.kinds.watch import Watch, watched
-from simulator.experiment.paths import Route, seat_particles
+from simulator.experiment.reader import Workbench
 from simulator.experiment.steps import Step
-from simulator.experiment.workbench import Workbench
-from simulator.language.constants import Scope
+from simulator.experiment.timing.paths import Route, seat_particles
+from simulator.language.constant.scope import Scope
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from simulator.experiment.apparatus import key_of
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
 from simulator.experiment.overrides import with_units
-from simulator.language.arrays import precision_of
+from simulator.language.constant.arrays import precision_of
 
 Named = Mapping[str, object]
 

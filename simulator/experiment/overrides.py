@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from simulator.errors import ScenarioError, at, unwarned, warn
-from simulator.language.constants import Scope
-from simulator.language.library import LARGEST_PLAIN_ANGLE
-from simulator.language.values import Value
+from simulator.language.constant.library import LARGEST_PLAIN_ANGLE
+from simulator.language.constant.scope import Scope
+from simulator.language.constant.values import Value
 
 
 def with_units(parameters: Mapping[str, object], overrides: Mapping[str, object]) -> dict[str, object]:

@@ -12,15 +12,15 @@ from simulator.clocks.clock import Clock
 from simulator.clocks.ticks import format_ticks
 from simulator.errors import Key, ScenarioError
 from simulator.experiment.apparatus import Apparatus
-from simulator.experiment.dependence import Dependence
 from simulator.experiment.description import Description
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.monitor import JumpMeter
 from simulator.experiment.kinds.pointer import Pointer
-from simulator.experiment.loops import idle_stretches
-from simulator.experiment.paths import Route
 from simulator.experiment.steps import Step
-from simulator.language.constants import Scope
+from simulator.experiment.timing.dependence import Dependence
+from simulator.experiment.timing.loops import idle_stretches
+from simulator.experiment.timing.paths import Route
+from simulator.language.constant.scope import Scope
 from simulator.language.distributions import BitStrings, Distribution
 from simulator.language.formulas import Apply, Formula, Read, shared_parts
 from simulator.language.registers import CodedRegister, Register

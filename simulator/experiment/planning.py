@@ -10,19 +10,19 @@ from simulator.clocks.clock import NAMED_CLOCKS, CheckedClock, Clock
 from simulator.errors import ScenarioError, at, located, quote, suggest, unwarned
 from simulator.experiment.apparatus import key_of
 from simulator.experiment.assembly import assemble
-from simulator.experiment.dependence import dependence_of
 from simulator.experiment.description import Description, Named
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
 from simulator.experiment.kinds.watch import warn_of_unfinished_steps
-from simulator.experiment.paths import Route, read_paths
 from simulator.experiment.plan import Plan
-from simulator.experiment.precedence import ending_early
-from simulator.experiment.schedule import schedule, step_graph
-from simulator.experiment.sizes import largest_system
+from simulator.experiment.timing.dependence import dependence_of
+from simulator.experiment.timing.paths import Route, read_paths
+from simulator.experiment.timing.precedence import ending_early
+from simulator.experiment.timing.schedule import schedule, step_graph
+from simulator.experiment.timing.sizes import largest_system
 from simulator.language.arithmetic import tree_of
 from simulator.language.binding import Binder
-from simulator.language.constants import Scope
+from simulator.language.constant.scope import Scope
 from simulator.language.distributions import bind_distributions, bit_strings
 from simulator.language.formulas import Formula, Read
 from simulator.language.registers import CodedRegister, RealRegister, Register

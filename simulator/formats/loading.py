@@ -11,7 +11,7 @@ from simulator.experiment.kinds.catalogue import KINDS
 from simulator.formats.schema import validated
 from simulator.formats.text import read_text
 from simulator.formats.yaml_reader import Document
-from simulator.language.constants import Scope
+from simulator.language.constant.scope import Scope
 
 
 def read_file(path: Path, parameters: Named) -> Description:

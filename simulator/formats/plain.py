@@ -13,7 +13,7 @@ from simulator.clocks.clock import NAMED_CLOCKS
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.kinds.catalogue import KINDS
 from simulator.experiment.plan import Plan
-from simulator.language.arrays import factor_dimensions, is_array, precision_of, to_array
+from simulator.language.constant.arrays import factor_dimensions, is_array, precision_of, to_array
 
 
 def document_of(plan: Plan) -> dict[str, Any]:

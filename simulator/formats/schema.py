@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSche
 from simulator.errors import ScenarioError, quote, suggest
 from simulator.experiment import devices
 from simulator.experiment.kinds.catalogue import KINDS
-from simulator.experiment.workbench import Kind
+from simulator.experiment.reader import Kind
 
 _SCALAR: dict[str, Any] = {"type": ["string", "number"]}
 _ARRAY = {"type": ["string", "number", "array"]}

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
 from simulator.errors import ScenarioError, quote
-from simulator.language import library
 from simulator.language.algebra import Remainder
-from simulator.language.constants import Scope
-from simulator.language.nodes import Call, Chain, Node, Unary
-from simulator.language.syntax import COMPARISONS, parse
+from simulator.language.constant import library
+from simulator.language.constant.scope import Scope
+from simulator.language.trees.nodes import Call, Chain, Node, Unary
+from simulator.language.trees.parser import COMPARISONS, parse
 
 T = TypeVar("T")
 _INVERSES = {"-": "+", "/": "*"}

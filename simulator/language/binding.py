@@ -6,17 +6,16 @@ from dataclasses import dataclass, field, replace
 
 from simulator import limits
 from simulator.errors import Key, ScenarioError, current_key, listing, quote, suggest, warn
-from simulator.language import library
 from simulator.language.algebra import Algebra
 from simulator.language.arithmetic import Arithmetic
 from simulator.language.comparisons import ComparisonChecks
-from simulator.language.constants import Scope
+from simulator.language.constant import library
+from simulator.language.constant.scope import Scope
 from simulator.language.formulas import MISSING, Formula, Read
-from simulator.language.nodes import Call, Chain, Field, Index, Name, Node, Slice, Unary, descendants
 from simulator.language.registers import Register
-from simulator.language.syntax import COMPARISONS
-from simulator.language.undefined import Suspect, UndefinedChecks
-from simulator.language.visits import (
+from simulator.language.trees.nodes import Call, Chain, Field, Index, Name, Node, Slice, Unary, descendants
+from simulator.language.trees.parser import COMPARISONS
+from simulator.language.trees.visits import (
     FOLDS,
     LAST,
     VISIT,
@@ -26,6 +25,7 @@ from simulator.language.visits import (
     uses_visit,
     uses_visit_beside_slices,
 )
+from simulator.language.undefined import Suspect, UndefinedChecks
 
 OF_RESULTS = ("clicked", "either", "chance", "where", "whole", LAST, *FOLDS)
 # For a device's name: how many of its visits come before the reader on a path that they share, or None without one.

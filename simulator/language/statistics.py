@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 from simulator import limits
 from simulator.errors import ScenarioError, at, listing, quote, suggest
-from simulator.language import library
 from simulator.language.arithmetic import Arithmetic, tree_of
 from simulator.language.binding import OF_RESULTS, Binder
+from simulator.language.constant import library
 from simulator.language.extents import Extent, extent_after
 from simulator.language.formulas import Apply, Formula, Read, parts
-from simulator.language.nodes import Call, Field, Index, Name, Node, Unary, children, descendants
+from simulator.language.trees.nodes import Call, Field, Index, Name, Node, Unary, children, descendants
+from simulator.language.trees.visits import VISIT, growing_slices, mentions, uses_visit
 from simulator.language.undefined import Suspect
-from simulator.language.visits import VISIT, growing_slices, mentions, uses_visit
 
 _ARGUMENTS = {"mean": ("x",), "probability": ("condition",), "variance": ("x",), "correlation": ("x", "y")}
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from simulator.errors import Key, current_key, quote, warn
 from simulator.language.algebra import Algebra
 from simulator.language.formulas import Apply, Formula, parts
-from simulator.language.nodes import Call, Chain, Name, Node, Number, descendants
-from simulator.language.writing import written
+from simulator.language.trees.nodes import Call, Chain, Name, Node, Number, descendants
+from simulator.language.trees.writing import written
 
 MOST_NAMED = 3
 _ZERO, _ONE = Number(Decimal(0), None), Number(Decimal(1), None)

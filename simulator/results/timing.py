@@ -10,7 +10,7 @@ import numpy as np
 from simulator.clocks.ticks import PER_SECOND
 from simulator.errors import ScenarioError, at, quote, suggest, warn
 from simulator.experiment.plan import Plan
-from simulator.language.constants import Scope
+from simulator.language.constant.scope import Scope
 from simulator.results.clicks import Clicks
 
 GROUPS = 32

@@ -10,12 +10,12 @@ from simulator.engines.protocol import Engine, Stretch
 from simulator.errors import held_warnings
 from simulator.experiment.plan import Plan
 from simulator.results.clicks import Clicks, clicks_table
+from simulator.results.files.sinks import as_spreadsheet_text
+from simulator.results.files.stored import RANGE_KEY
+from simulator.results.files.tables import Encoding, to_table
 from simulator.results.records import Records, shown
-from simulator.results.sinks import as_spreadsheet_text
-from simulator.results.stored import RANGE_KEY
-from simulator.results.tables import Encoding, to_table
 from simulator.results.tally import Tallier, Tally
-from simulator.runs.undefined import warn_of_undefined
+from simulator.runs.checks.undefined import warn_of_undefined
 
 
 class Piece(NamedTuple):

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from simulator.engines.events.trial import Event
 from simulator.experiment.plan import Plan
-from simulator.results.sinks import CsvFile, Sink, as_spreadsheet_text
-from simulator.results.tables import Encoding
+from simulator.results.files.sinks import CsvFile, Sink, as_spreadsheet_text
+from simulator.results.files.tables import Encoding
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -14,9 +14,9 @@ from simulator.experiment.description import Description, Named, copied
 from simulator.experiment.plan import Plan
 from simulator.experiment.planning import make_plan, make_plan_again
 from simulator.formats.loading import described, read_file
-from simulator.language.constants import Scope
-from simulator.results.destinations import is_parquet
-from simulator.results.stored import Stored
+from simulator.language.constant.scope import Scope
+from simulator.results.files.destinations import is_parquet
+from simulator.results.files.stored import Stored
 
 
 @dataclass(frozen=True, eq=False)

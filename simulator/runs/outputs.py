@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simulator.errors import PathLike, ScenarioError, refusal
-from simulator.results.destinations import TABLE_SUFFIXES, check_distinct, claimed, is_parquet
-from simulator.results.sinks import parts, replacement
-from simulator.results.stored import Provenance, Stored
+from simulator.results.files.destinations import TABLE_SUFFIXES, check_distinct, claimed, is_parquet
+from simulator.results.files.sinks import parts, replacement
+from simulator.results.files.stored import Provenance, Stored
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from simulator.experiment.description import Named
 from simulator.experiment.planning import with_questions
 from simulator.language.arithmetic import tree_of
 from simulator.language.formulas import Read
-from simulator.language.nodes import Name, descendants
+from simulator.language.trees.nodes import Name, descendants
 from simulator.runs.model import Model
 from simulator.runs.requests import Request
 from simulator.runs.run import Run

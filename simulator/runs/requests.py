@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from simulator.errors import ScenarioError, at, located
 from simulator.experiment.plan import Plan
-from simulator.language.constants import Scope
+from simulator.language.constant.scope import Scope
 from simulator.runs.model import check_repeatable
 
 WAIT_SECONDS = 60.0

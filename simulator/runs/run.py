@@ -13,13 +13,13 @@ from simulator.experiment.plan import Plan
 from simulator.language.statistics import Series
 from simulator.results.clicks import Clicks
 from simulator.results.delta import Measurement
+from simulator.results.files.stored import Provenance, Stored
 from simulator.results.frequencies import MOST_ROWS, Frequencies, Rows, distribution_rows, undefined_note
 from simulator.results.outcomes import OutcomeRows, outcome_rows
 from simulator.results.records import Records
-from simulator.results.stored import Provenance, Stored
 from simulator.results.tally import Tallier, Tally
+from simulator.runs.checks.memory import check_room_for_records
 from simulator.runs.estimates import Entry, Estimated
-from simulator.runs.memory import check_room_for_records
 from simulator.runs.model import Model, stored_model
 
 FEW_BLOCKS = 20

@@ -11,22 +11,22 @@ from simulator.errors import at, each_warning_once, located, warn
 from simulator.experiment.readings import warn_of_reuse
 from simulator.formats.plain import document_of
 from simulator.results.clicks import COLUMNS, Clicks
-from simulator.results.destinations import is_parquet
+from simulator.results.files.destinations import is_parquet
+from simulator.results.files.sinks import open_sink
+from simulator.results.files.stored import Provenance, Stored
+from simulator.results.files.tables import Encoding
 from simulator.results.records import Records
-from simulator.results.sinks import open_sink
-from simulator.results.stored import Provenance, Stored
-from simulator.results.tables import Encoding
+from simulator.runs.checks.memory import check_room_for_records
+from simulator.runs.checks.truncation import warn_of_truncation
 from simulator.runs.choice import choose_engine, chunk_size
-from simulator.runs.cluster import Cluster, connected
 from simulator.runs.jobs import Job, Piece
 from simulator.runs.log import EventLog, log_schema
-from simulator.runs.memory import check_room_for_records
 from simulator.runs.model import Model
 from simulator.runs.outputs import Outputs
 from simulator.runs.requests import Request
 from simulator.runs.run import Run, Storage
-from simulator.runs.spreading import Work, local_crew, spread, threads_for
-from simulator.runs.truncation import warn_of_truncation
+from simulator.runs.workers.cluster import Cluster, connected
+from simulator.runs.workers.spreading import Work, local_crew, spread, threads_for
 
 NO_OUTPUTS = Outputs()
 MOST_KEPT_CLICKS = 2**26

@@ -11,9 +11,9 @@ from simulator.errors import ScenarioError, located, quote, unwarned
 from simulator.experiment.kinds.watch import StateWatch, Watch, watched
 from simulator.experiment.plan import Plan
 from simulator.experiment.planning import make_plan_again
+from simulator.runs.checks.memory import installed_memory
 from simulator.runs.choice import choose_engine, chunk_size
 from simulator.runs.jobs import Job
-from simulator.runs.memory import installed_memory
 from simulator.runs.model import check_repeatable
 from simulator.runs.run import Run
 

@@ -17,10 +17,10 @@ from simulator.experiment.planning import make_plan
 from simulator.experiment.topology import topology
 from simulator.formats.plain import document_of, yaml_text
 from simulator.results.clicks import Clicks, clicks_table
-from simulator.results.destinations import REPORT_SUFFIXES, claimed, whole_file
+from simulator.results.files.destinations import REPORT_SUFFIXES, claimed, whole_file
+from simulator.results.files.tables import to_table
 from simulator.results.frequencies import Rows, undefined_note
 from simulator.results.outcomes import OutcomeRows
-from simulator.results.tables import to_table
 from simulator.results.timing import Curve, Trains
 from simulator.runs import questions
 from simulator.runs.clicks import clicks_of

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from simulator.errors import PathLike
 from simulator.experiment.description import Named
-from simulator.results.destinations import TABLE_SUFFIXES, claimed
-from simulator.results.sinks import write_table
+from simulator.results.files.destinations import TABLE_SUFFIXES, claimed
+from simulator.results.files.sinks import write_table
 from simulator.runs.requests import Request
 from simulator.scenario.front import Result, Scenario, model_of, run_of
 from simulator.studies.audit import Audit, audit_model

@@ -13,7 +13,7 @@ from simulator.runs.jobs import Job
 from simulator.runs.model import Model
 from simulator.runs.requests import Request
 from simulator.runs.run import Run
-from simulator.runs.spreading import Work, spread
+from simulator.runs.workers.spreading import Work, spread
 
 # For each column of both runs: `changed`, the share of trials with another result; `shift`, the total variation
 # distance between the two distributions, which is the least share that could have changed; and `exact_shift`, the

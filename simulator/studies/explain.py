@@ -25,7 +25,7 @@ from simulator.quantum.systems import System
 from simulator.runs.jobs import Job
 from simulator.runs.model import Model
 from simulator.runs.requests import Request, whole_argument
-from simulator.runs.spreading import warn_of_look_back
+from simulator.runs.workers.spreading import warn_of_look_back
 
 MOST_AMPLITUDES = 8
 MOST_CAUSES = 6

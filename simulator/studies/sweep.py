@@ -11,19 +11,19 @@ import numpy as np
 
 from simulator.errors import ScenarioError, at, located, quote, shorten, unwarned
 from simulator.experiment.readings import warn_of_reuse
-from simulator.language.constants import Scope
-from simulator.language.library import LARGEST_PLAIN_ANGLE
-from simulator.language.nodes import Items
-from simulator.language.syntax import parse
-from simulator.language.values import Value
+from simulator.language.constant.library import LARGEST_PLAIN_ANGLE
+from simulator.language.constant.scope import Scope
+from simulator.language.constant.values import Value
+from simulator.language.trees.nodes import Items
+from simulator.language.trees.parser import parse
+from simulator.runs.checks.truncation import warn_of_truncation
 from simulator.runs.choice import choose_engine, chunk_size
-from simulator.runs.cluster import connected
 from simulator.runs.jobs import Job
 from simulator.runs.model import Model
 from simulator.runs.requests import Request
 from simulator.runs.run import Run
-from simulator.runs.spreading import Work, spread
-from simulator.runs.truncation import warn_of_truncation
+from simulator.runs.workers.cluster import connected
+from simulator.runs.workers.spreading import Work, spread
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -14,7 +14,7 @@ from simulator.errors import listing, printable
 from simulator.experiment.plan import Plan
 from simulator.experiment.topology import topology
 from simulator.formats.plain import document_of, yaml_text
-from simulator.results.destinations import whole_file
+from simulator.results.files.destinations import whole_file
 from simulator.runs.run import Run
 from simulator.studies.sweep import Grid
 from simulator.views import wording

@@ -5,8 +5,8 @@ from collections import defaultdict
 from simulator.clocks.ticks import format_ticks
 from simulator.engines.exact.predictions import distribution_notes, outcome_notes
 from simulator.errors import listing, shorten
-from simulator.experiment.paths import Route
 from simulator.experiment.plan import Plan
+from simulator.experiment.timing.paths import Route
 from simulator.results.frequencies import Frequencies, Rows, distribution_rows
 from simulator.results.outcomes import outcome_rows
 from simulator.runs.estimates import joined_notes

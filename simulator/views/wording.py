@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from simulator.errors import shorten
-from simulator.language.values import Value
+from simulator.language.constant.values import Value
 from simulator.results.frequencies import Rows
 from simulator.results.outcomes import OutcomeRows
 from simulator.runs.estimates import Entry

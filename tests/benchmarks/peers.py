@@ -23,7 +23,7 @@ from timing import best, machine
 from workloads import WORKLOADS, Workload, for_aer, for_clifft, for_phasestamp
 
 from simulator.clocks.clock import Philox
-from simulator.engines.compiled.readings import read_clock
+from simulator.engines.compiled.states.readings import read_clock
 
 
 def race(workload: Workload, rounds: int = 7) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from scipy import stats
 import simulator
 from simulator import Philox, ScenarioError, ScenarioWarning, Sine, WeightedClock
 from simulator.clocks.dials import dial
-from simulator.engines.compiled.readings import read_clock
+from simulator.engines.compiled.states.readings import read_clock
 from tests.support import gallery, one_qubit
 
 words = st.integers(0, 2**64 - 1)

@@ -10,14 +10,15 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import simulator
-from simulator.engines.compiled import atlas, walking
+from simulator.engines.compiled.blocks import walking
+from simulator.engines.compiled.states import ray_tables
 from simulator.errors import unwarned
+from simulator.results.files.tables import to_table
 from simulator.results.records import Records
-from simulator.results.tables import to_table
-from simulator.runs import executors, spreading
 from simulator.runs.choice import ENGINES
 from simulator.runs.jobs import Job
-from simulator.runs.spreading import Work, spread
+from simulator.runs.workers import executors, spreading
+from simulator.runs.workers.spreading import Work, spread
 from simulator.scenario.front import model_of
 from simulator.studies.audit_tests import frequencies
 from tests.benchmarks.workloads import WORKLOADS, for_phasestamp
@@ -41,7 +42,7 @@ def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first
         unwarned(),
         mock.patch.object(executors, "can_fork", lambda: True),
         mock.patch.object(spreading, "MOST_THREADS", 4 * (first % 2)),
-        mock.patch.multiple(atlas, MOST_LISTED_RAYS=listed, WIDE=wide, WIDER_THAN_DEVICES=0),
+        mock.patch.multiple(ray_tables, MOST_LISTED_RAYS=listed, WIDE=wide, WIDER_THAN_DEVICES=0),
         mock.patch.multiple(walking, POOL_AMPLITUDES=64, FEWEST_TO_PART=4, STEPS_WORTH_SKIPPING=-9),
     ):
         scenario = simulator.load(document)
@@ -59,7 +60,7 @@ def test_records_do_not_depend_on_engine_workers_chunks_or_first(document, first
 
 @given(scenarios(stages=5, linked=True, continuous=True), st.sampled_from([0, 4096]), WIDTHS)
 def test_monitors_and_pointers_agree_click_for_click(document, listed, wide):
-    with unwarned(), mock.patch.multiple(atlas, MOST_LISTED_RAYS=listed, WIDE=wide, WIDER_THAN_DEVICES=0):
+    with unwarned(), mock.patch.multiple(ray_tables, MOST_LISTED_RAYS=listed, WIDE=wide, WIDER_THAN_DEVICES=0):
         scenario = simulator.load(document)
         reference, compiled = (scenario.run(trials=25, engine=engine) for engine in ("events", "compiled"))
     assert compiled.records.equals(reference.records)

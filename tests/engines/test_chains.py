@@ -8,7 +8,7 @@ import pytest
 
 import simulator
 from simulator import ScenarioWarning
-from simulator.language.constants import Scope
+from simulator.language.constant.scope import Scope
 from tests.support import ENGINES, GALLERY, agrees, gallery, one_qubit
 
 COIN = {"gates": {"h": {"unitary": "H"}}}

@@ -5,9 +5,10 @@ import pytest
 
 import simulator
 from simulator.clocks.clock import Philox
-from simulator.engines.compiled.choosing import Choice, in_words
-from simulator.engines.compiled.rays import INDEX, NO_INDICES, Survey
-from simulator.engines.compiled.readings import Readings
+from simulator.engines.compiled.actions.choosing import Choice
+from simulator.engines.compiled.states.ray_tables import in_words
+from simulator.engines.compiled.states.rays import INDEX, NO_INDICES, Survey
+from simulator.engines.compiled.states.readings import Readings
 from tests.support import one_qubit, plan_of
 
 PLAN = plan_of(simulator.load(one_qubit(["d", "d"])))

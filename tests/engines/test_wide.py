@@ -12,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simulator
-from simulator.engines.compiled import atlas, course, walking
+from simulator.engines.compiled.blocks import plan_cache, walking
 from simulator.engines.compiled.kernels import row_kernels
+from simulator.engines.compiled.states import ray_tables
 from simulator.runs import choice
 from tests.benchmarks.workloads import cat, fourier, layered
 from tests.support import plan_of, random_observable, random_state, random_unitary
@@ -72,7 +73,7 @@ def random_register(generator):
 @given(st.integers(0, 2**32), st.sampled_from([0, 4096]), st.sampled_from([2**10, 2**20]), st.sampled_from([3, 256]))
 def test_random_registers_give_the_reference_records(seed, listed, room, waiting):
     with (
-        mock.patch.multiple(atlas, MOST_LISTED_RAYS=listed, MOST_WAITING_GATES=waiting),
+        mock.patch.multiple(ray_tables, MOST_LISTED_RAYS=listed, MOST_WAITING_GATES=waiting),
         mock.patch.multiple(walking, POOL_AMPLITUDES=room, MOST_WAITING_GATES=waiting),
     ):
         assert agrees(simulator.load(random_register(np.random.default_rng(seed))), 50, 20)
@@ -113,7 +114,7 @@ def test_a_sweep_keeps_the_states_of_one_large_scenario(tmp_path):
     kept = []
     for scenario in scenarios:
         scenario.run(10, engine="compiled")
-        with course.course_of(plan_of(scenario)) as own:
+        with plan_cache.course_of(plan_of(scenario)) as own:
             kept.append(weakref.ref(own))
     gc.collect()
     assert [it() is not None for it in kept] == [False, False, True]
@@ -127,5 +128,5 @@ def test_rows_do_not_underflow_in_a_long_chain():
         "detectors": {"d": {"observable": "Z"}},
         "paths": {name: ["s"] for name in names} | {"c": ["s", {"repeat": 1500, "path": ["g", "d"]}]},
     }
-    with mock.patch.object(atlas, "MOST_LISTED_RAYS", 0):
+    with mock.patch.object(ray_tables, "MOST_LISTED_RAYS", 0):
         assert agrees(simulator.load(document), 2, 2)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import simulator
 from simulator import ScenarioWarning
 from simulator.errors import unwarned
-from simulator.formats.qasm import shapes
+from simulator.formats.qasm.text import shapes
 from tests.support import ENGINES, is_near, plan_of
 
 HEADER = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'

@@ -10,8 +10,8 @@ import pytest
 
 import simulator
 from simulator import ScenarioError, ScenarioWarning
-from simulator.formats.qasm import shapes
-from simulator.formats.qasm.parsing import Reader
+from simulator.formats.qasm.text import shapes
+from simulator.formats.qasm.text.parsing import Reader
 from tests.support import ENGINES, plan_of
 
 HEAD = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[2] q;\nbit c;\n'

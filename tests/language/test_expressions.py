@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import simulator
 from simulator import ScenarioError, ScenarioWarning
-from simulator.language.constants import Scope
-from simulator.language.library import CONSTANTS, FUNCTIONS
+from simulator.language.constant.library import CONSTANTS, FUNCTIONS
+from simulator.language.constant.scope import Scope
 from tests.support import one_qubit
 
 

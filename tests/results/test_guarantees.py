@@ -15,7 +15,7 @@ import pytest
 
 import simulator
 from simulator import ScenarioError
-from simulator.results import sinks
+from simulator.results.files import sinks
 from tests.support import COMMAND, EPR, gallery, one_qubit
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"

@@ -10,15 +10,18 @@ from distributed import Client, LocalCluster
 
 import simulator
 from simulator.errors import warn
-from simulator.results import tables, tally, threads
-from simulator.runs import choice, executors, spreading
+from simulator.results import tally, threads
+from simulator.results.files import tables
+from simulator.runs import choice
 from simulator.runs.jobs import Job
-from simulator.runs.spreading import Work, local_crew
+from simulator.runs.workers import executors, spreading
+from simulator.runs.workers.spreading import Work, local_crew
 from tests.support import EPR, GALLERY, gallery, plan_of
 
 SCRIPT = """
 import os, simulator
-from simulator.runs import executors, spreading
+from simulator.runs.workers import executors
+from simulator.runs.workers import spreading
 spreading.MOST_THREADS = 0
 assert executors.can_fork()
 executors.can_fork = lambda: {forks}

@@ -12,9 +12,9 @@ from platformdirs import user_cache_path
 
 from simulator.clocks.clock import CheckedClock, Sine
 from simulator.engines.clicks import dark_draws
-from simulator.engines.compiled.buffers import keep_freed_memory
+from simulator.engines.compiled.cost import WIDE, amplitudes_touched
 from simulator.engines.compiled.kernels.sources import source_digest
-from simulator.engines.compiled.sharing import WIDE, amplitudes_touched
+from simulator.engines.compiled.layout.buffers import keep_freed_memory
 from simulator.engines.protocol import Stretch, XiObserver
 from simulator.errors import quote
 from simulator.experiment.kinds.meter import Meter
@@ -97,7 +97,7 @@ def _is_compiler_off() -> bool:
 
 @cache
 def _load() -> Callable[[Stretch, Blank, XiObserver | None], Iterator[Records]]:
-    from simulator.engines.compiled.chunks import run
+    from simulator.engines.compiled.blocks.chunks import run
 
     keep_freed_memory()
     with suppress(OSError):

@@ -20,7 +20,7 @@ from simulator.language.registers import NO_RESULT
 from simulator.quantum.instruments import Instrument
 
 if TYPE_CHECKING:
-    from simulator.engines.exact.counting import Counting
+    from simulator.engines.exact.monitors.counting import Counting
 
 # The setting of a device whose condition is false.
 IDLE = -1
@@ -41,7 +41,7 @@ class Actions:
 
     @cached_property
     def counting(self) -> "Counting":
-        from simulator.engines.exact.counting import Counting
+        from simulator.engines.exact.monitors.counting import Counting
 
         return Counting(self.budget)
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.engines.exact.budget import OutOfReach
-from simulator.engines.exact.inquiry import Inquiry
 from simulator.engines.exact.linearity import LongSums, Mean, mean_of
 from simulator.engines.exact.questions import Question, Questioner
+from simulator.engines.exact.solver import Inquiry
 from simulator.language.operations import Numbers
 from simulator.language.statistics import Statistic, Term
 from simulator.results.agreement import Branches

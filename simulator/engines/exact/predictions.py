@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from simulator.engines.exact.budget import OutOfReach
-from simulator.engines.exact.inquiry import Inquiry
 from simulator.engines.exact.means import Means, Prediction
 from simulator.engines.exact.questions import Question, Questioner
+from simulator.engines.exact.solver import Inquiry
 from simulator.experiment.plan import Plan
 from simulator.language.distributions import Distribution
 from simulator.language.formulas import Read

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.engines.exact.budget import OutOfReach
 from simulator.engines.exact.continuity import Continuity
-from simulator.engines.exact.traits import Traits
+from simulator.engines.exact.watches import Traits
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 from simulator.language.formulas import Formula, Read, Substitution

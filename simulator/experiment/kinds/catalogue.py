@@ -7,7 +7,7 @@ from simulator.experiment.kinds.gate import GATE
 from simulator.experiment.kinds.monitor import MONITOR
 from simulator.experiment.kinds.source import SOURCE
 from simulator.experiment.kinds.watch import WATCH
-from simulator.experiment.workbench import Kind
+from simulator.experiment.reader import Kind
 
 KINDS: dict[str, Kind] = {
     "sources": SOURCE,

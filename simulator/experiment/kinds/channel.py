@@ -8,8 +8,8 @@ from simulator.clocks.ticks import PER_SECOND
 from simulator.errors import ScenarioError, at, warn
 from simulator.experiment.devices import ARRAY, Stage, key
 from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.workbench import Kind, Workbench
-from simulator.language.values import Noise
+from simulator.experiment.reader import Kind, Workbench
+from simulator.language.constant.values import Noise
 from simulator.quantum import standard, validity
 from simulator.quantum.instruments import Kraus
 

@@ -22,8 +22,8 @@ from simulator.experiment.kinds.electronics import Electronics, read_sheet
 from simulator.experiment.kinds.instruments import InstrumentReader, check_rank_one, written
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import with_pointer
-from simulator.experiment.workbench import Kind, Workbench
-from simulator.language.constants import Scope
+from simulator.experiment.reader import Kind, Workbench
+from simulator.language.constant.scope import Scope
 from simulator.language.operations import EQUALITY, equal
 from simulator.quantum import validity
 from simulator.quantum.instruments import Instrument, Outcome

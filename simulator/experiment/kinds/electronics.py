@@ -9,8 +9,8 @@ from typing import NamedTuple
 from simulator.clocks.ticks import PER_SECOND
 from simulator.errors import ScenarioError, quote
 from simulator.experiment.devices import SCALAR, key
-from simulator.experiment.workbench import Workbench
-from simulator.language.constants import Scope
+from simulator.experiment.reader import Workbench
+from simulator.language.constant.scope import Scope
 
 # One dark click a tick is the most that whole ticks can tell apart.
 HIGHEST_DARK_RATE = PER_SECOND

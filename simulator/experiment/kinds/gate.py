@@ -11,11 +11,11 @@ from simulator.clocks.ticks import PER_SECOND, format_ticks
 from simulator.errors import ScenarioError, at, doubt, listing, unwarned, warn
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.devices import ARRAY, Stage, key
-from simulator.experiment.workbench import Kind, Workbench
+from simulator.experiment.reader import Kind, Workbench
 from simulator.language.extents import Extent
-from simulator.language.nodes import Call
-from simulator.language.steering import Steering, steering
-from simulator.language.syntax import parse
+from simulator.language.feedback import Steering, steering
+from simulator.language.trees.nodes import Call
+from simulator.language.trees.parser import parse
 from simulator.quantum import oscillator, spectra, validity
 
 # In radians: a turn that no run could detect, an error in a turn that one could, and a turn that has lost its digits.

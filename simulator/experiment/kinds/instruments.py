@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from simulator.errors import ScenarioError, at, listing, quote, suggest
-from simulator.experiment.workbench import Workbench
+from simulator.experiment.reader import Workbench
 from simulator.language.registers import SETTING
 from simulator.quantum import spectra, validity
 from simulator.quantum.instruments import Instrument, Kraus, Outcome, unsharp

@@ -12,7 +12,7 @@ from simulator.errors import ScenarioError, at, doubt, quote, warn
 from simulator.experiment.apparatus import Apparatus, Draw
 from simulator.experiment.devices import ARRAY, OPERATORS, SCALAR, Stage, key
 from simulator.experiment.kinds.gate import check_turn, is_idle, lacks_unit
-from simulator.experiment.workbench import Kind, Workbench
+from simulator.experiment.reader import Kind, Workbench
 from simulator.language.extents import Extent
 from simulator.language.registers import RealRegister, Register
 from simulator.quantum import spectra, validity

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.errors import ScenarioError, at, quote
 from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.workbench import Workbench
+from simulator.experiment.reader import Workbench
 from simulator.language.extents import Extent
 from simulator.language.registers import RealRegister, Register
 from simulator.quantum.instruments import Projective

@@ -10,9 +10,9 @@ from simulator import limits
 from simulator.errors import ScenarioError, at, listing
 from simulator.experiment.apparatus import Apparatus, Draw
 from simulator.experiment.devices import ARRAY, SCALAR, Device, key
-from simulator.experiment.workbench import Kind, Workbench
-from simulator.language.arrays import factor_dimensions
-from simulator.language.constants import Scope
+from simulator.experiment.reader import Kind, Workbench
+from simulator.language.constant.arrays import factor_dimensions
+from simulator.language.constant.scope import Scope
 from simulator.quantum import spectra, validity
 from simulator.quantum.systems import Particles
 

@@ -10,8 +10,8 @@ from simulator import limits
 from simulator.errors import ScenarioError, at, listing, quote, suggest, warn
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.devices import ARRAY, NAME, SCALAR, Device, key
+from simulator.experiment.reader import Kind, Workbench
 from simulator.experiment.steps import Step
-from simulator.experiment.workbench import Kind, Workbench
 from simulator.language.extents import ANYTHING, Extent
 from simulator.language.registers import RealRegister, Register
 from simulator.quantum import reduced, spectra, validity

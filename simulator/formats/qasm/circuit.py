@@ -8,9 +8,9 @@ from typing import Any
 from simulator import limits
 from simulator.clocks.ticks import PER_SECOND, to_ticks
 from simulator.errors import Key, ScenarioError
-from simulator.formats.qasm.terms import Live, Node, Term
-from simulator.language.allowance import Allowance
-from simulator.language.syntax import KEYWORDS
+from simulator.formats.qasm.classical.terms import Live, Node, Term
+from simulator.language.constant.allowance import Allowance
+from simulator.language.trees.parser import KEYWORDS
 
 MOST_BIT_STATISTICS = 64
 LONGEST_UNNAMED = 60

@@ -6,14 +6,14 @@ from typing import Any
 
 from simulator import limits
 from simulator.errors import ScenarioError, at
-from simulator.formats.qasm import operators, terms
 from simulator.formats.qasm.circuit import Circuit
+from simulator.formats.qasm.classical import operators, terms
+from simulator.formats.qasm.classical.flow import Flow
+from simulator.formats.qasm.classical.terms import Live, Term
 from simulator.formats.qasm.declarations import Declarations
 from simulator.formats.qasm.expressions import Evaluator, Names
-from simulator.formats.qasm.flow import Flow
-from simulator.formats.qasm.parsing import name_of
-from simulator.formats.qasm.terms import Live, Term
-from simulator.language.constants import Scope
+from simulator.formats.qasm.text.parsing import name_of
+from simulator.language.constant.scope import Scope
 
 ROUNDS, USUAL_ROUNDS = "while_rounds", 100
 MOST_CASES = 1024

@@ -8,12 +8,12 @@ from openqasm3 import ast
 
 from simulator import limits
 from simulator.errors import ScenarioError, at, quote, warn
-from simulator.formats.qasm.data import WHOLE, Datum, Type, cast
+from simulator.formats.qasm.classical.data import WHOLE, Datum, Type, cast
+from simulator.formats.qasm.classical.flow import Variable
+from simulator.formats.qasm.classical.terms import Live
 from simulator.formats.qasm.expressions import Evaluator, Names, Qubits, Thing, literal
-from simulator.formats.qasm.flow import Variable
-from simulator.formats.qasm.parsing import name_of
-from simulator.formats.qasm.terms import Live
-from simulator.language.constants import Scope
+from simulator.formats.qasm.text.parsing import name_of
+from simulator.language.constant.scope import Scope
 
 
 def declare(name: str, thing: object, names: Names) -> None:

@@ -11,13 +11,13 @@ from openqasm3 import ast
 
 from simulator import limits
 from simulator.errors import ScenarioError, quote, suggest, warn
-from simulator.formats.qasm import operators, terms
-from simulator.formats.qasm.data import BOOL, COMPLEX, DURATION, FLOAT, INT, UNSIZED, WHOLE, Datum, Type, cast
-from simulator.formats.qasm.flow import Flow, Variable
-from simulator.formats.qasm.parsing import name_of, refusal
-from simulator.formats.qasm.shapes import stands_for_number
-from simulator.formats.qasm.terms import Live, Term
-from simulator.language.values import OVERFLOW
+from simulator.formats.qasm.classical import operators, terms
+from simulator.formats.qasm.classical.data import BOOL, COMPLEX, DURATION, FLOAT, INT, UNSIZED, WHOLE, Datum, Type, cast
+from simulator.formats.qasm.classical.flow import Flow, Variable
+from simulator.formats.qasm.classical.terms import Live, Term
+from simulator.formats.qasm.text.parsing import name_of, refusal
+from simulator.formats.qasm.text.shapes import stands_for_number
+from simulator.language.constant.values import OVERFLOW
 
 # The length of `dt` belongs to a device, and a circuit does not say it.
 IN_A_SECOND = {"dt": 1e9, "ns": 1e9, "us": 1e6, "ms": 1e3, "s": 1.0}

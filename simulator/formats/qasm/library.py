@@ -10,11 +10,12 @@ from openqasm3 import ast
 
 from simulator import limits
 from simulator.errors import ScenarioError, quote, suggest
-from simulator.formats.qasm import dialects, gates, terms
-from simulator.formats.qasm.data import FLOAT, Datum
+from simulator.formats.qasm import dialects, gates
+from simulator.formats.qasm.classical import terms
+from simulator.formats.qasm.classical.data import FLOAT, Datum
+from simulator.formats.qasm.classical.terms import Live
 from simulator.formats.qasm.expressions import Context, Evaluator, Names, Qubits
-from simulator.formats.qasm.parsing import Reader, name_of
-from simulator.formats.qasm.terms import Live
+from simulator.formats.qasm.text.parsing import Reader, name_of
 from simulator.formats.qasm.turning import Turning
 from simulator.quantum.validity import adjoint
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.errors import ScenarioError, quote, suggest, warn
-from simulator.formats.qasm.comments import without_comments
 from simulator.formats.qasm.expressions import Evaluator
-from simulator.formats.qasm.parsing import Reader
-from simulator.language.constants import Scope
+from simulator.formats.qasm.text.comments import without_comments
+from simulator.formats.qasm.text.parsing import Reader
+from simulator.language.constant.scope import Scope
 from simulator.quantum.standard import IDENTITY, X, Y, Z
 
 _PAULIS = IDENTITY, X, Y, Z

@@ -10,10 +10,12 @@ from openqasm3 import ast
 
 from simulator import limits
 from simulator.errors import Locator, ScenarioError, listing, located, quote
-from simulator.formats.qasm import pragmas, terms
+from simulator.formats.qasm import pragmas
 from simulator.formats.qasm.circuit import Circuit
+from simulator.formats.qasm.classical import terms
+from simulator.formats.qasm.classical.data import Datum, Type
+from simulator.formats.qasm.classical.flow import Flow, Variable
 from simulator.formats.qasm.control import Control
-from simulator.formats.qasm.data import Datum, Type
 from simulator.formats.qasm.declarations import Declarations, declare
 from simulator.formats.qasm.expressions import (
     CONSTANTS,
@@ -26,10 +28,9 @@ from simulator.formats.qasm.expressions import (
     bits_of,
     literal,
 )
-from simulator.formats.qasm.flow import Flow, Variable
 from simulator.formats.qasm.library import Application, GateLibrary
-from simulator.formats.qasm.parsing import Reader, name_of, refusal
-from simulator.formats.qasm.shapes import Shaped
+from simulator.formats.qasm.text.parsing import Reader, name_of, refusal
+from simulator.formats.qasm.text.shapes import Shaped
 from simulator.formats.qasm.turning import Turning
 
 _LEAVING = {

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.formats.qasm.terms import Live, Term
+from simulator.formats.qasm.classical.terms import Live, Term
 
 # Each entry of a built-in gate is a sum of exp(i·k·angle/2) with k from −2 to 2, so five samples give all of it.
 HARMONICS = (0, 1, 2, -2, -1)

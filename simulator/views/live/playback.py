@@ -20,7 +20,7 @@ from simulator.runs.jobs import Job
 from simulator.runs.model import Model
 from simulator.runs.requests import Request
 from simulator.runs.run import Run
-from simulator.runs.spreading import look_back
+from simulator.runs.workers.spreading import look_back
 from simulator.studies.explain import Explanation, explain_trial
 
 MOST_CHECKPOINTS, LATEST, MOST_CLICKS = 240, 6, 100_000

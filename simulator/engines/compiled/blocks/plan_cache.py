@@ -1,0 +1,68 @@
+"""What all blocks of a plan share, and keeping it from one run to the next."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from simulator.engines.compiled.blocks.results import Lookups
+from simulator.engines.compiled.cost import opening_steps
+from simulator.engines.compiled.states.bundles import Bundle, Systems
+from simulator.engines.compiled.states.ray_tables import Atlas
+from simulator.engines.compiled.states.readings import Readings
+from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.plan import Plan
+from simulator.experiment.steps import Step
+
+# Of plans with larger systems only the last keeps its course, so that a sweep does not pile up their states.
+LARGEST_KEPT_SYSTEM = 2**14
+
+
+class Course:
+    """`leaving` has the particles whose path ends at each step. It must not hold its plan, which would then live on."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.atlas = Atlas(plan)
+        self.lookups = Lookups(plan)
+        self.opening = opening_steps(plan)
+        self._readings = Readings(plan.clock, 0, np.zeros(1, np.int64))
+        self.leaving: dict[Step, list[str]] = {}
+        last_steps = {
+            name: step for step in plan.steps for it in (step, *step.watches) for name in it.apparatus.particles
+        }
+        for particle, step in last_steps.items():
+            self.leaving.setdefault(step, []).append(particle)
+        self.left_early = {particle for step in self.opening for particle in self.leaving.get(step, ())}
+
+    @cached_property
+    def opened(self) -> list[Bundle]:
+        """The systems after the opening, which are the same rays in every trial."""
+        systems = Systems(self.atlas, self._readings)
+        for step in self.opening:
+            if isinstance(step.apparatus, Evolver):
+                systems.turn(step.apparatus, None)
+            else:
+                systems.put(Bundle(self.atlas.born(step.apparatus), systems.zeros, (step,), None))
+        systems.discard(self.left_early, self.left_early)
+        bundles = systems.bundles(self.atlas.dimensions)
+        return [it if it.rays.listed else systems.worked_out(it.rays.particles) for it in bundles]
+
+
+_idle: WeakKeyDictionary[Plan, list[Course]] = WeakKeyDictionary()
+_guard = threading.Lock()
+
+
+@contextmanager
+def course_of(plan: Plan) -> Iterator[Course]:
+    """One that no other thread is using."""
+    with _guard:
+        if plan.largest_system > LARGEST_KEPT_SYSTEM:
+            for other in [it for it in _idle if it is not plan and it.largest_system > LARGEST_KEPT_SYSTEM]:
+                del _idle[other]
+        idle = _idle.setdefault(plan, [])
+        course = idle.pop() if idle else None
+    yield (course := course or Course(plan))
+    idle.append(course)

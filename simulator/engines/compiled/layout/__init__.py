@@ -1,0 +1,1 @@
+"""States and operators, laid out in memory as the kernels take them."""

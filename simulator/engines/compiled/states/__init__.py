@@ -1,0 +1,1 @@
+"""The states that a block's trials hold, and how trials share them."""

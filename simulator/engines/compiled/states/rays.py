@@ -1,0 +1,81 @@
+"""Rays: the few states that many trials share, each trial with its own phase.
+
+Rays are *listed* while all that the scenario can reach fit in a bounded table, which is built once. After that
+they are *live*: those that the trials of one block hold, with one for each distinct history.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from simulator.engines.compiled.layout.packing_cache import Shelf
+from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.watch import Watcher
+from simulator.quantum.systems import Particles
+
+INDEX = np.uint32
+NO_INDICES = np.zeros(0, INDEX)
+NO_SUCCESSORS = np.zeros((0, 0), INDEX)
+
+
+class Pool(Protocol):
+    """Where states lie. It holds `width` amplitudes of each, which leaves out the particles that are pinned."""
+
+    @property
+    def width(self) -> int: ...
+
+    def pinned_after(self, meter: Meter | None, shelf: Shelf) -> frozenset[str]: ...
+
+    def states(self, count: int) -> np.ndarray: ...
+
+    def advanced(self, rays: "Rays", meter: Meter | None, shelf: Shelf) -> "Survey":
+        """Works out rays of this pool, and with a meter also surveys them."""
+
+    def expectations(self, particles: Particles, watcher: Watcher, shelf: Shelf) -> np.ndarray: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """States not yet worked out: `parents` in `pool`, after the `chosen` operators of `meter`, then after `gates`."""
+
+    particles: Particles
+    pool: Pool
+    parents: np.ndarray
+    listed: bool
+    gates: tuple[Evolver, ...] = ()
+    meter: Meter | None = None
+    chosen: np.ndarray | None = None
+    is_worked_out: bool = False
+
+    def __len__(self) -> int:
+        return len(self.parents)
+
+    @classmethod
+    def of(cls, particles: Particles, pool: Pool, count: int, listed: bool) -> "Rays":
+        return cls(particles, pool, np.arange(count, dtype=INDEX), listed, is_worked_out=True)
+
+    def only(self, kept: np.ndarray) -> "Rays":
+        chosen = None if self.chosen is None else self.chosen[kept]
+        return replace(self, parents=self.parents[kept], chosen=chosen, listed=False, is_worked_out=False)
+
+    def collapsed(self, meter: Meter, parents: np.ndarray, chosen: np.ndarray) -> "Rays":
+        """The rays that follow, for rays that are worked out."""
+        staying = tuple(name for name in self.particles if not (meter.absorb and name in meter.particles))
+        return Rays(staying, self.pool, parents, False, (), meter, chosen)
+
+
+class Survey(NamedTuple):
+    """Rays before a measurement: what each adds to its stamps to make ξ, and `ends[outcome, ray]` of the intervals.
+
+    From a ray's last possible outcome on, the end is past 1. With a table, `successors[outcome, ray]` indexes
+    `following`, and `in_words` has it all again in 32-bit words.
+    """
+
+    rays: Rays
+    offsets: np.ndarray
+    ends: np.ndarray
+    successors: np.ndarray = NO_SUCCESSORS
+    following: Rays | None = None
+    in_words: np.ndarray | None = None

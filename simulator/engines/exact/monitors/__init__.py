@@ -1,0 +1,1 @@
+"""The exact statistics of clicks, from the master equation."""

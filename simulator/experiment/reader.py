@@ -1,0 +1,137 @@
+"""The workbench, on which a kind of device reads and checks its keys."""
+
+import hashlib
+import math
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from simulator import limits
+from simulator.errors import ScenarioError, at, listing
+from simulator.experiment.apparatus import Apparatus
+from simulator.experiment.devices import Device
+from simulator.language.constant.arrays import factor_dimensions
+from simulator.language.constant.scope import Scope
+from simulator.language.constant.values import Value
+from simulator.language.trees.visits import VISIT
+from simulator.quantum import validity
+from simulator.quantum.systems import Particles
+
+T = TypeVar("T")
+D = TypeVar("D", bound=Device)
+
+
+class Workbench(Generic[D]):
+    """For one visit of one device, among the named `devices`. `precision` is the coarsest of the arrays read."""
+
+    def __init__(
+        self,
+        device: D,
+        particles: Particles,
+        dimensions: Mapping[str, int],
+        scope: Scope,
+        visits: int,
+        devices: Container[str] = (),
+        visit: int = 0,
+    ) -> None:
+        self.device = device
+        self.particles = particles
+        self.shape = [dimensions[name] for name in particles]
+        self.dimension = math.prod(self.shape)
+        self.scope = scope
+        self.visits = visits
+        self.devices = devices
+        self.precision = 0.0
+        self._visit = visit
+        self._read: list[Value] = []
+
+    @cached_property
+    def _at_visit(self) -> Scope:
+        return self.scope.at_visit(self._visit)
+
+    def value(self, given: object) -> Value:
+        """Of an operator, or of another key in which `visit` may stand."""
+        self._read.append((self._at_visit if _may_vary(given) else self.scope).value(given))
+        return self._read[-1]
+
+    @property
+    def varies(self) -> bool:
+        return self._at_visit.used_visit
+
+    @property
+    def fingerprint(self) -> Hashable:
+        return tuple(
+            hashlib.sha256(it.array.tobytes()).digest() if it.rank > 0 else repr(it.content) for it in self._read
+        )
+
+    def main_key(self, choices: Sequence[str]) -> str:
+        """The one key that says what the device does."""
+        given = [key for key in choices if getattr(self.device, key) is not None]
+        if len(given) != 1:
+            wanted = f"exactly one of {listing(choices)}" if len(choices) > 1 else f"`{choices[0]}`"
+            raise ScenarioError(f"a {self.device.kind} needs {wanted}, but this one has {listing(given) or 'none'}.")
+        return given[0]
+
+    def optional(self, key: str, read: Callable[[object], T], default: T) -> T:
+        given = getattr(self.device, key)
+        if given is None:
+            return default
+        with at(key):
+            return read(given)
+
+    def duration(self) -> int:
+        """Of a device that acts with operators."""
+        limits.check_operator_dimension(self.dimension)
+        return self.optional("duration", self.scope.ticks, 0)
+
+    def fraction(self, given: object) -> float:
+        return self.scope.value(given).fraction()
+
+    def operator(self, given: object, is_decomposed: bool = True) -> np.ndarray:
+        return self._checked(given, self.value(given), is_decomposed)
+
+    def operators(self, given: object) -> list[np.ndarray]:
+        """One, or a list of them."""
+        value = self.value(given)
+        each = [replace(value, content=operator) for operator in value.array] if value.rank == 3 else [value]
+        return [self._checked(given, it, True) for it in each]
+
+    def _checked(self, given: object, value: Value, is_decomposed: bool) -> np.ndarray:
+        operator, self.precision = value.operator(), max(self.precision, value.precision)
+        self.check_size(given, len(operator), "Check the device's `particles` and the source's `dimension`.")
+        self.afford(operator, is_decomposed)
+        return operator
+
+    def check_size(self, given: object, size: int, advice: str) -> None:
+        factors = factor_dimensions(given, len(self.shape))
+        if size != self.dimension or (factors and factors != self.shape):
+            found = "×".join(map(str, factors or [size]))
+            wanted = "×".join(map(str, self.shape)) + (f" = {self.dimension}" if len(self.shape) > 1 else "")
+            subject = "the particles have" if len(self.shape) > 1 else "the particle has"
+            raise ScenarioError(
+                f"this has dimension {found}, but {subject} {wanted} ({listing(self.particles)}). {advice}"
+            )
+
+    def afford(self, array: np.ndarray, is_decomposed: bool = True) -> None:
+        """An operator is checked by a product, and a diagonal one needs no more to be decomposed."""
+        self.scope.allowance.hold(array.size)
+        if array.ndim == 2:
+            self.scope.allowance.multiply(len(array), 8 if is_decomposed and not validity.is_diagonal(array) else 1)
+
+
+def _may_vary(given: object) -> bool:
+    return VISIT in given if isinstance(given, str) else isinstance(given, list | tuple)
+
+
+@dataclass(frozen=True)
+class Kind(Generic[D]):
+    """`main_keys` say what a device does. It has exactly one of them, which `adapt` may replace."""
+
+    declared: type[D]
+    description: str
+    main_keys: tuple[str, ...]
+    build: Callable[[Workbench[D]], Apparatus]
+    has_results: bool = False

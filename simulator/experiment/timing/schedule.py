@@ -1,0 +1,117 @@
+"""The steps of one trial: their graph, their times and their order."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import networkx as nx
+
+from simulator.errors import Key, ScenarioError, listing, quote
+from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.steps import Step
+from simulator.experiment.timing.conditions import bind_conditions
+from simulator.experiment.timing.loops import Walk
+from simulator.experiment.timing.paths import Route
+from simulator.experiment.timing.precedence import Precedence
+from simulator.language.binding import Binder
+from simulator.language.formulas import Apply, Formula, Read, is_small, parts, reads
+
+
+def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], binder: Binder) -> nx.DiGraph:
+    """Steps as nodes. An edge carries `flight`, the longest of the flights along it, or 0 for a result.
+
+    One that a loop's condition makes also carries `until`, the key of that condition.
+    """
+    graph = nx.DiGraph()
+    graph.add_nodes_from(
+        step
+        for name in dict.fromkeys(name for route in routes.values() for name in route.visits)
+        for step in visits[name]
+    )
+    order = Precedence(routes)
+    flights: dict[tuple[Step, Step], int] = {}
+    untils: dict[tuple[Step, Step], Key] = {}
+
+    # The first path on which each step was met, and how far along.
+    places: dict[Step, tuple[str, int]] = {}
+
+    def wait(step: Step, formula: Formula, awaited: set[Apply], until: Key = ()) -> None:
+        latest = {read.device: read.visit for read in sorted(_new_reads(formula, awaited))}
+        step.awaits += tuple(latest)
+        sources = [visits[name][visit] for name, visit in latest.items()]
+        for source in sources if until else _last_on_each_path(sources, places):
+            flights.setdefault((source, step), 0)
+            if until:
+                untils[source, step] = until
+
+    for particle, route in routes.items():
+        coming = {name: iter(visits[name]) for name in route.visits}
+        previous, awaited = None, set[Apply]()
+        for flight, name, guards, conditions in Walk(binder, partial(order.places, particle)).stops(route):
+            step = next(coming[name])
+            step.guards += guards
+            places.setdefault(step, (particle, len(places)))
+            if previous:
+                flights[previous, step] = max(flight, flights.get((previous, step), 0))
+            for condition, key in conditions:
+                wait(step, condition, awaited, key)
+            previous = step
+    for steps in visits.values():
+        awaited = set()
+        for step, formula in bind_conditions(steps, binder, order):
+            wait(step, formula, awaited)
+    graph.add_weighted_edges_from(((*edge, flight) for edge, flight in flights.items()), weight="flight")
+    nx.set_edge_attributes(graph, untils, "until")
+    return graph
+
+
+def _last_on_each_path(steps: list[Step], places: Mapping[Step, tuple[str, int]]) -> list[Step]:
+    """The others come before these anyway. An edge from each would make a written-out loop cost its length squared."""
+    last = {places[step][0]: step for step in sorted(filter(places.__contains__, steps), key=places.__getitem__)}
+    return [step for step in steps if step not in places or last[places[step][0]] is step]
+
+
+def _new_reads(formula: Formula, awaited: set[Apply]) -> list[Read]:
+    """Of a long formula, those that no earlier step in line has waited for. Going through all again would be slow."""
+    if is_small([formula], 64):
+        return reads(formula)
+    new = list(parts([formula], awaited))
+    awaited.update(new)
+    return [operand for part in new for operand in part.operands if isinstance(operand, Read)]
+
+
+def schedule(graph: nx.DiGraph) -> list[Step]:
+    """Times every step, and puts them in order: of those that are ready, the least (end, device name, visit)."""
+    try:
+        incoming = dict(graph.reverse(copy=False).adjacency())
+        for step in nx.topological_sort(graph):
+            arrivals = (earlier.end + edge["flight"] for earlier, edge in incoming[step].items())
+            step.start = step.apparatus.birth if isinstance(step.apparatus, Emitter) else max(arrivals)
+            step.end = step.start + step.apparatus.duration
+    except nx.NetworkXUnfeasible:
+        raise _circle(graph) from None
+    order = list(nx.lexicographical_topological_sort(graph, lambda step: (step.end, step.apparatus.name, step.visit)))
+    for index, step in enumerate(order):
+        step.index = index
+        for watch in step.watches:
+            watch.start, watch.end, watch.index = step.end, step.end, index
+    return order
+
+
+def _circle(graph: nx.DiGraph) -> ScenarioError:
+    edges = nx.find_cycle(graph)
+    steps = [step for step, _ in edges]
+    for earlier, later in edges:
+        if key := graph.edges[earlier, later].get("until"):
+            return ScenarioError(
+                f"this reads {quote(earlier.label)}, which comes later than the round. `until` can only read what is "
+                "done by then. For all visits so far, write a slice, as in count(m[:visit + 1] == 1).",
+                key,
+            )
+    if len(steps) == 1:
+        return ScenarioError("this device waits for its own result. Read an earlier one.", steps[0].apparatus.key)
+    labels = listing(step.label for step in [*steps, steps[0]]).replace(", ", " → ")
+    return ScenarioError(
+        f"these steps wait on each other in a circle: {labels}. "
+        "Put shared devices in the same order on every path, and read only results that come earlier.",
+        ("paths", steps[0].apparatus.particles[0]),
+    )

@@ -1,0 +1,1 @@
+"""From a circuit's text to its statements."""

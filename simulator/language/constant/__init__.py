@@ -1,0 +1,1 @@
+"""Expressions that read no result: numbers, times, states and operators."""

@@ -1,0 +1,260 @@
+"""The names and functions that constant expressions may use."""
+
+import cmath
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+
+import numpy as np
+
+from simulator import limits
+from simulator.errors import ScenarioError, doubt, quote, suggest, warn
+from simulator.language.constant.values import OVERFLOW, Noise, Value, combine, with_precision
+from simulator.quantum import oscillator, standard
+from simulator.quantum.validity import adjoint, largest, normalised, square_root
+
+_OF_ONE_NUMBER = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "sqrt", "exp", "log", "abs")
+NUMERIC_FUNCTIONS = (*_OF_ONE_NUMBER, "floor", "min", "max")
+# About how many products of matrices a function takes.
+PRODUCTS = {"expm": 10, "sqrtm": 10}
+# A larger angle that has no unit was probably meant in degrees.
+LARGEST_PLAIN_ANGLE = 2 * math.pi + 1e-3
+_PAULIS = {"x": standard.X, "y": standard.Y, "z": standard.Z}
+CONSTANTS = {
+    "pi": Value(math.pi, angular=True),
+    "π": Value(math.pi, angular=True),
+    "I": Value(standard.IDENTITY),
+    "H": Value(standard.HADAMARD),
+    "singlet": Value(standard.SINGLET),
+    **{name: Value(getattr(standard, name)) for name in ("X", "Y", "Z", "S", "T", "CX", "CZ", "SWAP")},
+    **{f"s{axis}": Value(pauli / 2) for axis, pauli in _PAULIS.items()},
+}
+
+
+def check_arguments(name: str, count: int) -> None:
+    if name not in FUNCTIONS:
+        raise ScenarioError(f"there is no function {quote(name)}. {suggest(name, FUNCTIONS)}")
+    signature = _SIGNATURES[name]
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        form = f"{name}({', '.join(signature.parameters)})"
+        raise ScenarioError(f"{name} got {count} arguments. Write {form}.") from None
+
+
+def call(name: str, arguments: Sequence[Value]) -> Value:
+    check_arguments(name, len(arguments))
+    with np.errstate(all="ignore"):
+        value = FUNCTIONS[name](*arguments)
+    precision = max((it.precision for it in arguments if it.rank or value.is_number), default=0.0)
+    return replace(value, precision=precision) if precision > value.precision else value
+
+
+def _check_angle(x: Value) -> None:
+    if not (x.angular or x.time or x.timed) and (size := x.number.real):
+        problem = f"the angle {size:g} has no unit and is taken in radians. Write `{size:g} deg` or `{size:g} rad`."
+        doubt("angle", problem if abs(size) > LARGEST_PLAIN_ANGLE else None)
+
+
+def _numeric(name: str, x: Value) -> Value:
+    if not x.is_number:
+        hint = " For the exponential of an operator, use expm." if name == "exp" else ""
+        raise ScenarioError(f"{name} takes a number, not {x.describe()}.{hint}")
+    if name in ("sin", "cos", "tan"):
+        _check_angle(x)
+    try:
+        if name == "abs":
+            return replace(x, content=abs(x.number))
+        try:
+            result = getattr(math, name)(x.number)
+        except (TypeError, ValueError):
+            result = getattr(cmath, name)(x.number)
+    except OverflowError:
+        raise ScenarioError(OVERFLOW) from None
+    except ValueError:
+        raise ScenarioError(f"{name} of {x.describe()} is not a finite number.") from None
+    return Value(result, x.time / 2 if name == "sqrt" else 0, name in ("asin", "acos", "atan"))
+
+
+def _rotation(axis: str, angle: Value) -> Value:
+    radians = angle.real()
+    _check_angle(angle)
+    return Value(standard.rotation(_PAULIS[axis], radians))
+
+
+def _spin(axis: str, j: Value) -> Value:
+    if not 0 <= j.real() < 2**62 or 2 * j.real() % 1:
+        raise ScenarioError(f"a spin is 0, 1/2, 1, 3/2 and so on, not {j.describe()}.")
+    dimension = round(2 * j.real()) + 1
+    limits.check_operator_dimension(dimension)
+    return Value(standard.spin(axis, dimension))
+
+
+def _positive(count: Value) -> int:
+    if count.whole() < 1:
+        raise ScenarioError(f"expected a size of at least 1, found {count.describe()}.")
+    return count.whole()
+
+
+def _eye(dimension: Value) -> Value:
+    return Value(np.eye(_levels(dimension), dtype=complex))
+
+
+def _kron(first: Value, *others: Value) -> Value:
+    factors = [first, *others]
+    arrays = [factor.state() if first.rank == 1 else factor.operator() for factor in factors]
+    check = limits.check_amplitudes if first.rank == 1 else limits.check_operator_dimension
+    size = 1
+    for array in arrays:
+        size *= len(array)
+        check(size)
+    return Value(reduce(np.kron, arrays), sum(factor.time for factor in factors))
+
+
+def _dagger(operator: Value) -> Value:
+    return Value(adjoint(operator.operator()), operator.time)
+
+
+def _expm(operator: Value) -> Value:
+    from scipy.linalg import expm
+
+    # Beyond this the result is rounding noise, and SciPy may square without end.
+    if largest(operator.operator()) > 1e15:
+        raise ScenarioError(OVERFLOW)
+    if 0 < (size := largest(operator.operator())) < 1e-25:
+        warn(f"this exponent is {size:.3g}, so expm does nothing. Energies are in rad/s: divide joules by ħ.")
+    return Value(expm(operator.operator()))
+
+
+def _proj(ket: Value) -> Value:
+    limits.check_operator_dimension(len(ket.state()))
+    unit = normalised(ket.state())
+    return Value(np.outer(unit, unit.conj()))
+
+
+def _ket(label: Value) -> Value:
+    text = label.content
+    if not isinstance(text, str) or not text or not set(text) <= set(standard.KETS):
+        raise ScenarioError(f"ket takes a quoted label over 0 1 + -, as in ket('01'), not {label.describe()}.")
+    limits.check_amplitudes(2 ** min(len(text), 65))
+    return Value(reduce(np.kron, (standard.KETS[symbol] for symbol in text)))
+
+
+def _basis(dimension: Value, level: Value) -> Value:
+    size = _positive(dimension)
+    limits.check_amplitudes(size)
+    if not 0 <= level.whole() < size:
+        raise ScenarioError(f"basis({size}, k) takes k from 0 to {size - 1}, not {level.describe()}.")
+    state = np.zeros(size, dtype=complex)
+    state[level.whole()] = 1
+    return Value(state)
+
+
+def _ghz(qubits: Value) -> Value:
+    limits.check_amplitudes(2 ** min(_positive(qubits), 65))
+    state = np.zeros(2 ** qubits.whole(), dtype=complex)
+    state[[0, -1]] = 1 / math.sqrt(2)
+    return Value(state)
+
+
+def _noise(name: str, p: Value) -> Value:
+    return Value(Noise(name, (p.fraction(standard.most_depolarizing(2) if name == "depolarize" else 1.0),)))
+
+
+def _relax(T1: Value, T2: Value) -> Value:
+    t1, t2 = T1.seconds(), T2.seconds()
+    if min(t1, t2) <= 0:
+        raise ScenarioError("T1 and T2 are times above 0, as in relax(20 us, 15 us).")
+    if t2 > 2 * t1 * (1 + 1e-12):
+        raise ScenarioError(f"T2 is at most 2·T1, but here it is {t2 / t1:.6g}·T1. Lower it, or check their order.")
+    return Value(Noise("relax", (t1, min(t2, 2 * t1))))
+
+
+def _floor(x: Value) -> Value:
+    return Value(math.floor(x.real()), x.time)
+
+
+def _extreme(choose: Callable[..., Value], a: Value, b: Value, *others: Value) -> Value:
+    for other in (b, *others):
+        combine("+", a, other)
+    return choose(a, b, *others, key=Value.real)
+
+
+def _levels(dimension: Value) -> int:
+    limits.check_operator_dimension(_positive(dimension))
+    return dimension.whole()
+
+
+def _amplitude(alpha: Value) -> complex:
+    if not alpha.is_number:
+        raise ScenarioError(f"expected a number, found {alpha.describe()}.")
+    return alpha.number
+
+
+def _coherent(dimension: Value, alpha: Value) -> Value:
+    limits.check_amplitudes(_positive(dimension))
+    return Value(oscillator.coherent(dimension.whole(), _amplitude(alpha)))
+
+
+def _thermal(dimension: Value, mean: Value) -> Value:
+    if mean.real() < 0:
+        raise ScenarioError(f"a mean number of quanta cannot be negative, but {mean.describe()} is.")
+    return Value(oscillator.thermal(_levels(dimension), mean.real()))
+
+
+def _outer(a: Value, b: Value) -> Value:
+    limits.check_operator_dimension(max(len(a.state()), len(b.state())))
+    return Value(np.outer(a.state(), b.state().conj()), a.time + b.time)
+
+
+def _trace(operator: Value) -> Value:
+    trace = complex(operator.operator().trace())
+    return Value(trace if trace.imag else trace.real, operator.time, size=largest(operator.array.diagonal()))
+
+
+def _sqrtm(operator: Value) -> Value:
+    from scipy.linalg import sqrtm
+
+    root = square_root(operator.operator(), operator.precision)
+    return Value(sqrtm(operator.array) + 0j if root is None else root, operator.time / 2)
+
+
+def _coarse(kind: type[np.floating], x: Value) -> Value:
+    """Says that the digits are good to this precision only. It changes none of them."""
+    if x.rank < 0:
+        raise ScenarioError(f"{kind.__name__} takes a number, a state or an operator, not {x.describe()}.")
+    return with_precision(x, float(np.finfo(kind).eps))
+
+
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    **{name: partial(_numeric, name) for name in _OF_ONE_NUMBER},
+    "floor": _floor,
+    "min": partial(_extreme, min),
+    "max": partial(_extreme, max),
+    **{f"r{axis}": partial(_rotation, axis) for axis in "xyz"},
+    **{f"j{axis}": partial(_spin, axis) for axis in "xyz"},
+    **{name: partial(_noise, name) for name in ("depolarize", "dephase", "damp", "bitflip")},
+    "relax": _relax,
+    **{kind.__name__: partial(_coarse, kind) for kind in (np.float32, np.float16)},
+    "reset": lambda: Value(Noise("reset", ())),
+    "eye": _eye,
+    "kron": _kron,
+    "dagger": _dagger,
+    "expm": _expm,
+    "proj": _proj,
+    "ket": _ket,
+    "basis": _basis,
+    "ghz": _ghz,
+    "destroy": lambda dimension: Value(oscillator.destroy(_levels(dimension))),
+    "create": lambda dimension: Value(oscillator.destroy(_levels(dimension)).T.copy()),
+    "number": lambda dimension: Value(np.diag(np.arange(_levels(dimension)) + 0j)),
+    "displace": lambda dimension, alpha: Value(oscillator.displace(_levels(dimension), _amplitude(alpha))),
+    "coherent": _coherent,
+    "thermal": _thermal,
+    "outer": _outer,
+    "trace": _trace,
+    "sqrtm": _sqrtm,
+}
+_SIGNATURES = {name: inspect.signature(function) for name, function in FUNCTIONS.items()}

@@ -1,0 +1,1 @@
+"""Expressions as trees: parsing them, walking them and writing them back."""

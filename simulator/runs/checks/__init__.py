@@ -1,0 +1,1 @@
+"""Checks that belong to a run, since loading a scenario cannot make them."""

@@ -1,0 +1,1 @@
+"""Where the chunks of a run are worked out: threads, processes or a cluster."""
