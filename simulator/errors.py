@@ -180,8 +180,8 @@ def _sentence(place: str, key: Key, problem: str) -> str:
 
 def printable(text: str) -> str:
     """With control characters spelt out, since they could steer a terminal or reverse a line."""
-    steering = ("Cc", "Cf", "Cs", "Zl", "Zp")
-    return "".join(ascii(c)[1:-1] if c != "\n" and unicodedata.category(c) in steering else c for c in text)
+    controls = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(ascii(c)[1:-1] if c != "\n" and unicodedata.category(c) in controls else c for c in text)
 
 
 def shorten(text: str, limit: int = 60) -> str:

@@ -25,7 +25,7 @@ class DarkClicks:
 
     def __init__(self, plan: Plan, meter: Meter, seed: int) -> None:
         self._clock, self._seed = plan.clock, seed
-        self.rate = meter.sheet.dark_rate
+        self.rate = meter.electronics.dark_rate
         self.bin = max(1, round(1 / max(self.rate, 2.0**-60)))
         self.dial = dial(f"{meter.name}.dark")
 
@@ -50,22 +50,24 @@ class DarkClicks:
 def dark_draws(plan: Plan) -> float:
     """About how many dark clicks a trial looks at, back to a quiet dead time or else all since the trial before."""
     draws = 0.0
-    for sheet in (meter.sheet for meter in plan.dependence.dead.values() if meter.sheet.dark_rate):
-        draws += min(math.exp(min(sheet.dark_rate * sheet.dead_time, 50)), plan.period / sheet.dead_time)
+    for electronics in (meter.electronics for meter in plan.dependence.dead.values() if meter.electronics.dark_rate):
+        draws += min(
+            math.exp(min(electronics.dark_rate * electronics.dead_time, 50)), plan.period / electronics.dead_time
+        )
     return draws
 
 
 def opening(plan: Plan, meter: Meter, trial: int) -> int:
     """The first tick at which a click can become a result of this trial."""
-    early = meter.sheet.window - 1 if meter.sheet.dark_rate else 0
+    early = meter.electronics.window - 1 if meter.electronics.dark_rate else 0
     return trial * plan.period + plan.visits[meter.name][0].end - early
 
 
-class Counter:
+class ClickCounter:
     """The electronics of one detector, switched on for a trial, and asked in order of time."""
 
     def __init__(self, plan: Plan, meter: Meter, seed: int, trial: int) -> None:
-        self.sheet = meter.sheet
+        self.electronics = meter.electronics
         self.darks = DarkClicks(plan, meter, seed)
         self.ready = opening(plan, meter, trial)
         self.seen = self.ready - 1
@@ -75,7 +77,7 @@ class Counter:
         """Whether a click at this tick is recorded. One that is starts the dead time."""
         if tick < self.ready:
             return False
-        self.ready = tick + self.sheet.dead_time
+        self.ready = tick + self.electronics.dead_time
         return True
 
     def advance(self, tick: int) -> Iterator[DarkClick]:
@@ -83,18 +85,18 @@ class Counter:
         darks = self.darks.between(max(self.seen + 1, self.ready), tick)
         while dark := next(darks, None):
             if self.click(dark.tick):
-                self._recorded += [dark] if dark.tick > tick - self.sheet.window else []
+                self._recorded += [dark] if dark.tick > tick - self.electronics.window else []
                 yield dark
-            if self.sheet.dead_time:
+            if self.electronics.dead_time:
                 darks = self.darks.between(self.ready, tick)
         self.seen = tick
-        while self._recorded and self._recorded[0].tick <= tick - self.sheet.window:
+        while self._recorded and self._recorded[0].tick <= tick - self.electronics.window:
             self._recorded.popleft()
 
     def earliest_dark(self, tick: int) -> DarkClick | None:
         """The first recorded dark click in the window that ends at this tick."""
-        start = tick - self.sheet.window + 1
-        if not (self.sheet.dead_time and self.sheet.dark_rate):
+        start = tick - self.electronics.window + 1
+        if not (self.electronics.dead_time and self.electronics.dark_rate):
             return next(self.darks.between(start, tick), None)
         self._skip_towards(start)
         deque(self.advance(tick), maxlen=0)
@@ -102,8 +104,8 @@ class Counter:
 
     def _skip_towards(self, tick: int) -> None:
         """After a whole dead time without clicks the detector is ready, whatever came before."""
-        while tick - self.sheet.dead_time > self.seen:
-            dark = next(self.darks.between(tick - self.sheet.dead_time + 1, tick - 1), None)
+        while tick - self.electronics.dead_time > self.seen:
+            dark = next(self.darks.between(tick - self.electronics.dead_time + 1, tick - 1), None)
             if dark is None:
                 self.seen = tick - 1
                 return
@@ -132,24 +134,24 @@ def restart(plan: Plan, seed: int, first: int) -> int:
 
 
 def _free_of_real_clicks(plan: Plan, meter: Meter, seed: int, trials: np.ndarray) -> np.ndarray:
-    sheet, steps = meter.sheet, plan.visits[meter.name]
+    electronics, steps = meter.electronics, plan.visits[meter.name]
     if _always_clicks(plan, meter):
-        return trials % -(-sheet.dead_time // plan.period) == 0
+        return trials % -(-electronics.dead_time // plan.period) == 0
     quiet = np.ones(len(trials), bool)
     for step in steps:
-        hidden = (step.end - opening(plan, meter, 0) + sheet.dead_time - 1) // plan.period
+        hidden = (step.end - opening(plan, meter, 0) + electronics.dead_time - 1) // plan.period
         if hidden > LONGEST_SEARCH or not quiet.any():
             return np.zeros(len(trials), bool)
         earlier = np.arange(trials[0] - hidden, trials[-1])
         readings = plan.clock.readings(seed, np.maximum(earlier, 0) * plan.period + step.end, step.dial("efficiency"))
-        clicks_before = np.concatenate([[0], np.cumsum((readings < sheet.efficiency) & (earlier >= 0))])
+        clicks_before = np.concatenate([[0], np.cumsum((readings < electronics.efficiency) & (earlier >= 0))])
         quiet &= clicks_before[hidden:] == clicks_before[: len(trials)]
     return quiet
 
 
 def _always_clicks(plan: Plan, meter: Meter) -> bool:
     step, *others = plan.visits[meter.name]
-    if others or meter.sheet.efficiency < 1 or meter.sheet.dark_rate or step.is_conditional:
+    if others or meter.electronics.efficiency < 1 or meter.electronics.dark_rate or step.is_conditional:
         return False
     on_the_way = {name for particle in meter.particles for name in plan.routes[particle].visits} - {meter.name}
     return not any(plan.detectors[name].stops for name in on_the_way & set(plan.detectors))
@@ -157,4 +159,4 @@ def _always_clicks(plan: Plan, meter: Meter) -> bool:
 
 def _free_of_dark_clicks(plan: Plan, meter: Meter, seed: int, trial: int) -> bool:
     tick = opening(plan, meter, trial)
-    return not any(DarkClicks(plan, meter, seed).between(tick - meter.sheet.dead_time + 1, tick - 1))
+    return not any(DarkClicks(plan, meter, seed).between(tick - meter.electronics.dead_time + 1, tick - 1))

@@ -15,7 +15,7 @@ XiObserver = Callable[[Step, np.ndarray, np.ndarray], None]
 
 
 @dataclass(frozen=True)
-class Stretch:
+class TrialRange:
     """`count` trials from `first`, in chunks of `chunk`. Dead time is followed from the trial `since` on."""
 
     plan: Plan
@@ -48,5 +48,5 @@ class Engine(Protocol):
     def prepare(self) -> None:
         """Gets ready, so that processes that are forked later need not."""
 
-    def run(self, stretch: Stretch, blank: Blank, see_xi: XiObserver | None = None) -> Iterator[Records]:
+    def run(self, asked: TrialRange, blank: Blank, see_xi: XiObserver | None = None) -> Iterator[Records]:
         """The results of each chunk in turn, in records that `blank` gives."""

@@ -8,7 +8,7 @@ from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.kinds.catalogue import kind_of
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
-from simulator.experiment.reader import Workbench
+from simulator.experiment.reader import DeviceReader
 from simulator.experiment.steps import Step
 
 A = TypeVar("A", bound=Apparatus)
@@ -21,12 +21,12 @@ def adapted(plan: Plan, step: Step[A], answer: object) -> A:
         return apparatus
     device = copy.copy(apparatus.device)
     kind = kind_of(device)
-    bench = Workbench(
+    reader = DeviceReader(
         device, apparatus.particles, plan.dimensions, plan.scope.afresh(), len(plan.visits[device.name]), (), step.visit
     )
-    setattr(device, bench.main_key(kind.main_keys) if len(kind.main_keys) > 1 else kind.main_keys[0], answer)
+    setattr(device, reader.main_key(kind.main_keys) if len(kind.main_keys) > 1 else kind.main_keys[0], answer)
     with at(*apparatus.key, "adapt()"):
-        changed = cast(A, kind.build(bench))
+        changed = cast(A, kind.build(reader))
         if isinstance(apparatus, Meter) and isinstance(changed, Meter) and apparatus.recorded:
             declared, found = apparatus.instruments[0].outcomes, changed.instruments[0].outcomes
             if changed.parts != apparatus.parts or not set(found) <= set(declared):

@@ -11,7 +11,7 @@ from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
 from simulator.experiment.kinds.source import Source, source_dimensions
 from simulator.experiment.kinds.watch import Watch, watched
-from simulator.experiment.reader import Workbench
+from simulator.experiment.reader import DeviceReader
 from simulator.experiment.steps import Step
 from simulator.experiment.timing.paths import Route, seat_particles
 from simulator.language.constant.scope import Scope
@@ -42,7 +42,7 @@ def assemble(
             count = routes[seats[host][0]].visits[host]
             if isinstance(device, Source):
                 made.dimensions.update(zip(particles, source_dimensions(device, particles, scope), strict=True))
-            each = _by_visit(partial(Workbench, device, particles, made.dimensions, scope, count, readable), count)
+            each = _by_visit(partial(DeviceReader, device, particles, made.dimensions, scope, count, readable), count)
         made.apparatus[name] = each[0]
         made.visits[name] = [Step(each[n], n, f"{name}[{n}]" if count > 1 else name) for n in range(count)]
         if host != name:
@@ -54,32 +54,32 @@ def assemble(
     return made
 
 
-def _by_visit(bench_at: Callable[[int], Workbench], count: int) -> list[Apparatus]:
+def _by_visit(reader_at: Callable[[int], DeviceReader], count: int) -> list[Apparatus]:
     """Visits with the same operators share one apparatus, and so the tables that engines make for it."""
-    bench = bench_at(0)
-    build = kind_of(bench.device).build
+    reader = reader_at(0)
+    build = kind_of(reader.device).build
     if count == 1:
-        return [build(bench)]
+        return [build(reader)]
     with held_warnings() as said, held_doubts() as doubts:
-        first = build(bench)
+        first = build(reader)
     for sentence in said:
         repeat_warning(sentence)
-    if not bench.varies:
+    if not reader.varies:
         warn_of_lasting_doubts([doubts])
         return [first] * max(1, count)
     limits.check_varying_visits(count)
-    known: dict[Hashable, Apparatus] = {bench.fingerprint: first}
+    known: dict[Hashable, Apparatus] = {reader.fingerprint: first}
     each, has_warned, doubted = [first], bool(said), [doubts]
     for visit in range(1, count):
         try:
             with held_warnings() as said, held_doubts() as doubts:
-                variant = build(bench := bench_at(visit)).conformed_to(first)
+                variant = build(reader := reader_at(visit)).conformed_to(first)
         except ScenarioError as error:
             raise ScenarioError(f"at visit {visit}: {error.problem}", error.key, error.place) from None
         for sentence in said if not has_warned else ():
             repeat_warning(f"{sentence} (At visit {visit}.)")
             has_warned = True
-        each.append(known.setdefault(bench.fingerprint, variant))
+        each.append(known.setdefault(reader.fingerprint, variant))
         doubted.append(doubts)
     warn_of_lasting_doubts(doubted)
     return each

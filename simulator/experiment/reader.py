@@ -24,7 +24,7 @@ T = TypeVar("T")
 D = TypeVar("D", bound=Device)
 
 
-class Workbench(Generic[D]):
+class DeviceReader(Generic[D]):
     """For one visit of one device, among the named `devices`. `precision` is the coarsest of the arrays read."""
 
     def __init__(
@@ -133,5 +133,5 @@ class Kind(Generic[D]):
     declared: type[D]
     description: str
     main_keys: tuple[str, ...]
-    build: Callable[[Workbench[D]], Apparatus]
+    build: Callable[[DeviceReader[D]], Apparatus]
     has_results: bool = False

@@ -14,7 +14,7 @@ ALWAYS_UNTIL, THEN_EVERY = 2000, 61
 DEPTH, BREADTH = 4, 64
 
 
-class Watchdog:
+class MutationCheck:
     """Compares what a device holds with what it held before its first visit."""
 
     def __init__(self, device: Device) -> None:

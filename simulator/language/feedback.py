@@ -41,18 +41,18 @@ _ANALYTIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "sqrt", "log", 
 Batch = Callable[[np.ndarray], np.ndarray]
 
 
-class Steering(NamedTuple):
+class FeedbackOperator(NamedTuple):
     controls: tuple[Node, ...]
     operators: Batch
 
 
-def steering(given: object, scope: Scope, devices: Container[str]) -> Steering | None:
+def feedback_operator(given: object, scope: Scope, devices: Container[str]) -> FeedbackOperator | None:
     """None if the operator reads no result. A parameter or a constant comes before a device of its name."""
     compiler = _Compiler(scope, devices)
     if not compiler.reads_results(given):
         return None
     operators = compiler.given(given)
-    return Steering(tuple(compiler.controls), operators)
+    return FeedbackOperator(tuple(compiler.controls), operators)
 
 
 class _Compiler:

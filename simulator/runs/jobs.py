@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from simulator.engines.clicks import restart
-from simulator.engines.protocol import Engine, Stretch
+from simulator.engines.protocol import Engine, TrialRange
 from simulator.errors import held_warnings
 from simulator.experiment.plan import Plan
 from simulator.results.clicks import Clicks, clicks_table
@@ -18,7 +18,7 @@ from simulator.results.tally import Tallier, Tally
 from simulator.runs.checks.undefined import warn_of_undefined
 
 
-class Piece(NamedTuple):
+class ChunkResult(NamedTuple):
     first: int
     trials: int
     records: Records | None
@@ -72,27 +72,27 @@ class Job:
     def seconds(self, trials: int) -> float:
         return self.engine.seconds(self.plan, trials)
 
-    def pieces(self, first: int, count: int) -> Iterator[Piece]:
-        stretch = Stretch(self.plan, self.seed, self.restart(first), first, count, self.chunk)
-        for results in self.engine.run(stretch, self._blank):
+    def pieces(self, first: int, count: int) -> Iterator[ChunkResult]:
+        asked = TrialRange(self.plan, self.seed, self.restart(first), first, count, self.chunk)
+        for results in self.engine.run(asked, self._blank):
             warn_of_undefined(self.plan, results)
             records = replace(shown(self.plan, results), clicks=None)
             encoded = self.encoding.of(to_table(self.plan, records)) if self.encoding else None
             piece = self.piece(records)._replace(encoded=encoded)
             yield piece if results.clicks is None else self._with_clicks(piece, Clicks.joined(results.clicks))
 
-    def _with_clicks(self, piece: Piece, found: Clicks) -> Piece:
+    def _with_clicks(self, piece: ChunkResult, found: Clicks) -> ChunkResult:
         clicks, encoding = found.in_order(piece.first, piece.trials), self.click_encoding
         if encoding:
             table = clicks_table(self.plan, clicks, as_spreadsheet_text if encoding.metadata is None else str)
             piece = piece._replace(encoded_clicks=encoding.of(table, {RANGE_KEY: f"{piece.first} {piece.trials}"}))
         return piece._replace(clicks=clicks if self.keeps_clicks else None)
 
-    def piece(self, records: Records) -> Piece:
+    def piece(self, records: Records) -> ChunkResult:
         kept, tally = (records, None) if self.keeps_records else (None, self.tallier.of(records))
-        return Piece(records.first, records.count, kept, tally)
+        return ChunkResult(records.first, records.count, kept, tally)
 
-    def task(self, first: int, count: int) -> Piece:
+    def task(self, first: int, count: int) -> ChunkResult:
         """All of a range as one piece. It is one chunk, unless only sums are wanted."""
         with held_warnings() as held:
             pieces = self.pieces(first, count)

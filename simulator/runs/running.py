@@ -19,14 +19,14 @@ from simulator.results.records import Records
 from simulator.runs.checks.memory import check_room_for_records
 from simulator.runs.checks.truncation import warn_of_truncation
 from simulator.runs.choice import choose_engine, chunk_size
-from simulator.runs.jobs import Job, Piece
+from simulator.runs.jobs import ChunkResult, Job
 from simulator.runs.log import EventLog, log_schema
 from simulator.runs.model import Model
 from simulator.runs.outputs import Outputs
 from simulator.runs.requests import Request
 from simulator.runs.run import Run, Storage
 from simulator.runs.workers.cluster import Cluster, connected
-from simulator.runs.workers.spreading import Work, local_crew, spread, threads_for
+from simulator.runs.workers.spreading import Work, local_workers, spread, threads_for
 
 NO_OUTPUTS = Outputs()
 MOST_KEPT_CLICKS = 2**26
@@ -110,12 +110,12 @@ class _Execution:
         if not keep_records:
             return job
         check_room_for_records(plan, self.trials)
-        is_shared = local_crew([Work(job, self.first, self.trials)], self.workers).forks
+        is_shared = local_workers([Work(job, self.first, self.trials)], self.workers).forks
         return replace(job, store=Records.blank(plan.outputs, self.first, self.trials, is_shared))
 
     def _pieces(
         self, job: Job, earlier: Stored | None, clicked: int, cluster: Cluster | None
-    ) -> Generator[Piece, None, None]:
+    ) -> Generator[ChunkResult, None, None]:
         """The records of `earlier` are stored already, and so are the clicks of the first so many trials."""
         done = earlier.trials if earlier else 0
         yield from map(job.piece, earlier.chunks(self.plan, done) if earlier else ())
@@ -133,11 +133,11 @@ class _Execution:
             # Trials overlap in a log, so it cannot be continued, and is written again from the start.
             deque(self._logged(Job(self.plan, self.seed, self.engine, job.chunk), self.outputs.events), maxlen=0)
 
-    def _spread(self, job: Job, start: int, stop: int, cluster: Cluster | None) -> Iterator[Piece]:
+    def _spread(self, job: Job, start: int, stop: int, cluster: Cluster | None) -> Iterator[ChunkResult]:
         if start < stop:
             yield from spread([Work(job, self.first + start, stop - start)], self.workers, cluster)
 
-    def _logged(self, job: Job, path: Path) -> Iterator[Piece]:
+    def _logged(self, job: Job, path: Path) -> Iterator[ChunkResult]:
         with open_sink(path, log_schema(self.plan).names) as sink:
             log = EventLog(self.plan, sink, self._encoding(path, "events"))
             yield from replace(job, engine=Events(log.add)).pieces(self.first, self.trials)

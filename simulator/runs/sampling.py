@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simulator.engines.protocol import Engine, Stretch
+from simulator.engines.protocol import Engine, TrialRange
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 from simulator.results.records import Records
@@ -22,7 +22,7 @@ def sample(
         if step in xi:
             xi[step][trials - first] = values
 
-    stretch = Stretch(plan, seed, first, first, count, chunk_size(plan, engine))
-    for chunk in engine.run(stretch, records.window, see if steps else None):
+    asked = TrialRange(plan, seed, first, first, count, chunk_size(plan, engine))
+    for chunk in engine.run(asked, records.window, see if steps else None):
         records.fill(chunk)
     return records, xi

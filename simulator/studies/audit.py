@@ -132,7 +132,7 @@ class _Auditor:
         self.notes: list[str] = []
         plan = model.plan
         if plan.dependence.block > 1:
-            flawed = [name for name, meter in plan.detectors.items() if meter.sheet.has_memory]
+            flawed = [name for name, meter in plan.detectors.items() if meter.electronics.has_memory]
             model = _changed(model, {name: dict.fromkeys(LINKING_KEYS) for name in flawed})
             self.notes.append(
                 f"Dead time and dark clicks link trials by design, so they are off here: {listing(flawed)}."

@@ -7,7 +7,7 @@ import simulator
 from simulator.clocks.clock import Philox
 from simulator.engines.compiled.actions.choosing import Choice
 from simulator.engines.compiled.states.ray_tables import in_words
-from simulator.engines.compiled.states.rays import INDEX, NO_INDICES, Survey
+from simulator.engines.compiled.states.rays import INDEX, NO_INDICES, OutcomeTable
 from simulator.engines.compiled.states.readings import Readings
 from tests.support import one_qubit, plan_of
 
@@ -19,37 +19,37 @@ def choice_among(rays, trials, is_listed):
     generator = np.random.default_rng(trials)
     ends = np.array([generator.random(rays), np.full(rays, 2.0)])
     ends[0, -2:] = 0.0, 2.0
-    survey = Survey(range(rays), 1 + generator.random(rays), ends)
+    table = OutcomeTable(range(rays), 1 + generator.random(rays), ends)
     if is_listed:
-        survey = survey._replace(successors=generator.integers(9, size=(2, rays), dtype=INDEX), following=True)
+        table = table._replace(successors=generator.integers(9, size=(2, rays), dtype=INDEX), following=True)
     ray = np.arange(trials, dtype=INDEX) % rays
-    return Choice(METER, survey, ray, not is_listed, NO_INDICES, np.zeros(trials, np.uint8))
+    return Choice(METER, table, ray, not is_listed, NO_INDICES, np.zeros(trials, np.uint8))
 
 
 def both_ways(choice, readings):
-    if choice.survey.following:
-        choice = choice._replace(survey=choice.survey._replace(in_words=in_words(choice.survey, METER)))
-    rough, codes = choice.roughly(readings.unread(STAMPS)), choice.codes.copy()
+    if choice.table.following:
+        choice = choice._replace(table=choice.table._replace(in_words=in_words(choice.table, METER)))
+    quick, codes = choice.from_words(readings.unread(STAMPS)), choice.codes.copy()
     exact = choice.exactly(readings.phases(STAMPS))
-    return None if rough is None else (rough.tolist(), codes.tolist()), (exact.tolist(), choice.codes.tolist())
+    return None if quick is None else (quick.tolist(), codes.tolist()), (exact.tolist(), choice.codes.tolist())
 
 
 @pytest.mark.parametrize("trials", [32, 45, 1024, 1030, 2100])
 @pytest.mark.parametrize("rays", [5, 20, None], ids=["in registers", "in a table", "own"])
 def test_rough_choices_are_exact_or_withheld(rays, trials):
     readings = Readings(Philox(), 2**64 - 3, 2**61 + 10**9 * np.arange(trials))
-    rough, exact = both_ways(choice_among(rays or trials, trials, bool(rays)), readings)
-    assert rough == exact
+    quick, exact = both_ways(choice_among(rays or trials, trials, bool(rays)), readings)
+    assert quick == exact
     assert set(exact[1]) == {1, 2}
     for trial in (0, trials - 1):
         for gap in (-1e-11, 1e-11):
             for is_at_one in (False, True):
                 choice, phase = choice_among(rays or trials, trials, bool(rays)), readings.phases(STAMPS)[trial]
-                ray, survey = choice.ray[trial], choice.survey
+                ray, table = choice.ray[trial], choice.table
                 if is_at_one:
-                    survey.offsets[ray] = 1 + (gap - phase) % 1
+                    table.offsets[ray] = 1 + (gap - phase) % 1
                 else:
-                    survey.ends[0, ray] = (phase + survey.offsets[ray]) % 1 + gap
+                    table.ends[0, ray] = (phase + table.offsets[ray]) % 1 + gap
                 assert both_ways(choice, readings)[0] is None
 
 

@@ -114,7 +114,7 @@ def test_a_sweep_keeps_the_states_of_one_large_scenario(tmp_path):
     kept = []
     for scenario in scenarios:
         scenario.run(10, engine="compiled")
-        with plan_cache.course_of(plan_of(scenario)) as own:
+        with plan_cache.cache_of(plan_of(scenario)) as own:
             kept.append(weakref.ref(own))
     gc.collect()
     assert [it() is not None for it in kept] == [False, False, True]

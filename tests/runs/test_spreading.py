@@ -15,7 +15,7 @@ from simulator.results.files import tables
 from simulator.runs import choice
 from simulator.runs.jobs import Job
 from simulator.runs.workers import executors, spreading
-from simulator.runs.workers.spreading import Work, local_crew
+from simulator.runs.workers.spreading import Work, local_workers
 from tests.support import EPR, GALLERY, gallery, plan_of
 
 SCRIPT = """
@@ -52,7 +52,7 @@ def test_processes_give_the_same_run(tmp_path, forks):
 
 def crew(scenario, trials, asked=None, engine="compiled", **job):
     plan, engine = plan_of(scenario), choice.ENGINES[engine]
-    found = local_crew([Work(Job(plan, 0, engine, choice.chunk_size(plan, engine), **job), 0, trials)], asked)
+    found = local_workers([Work(Job(plan, 0, engine, choice.chunk_size(plan, engine), **job), 0, trials)], asked)
     return found.workers, found.start.__name__ if found.workers > 1 else None
 
 

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.kinds.source import Emitter
@@ -32,7 +32,7 @@ def opening_steps(plan: Plan) -> list[Step]:
 
 def _is_the_same_for_all(step: Step) -> bool:
     apparatus = step.apparatus
-    is_fixed = isinstance(apparatus, Evolver) or (isinstance(apparatus, Emitter) and len(apparatus.states) == 1)
+    is_fixed = isinstance(apparatus, FixedGate) or (isinstance(apparatus, Emitter) and len(apparatus.states) == 1)
     return is_fixed and not (step.is_conditional or step.watches)
 
 
@@ -58,7 +58,7 @@ def _by_histories(plan: Plan) -> Counter[int]:
         elif isinstance(apparatus, Emitter):
             is_pinning, branches = all(np.count_nonzero(it) == 1 for it in apparatus.states), len(apparatus.states)
         else:
-            branches = 1 if isinstance(apparatus, Evolver) else BLOCK_TRIALS
+            branches = 1 if isinstance(apparatus, FixedGate) else BLOCK_TRIALS
         if not is_pinning:
             free.update((name, plan.dimensions[name]) for name in apparatus.particles)
         if step.index >= opening:

@@ -15,7 +15,7 @@ from simulator.engines.clicks import dark_draws
 from simulator.engines.compiled.cost import WIDE, amplitudes_touched
 from simulator.engines.compiled.kernels.sources import source_digest
 from simulator.engines.compiled.layout.buffers import keep_freed_memory
-from simulator.engines.protocol import Stretch, XiObserver
+from simulator.engines.protocol import TrialRange, XiObserver
 from simulator.errors import quote
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import Pointer
@@ -52,7 +52,7 @@ class Compiled:
         for meter in (it for it in plan.apparatus.values() if isinstance(it, Meter)):
             if meter.outcome_count * meter.instruments[0].dimension ** 2 > LARGEST_INSTRUMENT:
                 return f"the operators of {quote(meter.name)} have more than 2^22 entries in all"
-            if meter.sheet.dark_rate and is_unusual:
+            if meter.electronics.dark_rate and is_unusual:
                 return "its dark clicks come from a clock that is not compiled"
         return None
 
@@ -82,8 +82,8 @@ class Compiled:
     def prepare(self) -> None:
         _load()
 
-    def run(self, stretch: Stretch, blank: Blank, see_xi: XiObserver | None = None) -> Iterator[Records]:
-        return _load()(stretch, blank, see_xi)
+    def run(self, asked: TrialRange, blank: Blank, see_xi: XiObserver | None = None) -> Iterator[Records]:
+        return _load()(asked, blank, see_xi)
 
 
 def _is_compiler_off() -> bool:
@@ -96,7 +96,7 @@ def _is_compiler_off() -> bool:
 
 
 @cache
-def _load() -> Callable[[Stretch, Blank, XiObserver | None], Iterator[Records]]:
+def _load() -> Callable[[TrialRange, Blank, XiObserver | None], Iterator[Records]]:
     from simulator.engines.compiled.blocks.chunks import run
 
     keep_freed_memory()

@@ -8,7 +8,7 @@ import numpy as np
 from simulator.engines.clicks import dark_draws
 from simulator.engines.events.laboratory import Laboratory, Observer
 from simulator.engines.events.trial import Event
-from simulator.engines.protocol import Stretch, XiObserver
+from simulator.engines.protocol import TrialRange, XiObserver
 from simulator.experiment.plan import Plan
 from simulator.results.records import Blank, Records, split
 
@@ -45,14 +45,14 @@ class Events:
     def prepare(self) -> None:
         """SimPy starts at once."""
 
-    def run(self, stretch: Stretch, blank: Blank, see_xi: XiObserver | None = None) -> Iterator[Records]:
-        plan, observer = stretch.plan, partial(_show_xi, see_xi) if see_xi else self.observer
+    def run(self, asked: TrialRange, blank: Blank, see_xi: XiObserver | None = None) -> Iterator[Records]:
+        plan, observer = asked.plan, partial(_show_xi, see_xi) if see_xi else self.observer
         # One environment holds all overlapping trials at once, so chunks share it only where they must.
         is_linked = observer is not None or plan.dependence.dead
-        for first, count in split(stretch.first, stretch.count, stretch.count if is_linked else stretch.chunk):
-            since = stretch.since if plan.dependence.dead else first
-            laboratory = Laboratory(plan, stretch.seed, since, range(first, first + count), observer)
-            for part in split(first, count, stretch.chunk):
+        for first, count in split(asked.first, asked.count, asked.count if is_linked else asked.chunk):
+            since = asked.since if plan.dependence.dead else first
+            laboratory = Laboratory(plan, asked.seed, since, range(first, first + count), observer)
+            for part in split(first, count, asked.chunk):
                 yield laboratory.collect(blank(*part))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import simpy
 
-from simulator.engines.clicks import Counter, opening, overhang
+from simulator.engines.clicks import ClickCounter, opening, overhang
 from simulator.engines.events.continuous import MonitorStation, PointerStation
 from simulator.engines.events.readings import Readings
 from simulator.engines.events.stations import (
@@ -19,7 +19,7 @@ from simulator.engines.events.stations import (
 )
 from simulator.engines.events.trial import Event, Trial
 from simulator.experiment.apparatus import Apparatus
-from simulator.experiment.kinds.gate import Evolver, Steered
+from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.monitor import JumpMeter
 from simulator.experiment.kinds.pointer import Pointer
@@ -61,14 +61,16 @@ class Laboratory:
     def _station(self, apparatus: Apparatus, seed: int, first: int) -> Station:
         if isinstance(apparatus, Emitter):
             return SourceStation(self.env, self.plan, apparatus, self.readings)
-        if isinstance(apparatus, Evolver | Steered):
+        if isinstance(apparatus, FixedGate | FeedbackGate):
             return GateStation(self.env, self.plan, apparatus, self.readings)
         if isinstance(apparatus, JumpMeter):
             return MonitorStation(self.env, self.plan, apparatus, self.readings)
         assert isinstance(apparatus, Meter)
         if apparatus.recorded:
             station = PointerStation if isinstance(apparatus, Pointer) else DetectorStation
-            return station(self.env, self.plan, apparatus, self.readings, Counter(self.plan, apparatus, seed, first))
+            return station(
+                self.env, self.plan, apparatus, self.readings, ClickCounter(self.plan, apparatus, seed, first)
+            )
         return ChannelStation(self.env, self.plan, apparatus, self.readings)
 
     def collect(self, records: Records) -> Records:

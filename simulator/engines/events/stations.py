@@ -12,18 +12,18 @@ import numpy as np
 import simpy
 
 from simulator import limits
-from simulator.engines.clicks import Counter
+from simulator.engines.clicks import ClickCounter
 from simulator.engines.events.readings import Readings
 from simulator.engines.events.trial import Event, Trial
 from simulator.errors import at
 from simulator.experiment.adaptation import adapted
 from simulator.experiment.devices import Visit
-from simulator.experiment.kinds.gate import Evolver, Steered
+from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.kinds.watch import Watch, Watcher, watched
 from simulator.experiment.plan import Plan
-from simulator.experiment.statefulness import Watchdog
+from simulator.experiment.statefulness import MutationCheck
 from simulator.experiment.steps import A, Step
 from simulator.quantum.phase import stamp, xi_of
 from simulator.quantum.reduced import reduced_state, share_of
@@ -49,7 +49,7 @@ class Station(ABC, Generic[A]):
         self.plan = plan
         self.apparatus = apparatus
         self.readings = readings
-        self.watchdog = Watchdog(apparatus.device) if apparatus.device.adapts else None
+        self.mutation_check = MutationCheck(apparatus.device) if apparatus.device.adapts else None
 
     def process(self, trial: Trial, step: Step) -> Process:
         """Starts when all that the step needs has arrived, and returns its event."""
@@ -90,7 +90,7 @@ class Station(ABC, Generic[A]):
 
     def ask(self, trial: Trial, step: Step) -> object:
         """What a user's own device decides for this visit, or None."""
-        if not self.watchdog:
+        if not self.mutation_check:
             return None
         results, memory = MappingProxyType(trial.named), trial.memories.setdefault(self.apparatus.name, {})
         state = partial(self._state, trial)
@@ -104,7 +104,7 @@ class Station(ABC, Generic[A]):
             memory,
         )
         answer = self.apparatus.device.adapt(visit)
-        self.watchdog.after_visit()
+        self.mutation_check.after_visit()
         return answer
 
     def _state(self, trial: Trial, particles: Sequence[str] | None = None) -> np.ndarray | None:
@@ -138,7 +138,7 @@ class SourceStation(Station[Emitter]):
         trial.place(system)
 
 
-class GateStation(Station[Evolver | Steered]):
+class GateStation(Station[FixedGate | FeedbackGate]):
     def complete(self, trial: Trial, step: Step, event: Event) -> None:
         event.controls = tuple(map(trial.value, step.controls))
         if any(map(math.isnan, event.controls)):
@@ -147,14 +147,14 @@ class GateStation(Station[Evolver | Steered]):
             event.kind = "blocked"
             return
         gate = adapted(self.plan, step, self.ask(trial, step))
-        unitary = _steered(gate, event.controls) if isinstance(gate, Steered) else gate.unitary
+        unitary = _feedback_unitary(gate, event.controls) if isinstance(gate, FeedbackGate) else gate.unitary
         event.before, system = trial.gather(gate.particles)
         event.kind, event.after = "gate", system.with_block(gate.particles, unitary.dot(system.block(gate.particles)))
         trial.place(event.after)
 
 
 @lru_cache(maxsize=256)
-def _steered(gate: Steered, controls: tuple[float, ...]) -> np.ndarray:
+def _feedback_unitary(gate: FeedbackGate, controls: tuple[float, ...]) -> np.ndarray:
     return gate.unitaries(np.array(controls)[:, None])[0]
 
 
@@ -196,7 +196,7 @@ class ChannelStation(Station[Meter]):
 
 class DetectorStation(ChannelStation):
     def __init__(
-        self, env: simpy.Environment, plan: Plan, apparatus: Meter, readings: Readings, counter: Counter
+        self, env: simpy.Environment, plan: Plan, apparatus: Meter, readings: Readings, counter: ClickCounter
     ) -> None:
         super().__init__(env, plan, apparatus, readings)
         self.counter = counter
@@ -224,11 +224,11 @@ class DetectorStation(ChannelStation):
                 recorded = rho(meter.misreadings.chances[event.code].tolist(), self.read_clock(step, "readout"))
                 event.code = int(meter.misreadings.codes[event.code, recorded])
         event.tag = event.time if event.click else None
-        if meter.sheet.changes_records:
+        if meter.electronics.changes_records:
             self.count_clicks(step, event, setting)
-        if meter.sheet.jitter and event.tag is not None:
+        if meter.electronics.jitter and event.tag is not None:
             deviation = NormalDist().inv_cdf(max(self.read_clock(step, "jitter"), 2.0**-54))
-            event.tag += round(meter.sheet.jitter * deviation)
+            event.tag += round(meter.electronics.jitter * deviation)
         self.record(trial, step, event)
 
     def record(self, trial: Trial, step: Step, event: Event) -> None:
@@ -244,7 +244,7 @@ class DetectorStation(ChannelStation):
         """The result is the earliest recorded click in the window: a dark one, or else the particle's own."""
         meter = self.apparatus
         dark = self.counter.earliest_dark(event.time)
-        if event.click and self.read_clock(step, "efficiency") >= meter.sheet.efficiency:
+        if event.click and self.read_clock(step, "efficiency") >= meter.electronics.efficiency:
             event.click = "lost"
         elif event.click and not self.counter.click(event.time):
             event.click = "dead"

@@ -10,7 +10,7 @@ from simulator.engines.exact.budget import Budget, OutOfReach
 from simulator.engines.exact.ensemble import Ensemble
 from simulator.engines.exact.pointers import on_a_grid
 from simulator.errors import quote
-from simulator.experiment.kinds.gate import Evolver, Steered
+from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.kinds.source import Emitter
@@ -56,11 +56,11 @@ class Actions:
         shape = [self.plan.dimensions[particle] for particle in source.particles]
         return ensemble.joined_by(source.particles, members.reshape(-1, *shape))
 
-    def turn(self, gate: Evolver, ensemble: Ensemble) -> Ensemble:
+    def turn(self, gate: FixedGate, ensemble: Ensemble) -> Ensemble:
         self.budget.spend(len(ensemble), ensemble.dimension, 1 + len(gate.unitary) / 64)
         return ensemble.acted_on(gate.particles, lambda blocks: times(gate.unitary[None], blocks))
 
-    def steer(self, gate: Steered, ensemble: Ensemble, controls: np.ndarray) -> Ensemble:
+    def feed_back(self, gate: FeedbackGate, ensemble: Ensemble, controls: np.ndarray) -> Ensemble:
         self.budget.spend(len(ensemble), max(ensemble.dimension, gate.dimension**2), 2 + gate.dimension / 16)
         distinct, which = np.unique(controls, axis=1, return_inverse=True)
         unitaries = gate.unitaries(distinct)[which.ravel()]
@@ -91,7 +91,7 @@ class Actions:
             ensemble.remember(key, ~meter.passes[codes] | ensemble.memory.get(key, False))
         if is_read and present and meter.misreadings is not None:
             ensemble = self._recoded(ensemble, meter.misreadings.codes[codes], meter.misreadings.chances[codes])
-        if is_read and setting != IDLE and meter.sheet.changes_records:
+        if is_read and setting != IDLE and meter.electronics.changes_records:
             ensemble = self._clicks(meter, ensemble, setting, present)
         return ensemble
 
@@ -112,10 +112,10 @@ class Actions:
     def _clicks(self, meter: Meter, ensemble: Ensemble, setting: int, present: bool) -> Ensemble:
         """Branches on what is recorded: the true outcome, nothing, or each value of a dark click."""
         self.check_independent(meter)
-        sheet = meter.sheet
-        dark = -math.expm1(-sheet.dark_rate * sheet.window)
+        electronics = meter.electronics
+        dark = -math.expm1(-electronics.dark_rate * electronics.window)
         dark_codes = meter.value_codes[setting] if dark else []
-        chances = [(1 - dark) * sheet.efficiency, (1 - dark) * (1 - sheet.efficiency)]
+        chances = [(1 - dark) * electronics.efficiency, (1 - dark) * (1 - electronics.efficiency)]
         chances += [dark / len(dark_codes) for _ in dark_codes]
         codes = np.tile([0, meter.silent_codes[setting] if present else NO_RESULT, *dark_codes], (len(ensemble), 1))
         codes[:, 0] = ensemble.memory[CODE]

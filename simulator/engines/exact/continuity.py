@@ -47,7 +47,7 @@ class CountsWanted:
     is_timed: bool = False
 
 
-class Continuity:
+class ContinuousUse:
     """A record of how formulas use such results. `cuts` are where a pointer's integral must be divided."""
 
     def __init__(self, plan: Plan) -> None:

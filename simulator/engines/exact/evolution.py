@@ -9,13 +9,13 @@ import numpy as np
 
 from simulator.engines.exact.actions import CODE, IDLE, Actions, stopped_key
 from simulator.engines.exact.budget import STEP, Budget, OutOfReach
-from simulator.engines.exact.continuity import Continuity
+from simulator.engines.exact.continuity import ContinuousUse
 from simulator.engines.exact.ensemble import NEGATIVE, Ensemble
 from simulator.engines.exact.memory import Memory, Operand, position, recall
 from simulator.engines.exact.ordering import economical_order, order_in_time
 from simulator.engines.exact.questions import Query, Question
 from simulator.errors import quote
-from simulator.experiment.kinds.gate import Evolver, Steered
+from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.monitor import JumpMeter
 from simulator.experiment.kinds.pointer import Pointer
@@ -56,12 +56,12 @@ class Evolution:
         self.last_step = {particle: step for step in self.order for particle in step.apparatus.particles}
         self.memory = Memory(lambda read: positions[plan.step_of(read)])
         self.held = {it: self.memory.hold(it, index) for index, step in enumerate(self.order) for it in step.formulas}
-        self.continuity = Continuity(plan)
+        self.continuous = ContinuousUse(plan)
         for formula in self.held:
-            self.continuity.admit(formula, math.inf)
+            self.continuous.admit(formula, math.inf)
         for question in questions:
             for place, formula in enumerate(question.formulas):
-                self.continuity.admit(formula, question.power if place else math.inf)
+                self.continuous.admit(formula, question.power if place else math.inf)
         self.due: defaultdict[int, list[tuple[Question, list[Operand]]]] = defaultdict(list)
         for question in questions:
             operands = [self.memory.hold(formula) for formula in question.formulas]
@@ -114,11 +114,11 @@ class Evolution:
         return Ensemble.union([self._turn(step, case.ensemble) if case.present else case.ensemble for case in cases])
 
     def _turn(self, step: Step, ensemble: Ensemble) -> Ensemble:
-        if isinstance(step.apparatus, Evolver):
+        if isinstance(step.apparatus, FixedGate):
             return self.actions.turn(step.apparatus, ensemble)
-        assert isinstance(step.apparatus, Steered)
+        assert isinstance(step.apparatus, FeedbackGate)
         controls = [np.broadcast_to(self._value(control, ensemble), len(ensemble)) for control in step.controls]
-        return self.actions.steer(step.apparatus, ensemble, np.array(controls))
+        return self.actions.feed_back(step.apparatus, ensemble, np.array(controls))
 
     def _monitor(self, index: int, step: Step[JumpMeter], case: Case) -> Ensemble:
         ensemble, wanted = case.ensemble, self.memory.reads.get(index, ())
@@ -126,7 +126,7 @@ class Evolution:
         if case.present:
             fields = {read.field for _, read in wanted}
             ensemble, values = self.actions.counting.monitored(
-                step.apparatus, ensemble, fields, self.continuity.counts[step]
+                step.apparatus, ensemble, fields, self.continuous.counts[step]
             )
         for cell, read in wanted:
             ensemble.remember(cell, values[read.field])
@@ -135,7 +135,7 @@ class Evolution:
     def _measure(self, index: int, step: Step[Meter], cases: list[Case]) -> Ensemble:
         meter, is_read = step.apparatus, step in self.counted or index in self.memory.reads
         if isinstance(meter, Pointer):
-            meter = self.actions.on_a_grid(meter, frozenset(self.continuity.cuts[step]))
+            meter = self.actions.on_a_grid(meter, frozenset(self.continuous.cuts[step]))
         ensemble = Ensemble.union([self.actions.measure(meter, *case, is_read) for case in cases]).pruned()
         codes = ensemble.memory.pop(CODE)
         if step in self.counted:

@@ -10,7 +10,7 @@ import numpy as np
 from simulator.engines.exact.budget import OutOfReach
 from simulator.engines.exact.linearity import LongSums, Mean, mean_of
 from simulator.engines.exact.questions import Question, Questioner
-from simulator.engines.exact.solver import Inquiry
+from simulator.engines.exact.solver import Solver
 from simulator.language.operations import Numbers
 from simulator.language.statistics import Statistic, Term
 from simulator.results.agreement import Branches
@@ -37,10 +37,10 @@ class Expected(NamedTuple):
 class Means:
     """Of statistics that come in series. Nothing is worked out until one is asked for."""
 
-    def __init__(self, series: Iterable[Sequence[Statistic]], questioner: Questioner, inquiry: Inquiry) -> None:
+    def __init__(self, series: Iterable[Sequence[Statistic]], questioner: Questioner, solver: Solver) -> None:
         self._series = list(series)
         self._questioner = questioner
-        self._inquiry = inquiry
+        self._solver = solver
         self._known: dict[Statistic, Prediction] = {}
         self._joint: dict[tuple[Term, ...], Branches | None] = {}
 
@@ -52,7 +52,7 @@ class Means:
             seen.update(dict.fromkeys(groups[-1]))
         found = self._by_linearity([term for term in seen if term.kind == "mean" and term.selection == 1.0])
         asked = {term: self._question(term) for term in seen if term not in found}
-        answers = self._inquiry.answers([[asked[term] for term in group if term in asked] for group in groups])
+        answers = self._solver.answers([[asked[term] for term in group if term in asked] for group in groups])
         return found | {term: answers[question] for term, question in asked.items()}
 
     def _question(self, term: Term) -> Question:
@@ -68,7 +68,7 @@ class Means:
         quantities = [term.quantities[0] for term in terms]
         sums = LongSums(quantities, [it for it in quantities if self._questioner.is_continuous(it)])
         asked = {leaf: self._questioner.about((1.0, leaf), mean_of, 1) for leaf in sums.leaves}
-        answers = self._inquiry.answers([list(asked.values())])
+        answers = self._solver.answers([list(asked.values())])
         means = sums.means({leaf: answers[it] for leaf, it in asked.items() if isinstance(answers[it], Mean)})
         return {term: _only_mean(means[term.quantities[0]]) for term in terms if term.quantities[0] in means}
 

@@ -21,7 +21,7 @@ def on_a_grid(pointer: Pointer, cuts: Collection[float], budget: Budget) -> Mete
     pairs = zip(pointer.instruments, pointer.eigenvalues, strict=True)
     instruments = [_instrument(sharp, values, pointer.sigma, cuts, budget) for sharp, values in pairs]
     common = pointer.device, pointer.particles, pointer.duration, instruments
-    return Meter(*common, has_settings=pointer.has_settings, sheet=pointer.sheet)
+    return Meter(*common, has_settings=pointer.has_settings, electronics=pointer.electronics)
 
 
 def _instrument(

@@ -8,7 +8,7 @@ import numpy as np
 from simulator.engines.exact.budget import OutOfReach
 from simulator.engines.exact.means import Means, Prediction
 from simulator.engines.exact.questions import Question, Questioner
-from simulator.engines.exact.solver import Inquiry
+from simulator.engines.exact.solver import Solver
 from simulator.experiment.plan import Plan
 from simulator.language.distributions import Distribution
 from simulator.language.formulas import Read
@@ -25,10 +25,10 @@ class Predictions:
         self.plan = plan
         self._budget = budget
         self._questioner = Questioner(plan)
-        self._named = Means(plan.statistics.named.values(), self._questioner, Inquiry(plan, budget))
-        self._summaries = Means(plan.statistics.summaries.values(), self._questioner, Inquiry(plan, budget / 2))
+        self._named = Means(plan.statistics.named.values(), self._questioner, Solver(plan, budget))
+        self._summaries = Means(plan.statistics.summaries.values(), self._questioner, Solver(plan, budget / 2))
         # For what only decorates a table, and must not keep it waiting.
-        self._extras = Inquiry(plan, budget / 8)
+        self._extras = Solver(plan, budget / 8)
 
     def means_with(self, statistic: Statistic) -> Means:
         return self._summaries if statistic.is_summary else self._named
@@ -58,7 +58,7 @@ class Predictions:
         asked = {
             name: self._questioner.about(it.formulas, Frequencies.of) for name, it in self.plan.distributions.items()
         }
-        answers = Inquiry(self.plan, self._budget).answers([[question] for question in asked.values()])
+        answers = Solver(self.plan, self._budget).answers([[question] for question in asked.values()])
         return {name: answers[question] for name, question in asked.items()}
 
     def at_a_glance(self, distribution: Distribution) -> Frequencies | None:
@@ -68,20 +68,20 @@ class Predictions:
     @cached_property
     def outcomes(self) -> dict[tuple[str, int], np.ndarray | OutOfReach]:
         """For each visit of each register in the records, the probability of each code."""
-        plan, inquiry = self.plan, Inquiry(self.plan, self._budget)
+        plan, solver = self.plan, Solver(self.plan, self._budget)
         if plan.bits:
             bits = (bit for bit in plan.bits if bit.device in plan.coded_outputs)
             asked = {bit[:2]: self._questioner.about((bit,), _bit_probabilities) for bit in bits}
-            answers = inquiry.answers([list(asked.values())])
+            answers = solver.answers([list(asked.values())])
             return {place: answers[question] for place, question in asked.items()}
         steps = [step for step in plan.steps if step.apparatus.name in plan.coded_outputs]
-        answers = inquiry.answers([steps])
+        answers = solver.answers([steps])
         return {(step.apparatus.name, step.visit): answers[step] for step in steps}
 
     def histories(self, groups: Sequence[Sequence[Read]]) -> list[dict[tuple[float, ...], float] | OutOfReach]:
         """For each group of detectors' results, the probability of each combination, with infinity for no result."""
         asked = [Question(tuple(group), _joint_probabilities) for group in groups]
-        answers = Inquiry(self.plan, self._budget).answers([[question] for question in asked])
+        answers = Solver(self.plan, self._budget).answers([[question] for question in asked])
         return [answers[question] for question in asked]
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.engines.exact.budget import OutOfReach
-from simulator.engines.exact.continuity import Continuity
-from simulator.engines.exact.watches import Traits
+from simulator.engines.exact.continuity import ContinuousUse
+from simulator.engines.exact.watches import WatchAnalysis
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 from simulator.language.formulas import Formula, Read, Substitution
@@ -44,26 +44,26 @@ class Questioner:
 
     def __init__(self, plan: Plan) -> None:
         self._bits = Substitution(plan.bits)
-        self._traits = Traits(plan)
-        self._continuity = Continuity(plan)
+        self._watches = WatchAnalysis(plan)
+        self._continuous = ContinuousUse(plan)
         self._monitors, self._plan = plan.monitors, plan
 
     def about(self, shown: Sequence[Formula], answer: Answer, power: float = math.inf) -> Question:
         is_mean = power == 1
         formulas = tuple(map(self._bits.of, shown))
-        watches = self._traits.watches(formulas)
-        is_pure = watches and not (is_mean and self._traits.is_linear(*formulas))
+        watches = self._watches.watches(formulas)
+        is_pure = watches and not (is_mean and self._watches.is_linear(*formulas))
         counts = is_mean and bool(self._monitors) and self._are_only_averaged(formulas[-1])
         return Question(formulas, answer, counts or (watches and not is_pure), is_pure, power)
 
     def _are_only_averaged(self, formula: Formula) -> bool:
         try:
             return any(
-                degree == 1 for key, degree in self._continuity.degrees(formula).items() if not isinstance(key, Read)
+                degree == 1 for key, degree in self._continuous.degrees(formula).items() if not isinstance(key, Read)
             )
         except OutOfReach:
             return True
 
     def is_continuous(self, shown: Formula) -> bool:
         """Whether it has so many values that to carry it would keep all branches apart."""
-        return self._traits.watches([self._bits.of(shown)]) or self._plan.continuous_steps > 0
+        return self._watches.watches([self._bits.of(shown)]) or self._plan.continuous_steps > 0

@@ -17,7 +17,7 @@ LEAN_STEP = 2.25 * (PLANNING + STEP)
 NOT_LINEAR = "this is not linear in the density matrix, so it takes a list of all pure histories"
 
 
-class Inquiry:
+class Solver:
     """All its questions share one budget, which is `times` the default."""
 
     def __init__(self, plan: Plan, times: float) -> None:

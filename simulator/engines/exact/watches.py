@@ -16,7 +16,7 @@ from simulator.experiment.plan import Plan
 from simulator.language.formulas import Apply, Formula, Read, parts
 
 
-class Trait(NamedTuple):
+class WatchUse(NamedTuple):
     """Places in the order of steps: of the `first_watch`, of the `last_result`, and of the last that may be missing."""
 
     first_watch: float = math.inf
@@ -29,11 +29,11 @@ class Trait(NamedTuple):
         return self.first_watch < math.inf
 
 
-class Traits:
+class WatchAnalysis:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._stops = any(isinstance(it, Meter) and it.stops for it in plan.apparatus.values())
-        self._known: dict[Apply, Trait] = {}
+        self._known: dict[Apply, WatchUse] = {}
 
     def watches(self, formulas: Sequence[Formula]) -> bool:
         return bool(self._plan.watches) and any(self._of(formula).watches for formula in formulas)
@@ -42,31 +42,31 @@ class Traits:
         chosen, own = self._of(selection), self._of(quantity)
         return own.is_linear and not chosen.watches and max(chosen.last_result, own.last_doubt) <= own.first_watch
 
-    def _of(self, formula: Formula) -> Trait:
+    def _of(self, formula: Formula) -> WatchUse:
         if isinstance(formula, Read):
             return self._of_read(formula)
         if not isinstance(formula, Apply):
-            return Trait()
+            return WatchUse()
         for part in parts([formula], self._known) if formula not in self._known else ():
             self._known[part] = _after(part.operation, [self._of(operand) for operand in part.operands])
         return self._known[formula]
 
-    def _of_read(self, read: Read) -> Trait:
+    def _of_read(self, read: Read) -> WatchUse:
         step = self._plan.step_of(read)
         apparatus = step.apparatus
         if isinstance(apparatus, Watcher):
-            return Trait(step.index, -1, step.index if self._stops else -1, apparatus.order is None)
+            return WatchUse(step.index, -1, step.index if self._stops else -1, apparatus.order is None)
         if isinstance(apparatus, Meter):
-            is_flawed = apparatus.sheet.changes_records
+            is_flawed = apparatus.electronics.changes_records
         else:
             is_flawed = self._plan.registers[read.device].fields[read.field] == TIME
         is_sure = not (is_flawed or step.is_conditional or self._stops)
-        return Trait(math.inf, step.index, -1 if is_sure else step.index)
+        return WatchUse(math.inf, step.index, -1 if is_sure else step.index)
 
 
-def _after(operation: str, operands: list[Trait]) -> Trait:
+def _after(operation: str, operands: list[WatchUse]) -> WatchUse:
     if operation == "clicked":
-        return Trait(last_result=operands[0].last_doubt)
+        return WatchUse(last_result=operands[0].last_doubt)
     first, doubt = min(it.first_watch for it in operands), max(it.last_doubt for it in operands)
     last = max(it.last_result for it in operands)
     watching = [it for it in operands if it.watches]
@@ -77,4 +77,4 @@ def _after(operation: str, operands: list[Trait]) -> Trait:
         is_linear = operation in ("+", "negative") or (operation == "either" and doubt <= first)
     if operation == "either":
         last, doubt = max(last, doubt), min(it.last_doubt for it in operands) if operands[-1].last_doubt < 0 else doubt
-    return Trait(first, last, doubt, not watching or (is_linear and all(it.is_linear for it in watching)))
+    return WatchUse(first, last, doubt, not watching or (is_linear and all(it.is_linear for it in watching)))

@@ -8,7 +8,7 @@ from simulator.clocks.ticks import PER_SECOND
 from simulator.errors import ScenarioError, at, warn
 from simulator.experiment.devices import ARRAY, Stage, key
 from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.reader import Kind, Workbench
+from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.constant.values import Noise
 from simulator.quantum import standard, validity
 from simulator.quantum.instruments import Kraus
@@ -25,21 +25,21 @@ class Channel(Stage):
     kind = "channel"
 
 
-def _build(bench: Workbench[Channel]) -> Meter:
-    duration = bench.duration()
-    with at(bench.main_key(CHANNEL.main_keys)):
-        value = bench.value(bench.device.kraus)
+def _build(reader: DeviceReader[Channel]) -> Meter:
+    duration = reader.duration()
+    with at(reader.main_key(CHANNEL.main_keys)):
+        value = reader.value(reader.device.kraus)
         if isinstance(preset := value.content, Noise):
-            operators = standard.noise(preset.name, preset.arguments, bench.dimension, duration / PER_SECOND)
-            bench.afford(operators)
-            if preset.name == "relax" and bench.device.duration is None:
+            operators = standard.noise(preset.name, preset.arguments, reader.dimension, duration / PER_SECOND)
+            reader.afford(operators)
+            if preset.name == "relax" and reader.device.duration is None:
                 warn("the channel has no `duration`, so nothing relaxes.")
         elif value.rank == 3:
-            operators = validity.complete(np.array([bench.operator(each) for each in value.array]), value.precision)
+            operators = validity.complete(np.array([reader.operator(each) for each in value.array]), value.precision)
         else:
             raise ScenarioError(f"expected a list of operators, or {PRESETS}, found {value.describe()}.")
     instrument = Kraus([(float(position),) for position in range(len(operators))], operators)
-    return Meter(bench.device, bench.particles, duration, [instrument])
+    return Meter(reader.device, reader.particles, duration, [instrument])
 
 
 CHANNEL: Kind[Channel] = Kind(Channel, "Devices that add noise.", ("kraus",), _build)

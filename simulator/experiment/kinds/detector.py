@@ -18,11 +18,11 @@ from simulator.experiment.devices import (
     Stage,
     key,
 )
-from simulator.experiment.kinds.electronics import Electronics, read_sheet
+from simulator.experiment.kinds.electronics import ElectronicsKeys, read_electronics
 from simulator.experiment.kinds.instruments import InstrumentReader, check_rank_one, written
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import with_pointer
-from simulator.experiment.reader import Kind, Workbench
+from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.constant.scope import Scope
 from simulator.language.operations import EQUALITY, equal
 from simulator.quantum import validity
@@ -33,7 +33,7 @@ PRINTED = 1e-3
 
 
 @dataclass(eq=False, kw_only=True)
-class Detector(Electronics, Stage):
+class Detector(ElectronicsKeys, Stage):
     """Applies μ, collapses the state and stamps it again, all at its completion."""
 
     observable: object = key(ARRAY, "A Hermitian operator.")
@@ -51,11 +51,11 @@ class Detector(Electronics, Stage):
     kind = "detector"
 
 
-def _build(bench: Workbench[Detector]) -> Meter:
-    detector, duration = bench.device, bench.duration()
-    main = bench.main_key(DETECTOR.main_keys)
-    reader = InstrumentReader(bench, bool(detector.absorb), detector.sharpness)
-    instruments = reader.instruments(main, getattr(detector, main))
+def _build(reader: DeviceReader[Detector]) -> Meter:
+    detector, duration = reader.device, reader.duration()
+    main = reader.main_key(DETECTOR.main_keys)
+    measured = InstrumentReader(reader, bool(detector.absorb), detector.sharpness)
+    instruments = measured.instruments(main, getattr(detector, main))
     if detector.choose is not None and main != "settings":
         with at("choose"):
             raise ScenarioError(f"`choose` picks one of `settings`, but this detector has `{main}`.")
@@ -65,18 +65,18 @@ def _build(bench: Workbench[Detector]) -> Meter:
     parts = tuple(detector.observables or ("",))
     meter = Meter(
         detector,
-        bench.particles,
+        reader.particles,
         duration,
         instruments,
         parts,
         has_settings=main == "settings",
-        keep=bench.optional("keep", partial(_kept, bench.scope, parts, instruments, reader.blur), None),
+        keep=reader.optional("keep", partial(_kept, reader.scope, parts, instruments, measured.blur), None),
         absorb=bool(detector.absorb),
-        sheet=read_sheet(bench),
-        blur=reader.blur,
-        readout=bench.optional("readout_error", partial(_readout, bench.scope, instruments), None),
+        electronics=read_electronics(reader),
+        blur=measured.blur,
+        readout=reader.optional("readout_error", partial(_readout, reader.scope, instruments), None),
     )
-    return meter if detector.pointer is None else with_pointer(meter, bench, detector.pointer)
+    return meter if detector.pointer is None else with_pointer(meter, reader, detector.pointer)
 
 
 def _readout(scope: Scope, instruments: list[Instrument], given: object) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from simulator.clocks.ticks import PER_SECOND
 from simulator.errors import ScenarioError, quote
 from simulator.experiment.devices import SCALAR, key
-from simulator.experiment.reader import Workbench
+from simulator.experiment.reader import DeviceReader
 from simulator.language.constant.scope import Scope
 
 # One dark click a tick is the most that whole ticks can tell apart.
@@ -19,7 +19,7 @@ LINKING_KEYS = ("dead_time", "dark_rate")
 
 
 @dataclass(eq=False, kw_only=True)
-class Electronics:
+class ElectronicsKeys:
     efficiency: object = key(SCALAR, "The chance that a result is recorded. Default 1.")
     dead_time: object = key(SCALAR, "How long after a recorded click no other is recorded.")
     dark_rate: object = key(SCALAR, "The rate of dark clicks, such as 100 Hz.")
@@ -36,7 +36,7 @@ class Links(NamedTuple):
 
 
 @dataclass(frozen=True)
-class DataSheet:
+class Electronics:
     """Times are in ticks, and `dark_rate` is per tick."""
 
     efficiency: float = 1.0
@@ -63,13 +63,13 @@ class DataSheet:
         return Links(hides, shares, memory + ends[-1] - ends[0] if hides or memory > closest else 0)
 
 
-def read_sheet(bench: Workbench) -> DataSheet:
-    return DataSheet(
-        bench.optional("efficiency", bench.fraction, 1.0),
-        bench.optional("dead_time", bench.scope.ticks, 0),
-        bench.optional("dark_rate", partial(_dark_rate, bench.scope), 0.0),
-        bench.optional("window", partial(_window, bench.scope), DataSheet.window),
-        bench.optional("jitter", bench.scope.ticks, 0),
+def read_electronics(reader: DeviceReader) -> Electronics:
+    return Electronics(
+        reader.optional("efficiency", reader.fraction, 1.0),
+        reader.optional("dead_time", reader.scope.ticks, 0),
+        reader.optional("dark_rate", partial(_dark_rate, reader.scope), 0.0),
+        reader.optional("window", partial(_window, reader.scope), Electronics.window),
+        reader.optional("jitter", reader.scope.ticks, 0),
     )
 
 

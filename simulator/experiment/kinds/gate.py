@@ -11,9 +11,9 @@ from simulator.clocks.ticks import PER_SECOND, format_ticks
 from simulator.errors import ScenarioError, at, doubt, listing, unwarned, warn
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.devices import ARRAY, Stage, key
-from simulator.experiment.reader import Kind, Workbench
+from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.extents import Extent
-from simulator.language.feedback import Steering, steering
+from simulator.language.feedback import FeedbackOperator, feedback_operator
 from simulator.language.trees.nodes import Call
 from simulator.language.trees.parser import parse
 from simulator.quantum import oscillator, spectra, validity
@@ -35,7 +35,7 @@ class Gate(Stage):
 
 
 @dataclass(eq=False)
-class Evolver(Apparatus):
+class FixedGate(Apparatus):
     unitary: np.ndarray
 
     @cached_property
@@ -44,12 +44,12 @@ class Evolver(Apparatus):
 
 
 @dataclass(eq=False)
-class Steered(Apparatus):
+class FeedbackGate(Apparatus):
     """A gate that reads results. Its operator, given under `main_key`, is a function of its controls."""
 
     main_key: str
     dimension: int
-    steering: Steering
+    operator: FeedbackOperator
 
     def unitaries(self, controls: np.ndarray) -> np.ndarray:
         """For each case of `controls[control, case]`."""
@@ -70,7 +70,7 @@ class Steered(Apparatus):
 
     def _operators(self, controls: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            operators = self.steering.operators(controls)
+            operators = self.operator.operators(controls)
         if operators.shape[1:] != (self.dimension,) * 2:
             found = "×".join(map(str, operators.shape[1:])) or "a number"
             raise ScenarioError(
@@ -106,56 +106,56 @@ def _largest(operators: np.ndarray) -> np.ndarray:
     return np.abs(operators).max(axis=(1, 2))
 
 
-def _build(bench: Workbench[Gate]) -> Evolver | Steered:
-    gate, duration = bench.device, bench.duration()
-    with at(main := bench.main_key(GATE.main_keys)):
+def _build(reader: DeviceReader[Gate]) -> FixedGate | FeedbackGate:
+    gate, duration = reader.device, reader.duration()
+    with at(main := reader.main_key(GATE.main_keys)):
         if main == "hamiltonian" and gate.duration is None:
             warn("the gate has no `duration`, so it does nothing.")
-        if steered := steering(getattr(gate, main), bench.scope, bench.devices):
-            built = Steered(gate, bench.particles, duration, main, bench.dimension, steered)
+        if feedback := feedback_operator(getattr(gate, main), reader.scope, reader.devices):
+            built = FeedbackGate(gate, reader.particles, duration, main, reader.dimension, feedback)
             # Any small controls will do to see on which levels it acts.
             with suppress(ScenarioError), unwarned():
-                if _oscillator_sizes(bench, getattr(gate, main)):
-                    built.cut = _cut(bench, built.unitaries(np.full((len(steered.controls), 1), 0.1))[0])
+                if _oscillator_sizes(reader, getattr(gate, main)):
+                    built.cut = _cut(reader, built.unitaries(np.full((len(feedback.controls), 1), 0.1))[0])
             return built
         if gate.unitary is not None:
-            unitary = validity.unitary(bench.operator(gate.unitary, is_decomposed=False), bench.precision)
-            cut = _cut(bench, unitary)
+            unitary = validity.unitary(reader.operator(gate.unitary, is_decomposed=False), reader.precision)
+            cut = _cut(reader, unitary)
         else:
-            hamiltonian, seconds = bench.operator(gate.hamiltonian), duration / PER_SECOND
-            unitary, rate = spectra.evolution(hamiltonian, seconds, bench.precision)
+            hamiltonian, seconds = reader.operator(gate.hamiltonian), duration / PER_SECOND
+            unitary, rate = spectra.evolution(hamiltonian, seconds, reader.precision)
             cut = None
-            if (edge := oscillator.edge_of_cut([hamiltonian], bench.shape)).any():
+            if (edge := oscillator.edge_of_cut([hamiltonian], reader.shape)).any():
                 energies, kets = np.linalg.eigh(hamiltonian)
                 cut = oscillator.Cut(edge, energies * seconds, kets)
             if gate.duration is not None:
-                asked = bench.scope.seconds(gate.duration)
-                check_turn(rate, asked, duration, bench.visits, lacks_unit(bench, [gate.hamiltonian]))
-    return Evolver(gate, bench.particles, duration, unitary, cut=cut)
+                asked = reader.scope.seconds(gate.duration)
+                check_turn(rate, asked, duration, reader.visits, lacks_unit(reader, [gate.hamiltonian]))
+    return FixedGate(gate, reader.particles, duration, unitary, cut=cut)
 
 
-def _cut(bench: Workbench[Gate], unitary: np.ndarray) -> oscillator.Cut | None:
+def _cut(reader: DeviceReader[Gate], unitary: np.ndarray) -> oscillator.Cut | None:
     """A unitary does not show what generated it, so oscillators are known by the functions in its expression."""
     sizes = _oscillator_sizes(
-        bench, bench.device.unitary if bench.device.hamiltonian is None else bench.device.hamiltonian
+        reader, reader.device.unitary if reader.device.hamiltonian is None else reader.device.hamiltonian
     )
-    edge = oscillator.top_levels(unitary, bench.shape, sizes) if sizes else np.zeros(0)
+    edge = oscillator.top_levels(unitary, reader.shape, sizes) if sizes else np.zeros(0)
     return oscillator.Cut(edge) if edge.any() else None
 
 
-def _oscillator_sizes(bench: Workbench[Gate], given: object) -> set[int]:
-    if not isinstance(given, str) or bench.dimension < 3:
+def _oscillator_sizes(reader: DeviceReader[Gate], given: object) -> set[int]:
+    if not isinstance(given, str) or reader.dimension < 3:
         return set()
     sizes = set()
-    for node in bench.scope.with_definitions(parse(given)):
+    for node in reader.scope.with_definitions(parse(given)):
         if isinstance(node, Call) and node.function in ("displace", "create", "destroy") and node.arguments:
             with suppress(ScenarioError):
-                sizes.add(bench.scope.evaluate(node.arguments[0]).whole())
+                sizes.add(reader.scope.evaluate(node.arguments[0]).whole())
     return sizes
 
 
-def lacks_unit(bench: Workbench, operators: Iterable[object]) -> bool:
-    return not any(value.time or value.timed for value in map(bench.value, operators))
+def lacks_unit(reader: DeviceReader, operators: Iterable[object]) -> bool:
+    return not any(value.time or value.timed for value in map(reader.value, operators))
 
 
 def is_idle(rate: float, seconds: float, has_no_unit: bool) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from simulator.errors import ScenarioError, at, listing, quote, suggest
-from simulator.experiment.reader import Workbench
+from simulator.experiment.reader import DeviceReader
 from simulator.language.registers import SETTING
 from simulator.quantum import spectra, validity
 from simulator.quantum.instruments import Instrument, Kraus, Outcome, unsharp
@@ -21,8 +21,8 @@ _IN_A_SETTING = ("observable", "kraus", "effects")
 class InstrumentReader:
     """`blur` is how far single precision may have moved the values."""
 
-    def __init__(self, bench: Workbench, absorbs: bool, sharpness: object) -> None:
-        self.bench = bench
+    def __init__(self, reader: DeviceReader, absorbs: bool, sharpness: object) -> None:
+        self.reader = reader
         self.absorbs = absorbs
         self.sharpness = sharpness
         self.blur = 0.0
@@ -53,7 +53,7 @@ class InstrumentReader:
         return self._blunted(mains[0], instrument, self.sharpness)
 
     def _instrument(self, main: str, given: object, *key: str | int) -> Instrument:
-        self.bench.precision = 0.0
+        self.reader.precision = 0.0
         with at(*key):
             if main == "observable":
                 return spectra.spectral({"": self._observable(given)})
@@ -62,14 +62,14 @@ class InstrumentReader:
             return self._composite(given) if main == "observables" else self._general(given, main == "effects")
 
     def _observable(self, given: object, *key: str) -> spectra.Observable:
-        bench = self.bench
+        reader = self.reader
         with at(*key):
-            bench.precision = 0.0
-            observable = spectra.observable(operator := bench.operator(given), bench.precision)
+            reader.precision = 0.0
+            observable = spectra.observable(operator := reader.operator(given), reader.precision)
             self.blur = max(self.blur, observable.blur)
-            if not bench.precision and isinstance(given, list | tuple) and len(operator) <= LARGEST_TYPED:
+            if not reader.precision and isinstance(given, list | tuple) and len(operator) <= LARGEST_TYPED:
                 spectra.warn_of_split_values(observable, validity.TYPED)
-            elif not bench.precision and not isinstance(given, str) and _fits_single_precision(operator):
+            elif not reader.precision and not isinstance(given, str) and _fits_single_precision(operator):
                 spectra.warn_of_split_values(observable, ONCE_SINGLE)
             return observable
 
@@ -80,18 +80,18 @@ class InstrumentReader:
         return spectra.spectral({part: self._observable(each, part) for part, each in given.items()})
 
     def _general(self, given: Mapping, are_effects: bool) -> Instrument:
-        bench, operators = self.bench, {}
+        reader, operators = self.reader, {}
         for label, each in given.items():
             with at(str(label)):
-                value = float(bench.scope.value(label).real()) + 0.0
+                value = float(reader.scope.value(label).real()) + 0.0
                 if value in operators:
                     raise ScenarioError(f"the value {value:g} is given twice. Give it a list of operators instead.")
-                own = [bench.operator(each)] if are_effects else bench.operators(each)
-                own = [validity.rank_one(it, bench.precision) for it in own] if self.absorbs else own
-                operators[value] = [validity.root_of_effect(own[0], bench.precision)] if are_effects else own
+                own = [reader.operator(each)] if are_effects else reader.operators(each)
+                own = [validity.rank_one(it, reader.precision) for it in own] if self.absorbs else own
+                operators[value] = [validity.root_of_effect(own[0], reader.precision)] if are_effects else own
         values = sorted(operators)
         stacked = np.array([operator for value in values for operator in operators[value]])
-        complete = validity.complete(stacked, bench.precision, "the effects" if are_effects else "K†K")
+        complete = validity.complete(stacked, reader.precision, "the effects" if are_effects else "K†K")
         return Kraus([(value,) for value in values for _ in operators[value]], complete)
 
     def _blunted(self, main: str, instrument: Instrument, sharpness: object) -> Instrument:
@@ -101,7 +101,7 @@ class InstrumentReader:
             if main in ("kraus", "effects") or len(instrument.outcomes) != 2:
                 found = f"`{main}`" if main in ("kraus", "effects") else f"{len(instrument.outcomes)} outcomes"
                 raise ScenarioError(f"sharpness needs an observable with two outcomes, but this detector has {found}.")
-            return unsharp(instrument, self.bench.value(sharpness).fraction())
+            return unsharp(instrument, self.reader.value(sharpness).fraction())
 
 
 def _fits_single_precision(operator: np.ndarray) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from simulator.errors import ScenarioError, listing
 from simulator.experiment.apparatus import Apparatus, Draw
-from simulator.experiment.kinds.electronics import DataSheet
+from simulator.experiment.kinds.electronics import Electronics
 from simulator.language.registers import NO_RESULT, SETTING, CodedRegister, Register, code_type_of
 from simulator.quantum.instruments import Instrument, Outcome
 from simulator.quantum.selection import intervals
@@ -37,7 +37,7 @@ class Meter(Apparatus):
     has_settings: bool = False
     keep: set[Outcome] | None = None
     absorb: bool = False
-    sheet: DataSheet = field(default_factory=DataSheet)
+    electronics: Electronics = field(default_factory=Electronics)
     blur: float = 0.0
     readout: np.ndarray | None = None
 
@@ -129,7 +129,7 @@ class Meter(Apparatus):
             yield Draw("setting", "the setting of {}", at_start=True)
         if self.readout is not None:
             yield Draw("readout", "what {} records")
-        if 0 < self.sheet.efficiency < 1:
+        if 0 < self.electronics.efficiency < 1:
             yield Draw("efficiency", "whether {} clicks")
 
     def conformed_to(self, first: Apparatus) -> Apparatus:

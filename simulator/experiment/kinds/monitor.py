@@ -12,7 +12,7 @@ from simulator.errors import ScenarioError, at, doubt, quote, warn
 from simulator.experiment.apparatus import Apparatus, Draw
 from simulator.experiment.devices import ARRAY, OPERATORS, SCALAR, Stage, key
 from simulator.experiment.kinds.gate import check_turn, is_idle, lacks_unit
-from simulator.experiment.reader import Kind, Workbench
+from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.extents import Extent
 from simulator.language.registers import RealRegister, Register
 from simulator.quantum import spectra, validity
@@ -93,40 +93,40 @@ class JumpMeter(Apparatus):
         return ScenarioError(problem, self.key)
 
 
-def _build(bench: Workbench[Monitor]) -> JumpMeter:
-    monitor, duration = bench.device, bench.duration()
+def _build(reader: DeviceReader[Monitor]) -> JumpMeter:
+    monitor, duration = reader.device, reader.duration()
     if monitor.duration is None:
         raise ScenarioError("a monitor needs a `duration`, for which it watches.")
     with at("jumps"):
-        jumps = {name: _operator(bench, it, name, duration) for name, it in sorted(_named(monitor.jumps).items())}
+        jumps = {name: _operator(reader, it, name, duration) for name, it in sorted(_named(monitor.jumps).items())}
     with at("losses"):
-        losses = [_operator(bench, it, place, duration) for place, it in enumerate(_listed(bench, monitor.losses))]
+        losses = [_operator(reader, it, place, duration) for place, it in enumerate(_listed(reader, monitor.losses))]
     if not (jumps or losses):
         raise ScenarioError("a monitor needs `jumps` or `losses`. For a Hamiltonian alone, use a gate.")
-    hamiltonian = np.zeros((bench.dimension,) * 2, complex)
+    hamiltonian = np.zeros((reader.dimension,) * 2, complex)
     with at("hamiltonian"):
         if monitor.hamiltonian is not None and not (
             isinstance(monitor.hamiltonian, int | float) and not monitor.hamiltonian
         ):
-            operator = bench.operator(monitor.hamiltonian)
-            hamiltonian = validity.hermitian(operator, "A Hamiltonian must equal its adjoint.", bench.precision)
+            operator = reader.operator(monitor.hamiltonian)
+            hamiltonian = validity.hermitian(operator, "A Hamiltonian must equal its adjoint.", reader.precision)
             check_turn(
                 float(np.ptp(spectra.eigen(hamiltonian)[0])),
-                bench.scope.seconds(monitor.duration),
+                reader.scope.seconds(monitor.duration),
                 duration,
-                bench.visits,
-                lacks_unit(bench, [monitor.hamiltonian]),
+                reader.visits,
+                lacks_unit(reader, [monitor.hamiltonian]),
             )
     unravelling = Unravelling(hamiltonian, np.array([*jumps.values(), *losses]), duration / PER_SECOND)
     with at("jumps" if jumps else "losses"):
-        given = list(_named(monitor.jumps).values()) or _listed(bench, monitor.losses)
-        _check_rates(list(jumps.values()) or losses, duration / PER_SECOND * bench.visits, lacks_unit(bench, given))
+        given = list(_named(monitor.jumps).values()) or _listed(reader, monitor.losses)
+        _check_rates(list(jumps.values()) or losses, duration / PER_SECOND * reader.visits, lacks_unit(reader, given))
     usual = _usual_jumps(unravelling)
-    bench.scope.allowance.multiply(bench.dimension, 8 * unravelling.levels)
-    bench.scope.allowance.hold(bench.dimension**2 * unravelling.levels)
-    edge = edge_of_cut([hamiltonian, *unravelling.operators], bench.shape)
-    efficiency = bench.optional("efficiency", bench.fraction, 1.0)
-    return JumpMeter(monitor, bench.particles, duration, unravelling, tuple(jumps), efficiency, edge, usual)
+    reader.scope.allowance.multiply(reader.dimension, 8 * unravelling.levels)
+    reader.scope.allowance.hold(reader.dimension**2 * unravelling.levels)
+    edge = edge_of_cut([hamiltonian, *unravelling.operators], reader.shape)
+    efficiency = reader.optional("efficiency", reader.fraction, 1.0)
+    return JumpMeter(monitor, reader.particles, duration, unravelling, tuple(jumps), efficiency, edge, usual)
 
 
 def _named(given: object) -> dict[str, object]:
@@ -142,17 +142,17 @@ def _named(given: object) -> dict[str, object]:
     return dict(given or {})
 
 
-def _listed(bench: Workbench, given: object) -> Sequence[object]:
+def _listed(reader: DeviceReader, given: object) -> Sequence[object]:
     if given is None or isinstance(given, list | tuple):
         return given or ()
-    if (value := bench.value(given)).rank != 3:
+    if (value := reader.value(given)).rank != 3:
         raise ScenarioError(f"expected a list of operators, as in [sqrt(kappa) * Z], found {value.describe()}.")
     return list(value.array)
 
 
-def _operator(bench: Workbench, given: object, label: str | int, duration: int) -> np.ndarray:
+def _operator(reader: DeviceReader, given: object, label: str | int, duration: int) -> np.ndarray:
     with at(label):
-        operator, power = bench.operator(given), bench.value(given).time
+        operator, power = reader.operator(given), reader.value(given).time
         size, is_rooted = (
             validity.largest(operator),
             power == -0.5 or "sqrt" in str(given if isinstance(given, str) else ""),

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.errors import ScenarioError, at, quote
 from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.reader import Workbench
+from simulator.experiment.reader import DeviceReader
 from simulator.language.extents import Extent
 from simulator.language.registers import RealRegister, Register
 from simulator.quantum.instruments import Projective
@@ -39,14 +39,14 @@ class Pointer(Meter):
         return RealRegister(self.name, visits, self.fields, visits > 1, extents)
 
 
-def with_pointer(meter: Meter, bench: Workbench, given: object) -> Pointer:
+def with_pointer(meter: Meter, reader: DeviceReader, given: object) -> Pointer:
     with at("pointer"):
         for key, reason in _NOT_WITH_A_POINTER.items():
-            if (found := getattr(bench.device, key)) is not None and found is not False:
+            if (found := getattr(reader.device, key)) is not None and found is not False:
                 raise ScenarioError(f"a pointer cannot have `{key}`. {reason}")
         if meter.parts != ("",) or not all(isinstance(it, Projective) for it in meter.instruments):
             raise ScenarioError("a pointer needs an `observable`, or `settings` that are plain observables.")
-        if not (sigma := float(bench.scope.value(given).real())) > 0:
+        if not (sigma := float(reader.scope.value(given).real())) > 0:
             raise ScenarioError(f"expected a width σ above 0, found {quote(given)}. For a sharp result, leave it out.")
         pointer = Pointer(**{field.name: getattr(meter, field.name) for field in fields(meter)}, sigma=sigma)
         if (largest := max(np.abs(values).max() for values in pointer.eigenvalues)) * CELLS_IN_SIGMA > 2**50 * sigma:

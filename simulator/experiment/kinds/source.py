@@ -10,7 +10,7 @@ from simulator import limits
 from simulator.errors import ScenarioError, at, listing
 from simulator.experiment.apparatus import Apparatus, Draw
 from simulator.experiment.devices import ARRAY, SCALAR, Device, key
-from simulator.experiment.reader import Kind, Workbench
+from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.constant.arrays import factor_dimensions
 from simulator.language.constant.scope import Scope
 from simulator.quantum import spectra, validity
@@ -61,16 +61,16 @@ def source_dimensions(source: Source, particles: Particles, scope: Scope) -> lis
     return dimensions
 
 
-def _build(bench: Workbench[Source]) -> Emitter:
-    source = bench.device
-    with at(bench.main_key(SOURCE.main_keys)):
-        value = bench.scope.value(source.state)
+def _build(reader: DeviceReader[Source]) -> Emitter:
+    source = reader.device
+    with at(reader.main_key(SOURCE.main_keys)):
+        value = reader.scope.value(source.state)
         array = value.operator() if value.rank == 2 else value.state()
-        bench.check_size(source.state, len(array), "Check the source's `particles` and `dimension`.")
-        bench.afford(array)
+        reader.check_size(source.state, len(array), "Check the source's `particles` and `dimension`.")
+        reader.afford(array)
         is_mixed = value.rank == 2
         weights, states = spectra.mixture(array, value.precision) if is_mixed else ([1.0], [validity.normalised(array)])
-    return Emitter(source, bench.particles, 0, bench.optional("at", bench.scope.ticks, 0), weights, states)
+    return Emitter(source, reader.particles, 0, reader.optional("at", reader.scope.ticks, 0), weights, states)
 
 
 SOURCE: Kind[Source] = Kind(Source, "Devices that make particles.", ("state",), _build)

@@ -10,7 +10,7 @@ from simulator import limits
 from simulator.errors import ScenarioError, at, listing, quote, suggest, warn
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.devices import ARRAY, NAME, SCALAR, Device, key
-from simulator.experiment.reader import Kind, Workbench
+from simulator.experiment.reader import DeviceReader, Kind
 from simulator.experiment.steps import Step
 from simulator.language.extents import ANYTHING, Extent
 from simulator.language.registers import RealRegister, Register
@@ -95,25 +95,25 @@ def watched(watch: Watch, seats: Mapping[str, Particles], dimensions: Mapping[st
     return after, particles
 
 
-def _build(bench: Workbench[Watch]) -> Watcher:
-    watch, shape = bench.device, tuple(bench.shape)
+def _build(reader: DeviceReader[Watch]) -> Watcher:
+    watch, shape = reader.device, tuple(reader.shape)
     if isinstance(watch, StateWatch):
-        return Watcher(watch, bench.particles, 0, shape)
-    with at(main := bench.main_key(WATCH.main_keys)):
+        return Watcher(watch, reader.particles, 0, shape)
+    with at(main := reader.main_key(WATCH.main_keys)):
         if main == "entropy":
-            if (order := float(bench.scope.value(watch.entropy).real())) < 0:
+            if (order := float(reader.scope.value(watch.entropy).real())) < 0:
                 raise ScenarioError(
                     f"an order cannot be negative, but this is {order:g}. Write 1 for von Neumann's, or 2."
                 )
             return Watcher(
-                watch, bench.particles, 0, shape, order=order, extent=Extent(0.0, math.log2(bench.dimension))
+                watch, reader.particles, 0, shape, order=order, extent=Extent(0.0, math.log2(reader.dimension))
             )
-        limits.check_operator_dimension(bench.dimension)
+        limits.check_operator_dimension(reader.dimension)
         advice = "Its expectation value would be complex. Watch (A + dagger(A))/2 and (A - dagger(A))/2j instead."
-        operator = validity.hermitian(bench.operator(watch.expectation), advice, bench.precision)
+        operator = validity.hermitian(reader.operator(watch.expectation), advice, reader.precision)
         values, kets, offset = spectra.eigen(operator)
     extent = Extent(float(values[0] + offset), float(values[-1] + offset))
-    return Watcher(watch, bench.particles, 0, shape, operator, (values + offset, kets), extent=extent)
+    return Watcher(watch, reader.particles, 0, shape, operator, (values + offset, kets), extent=extent)
 
 
 WATCH: Kind[Watch] = Kind(

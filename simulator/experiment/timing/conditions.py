@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from simulator.errors import ScenarioError, at
 from simulator.experiment.devices import Stage
-from simulator.experiment.kinds.gate import Steered
+from simulator.experiment.kinds.gate import FeedbackGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.steps import Chance, Step
 from simulator.experiment.timing.precedence import Precedence
@@ -31,10 +31,10 @@ def bind_conditions(steps: Sequence[Step], binder: Binder, order: Precedence) ->
                 if isinstance(step.choose, float) and not math.isnan(step.choose):
                     apparatus.setting(step.choose)
                 yield step, step.choose
-    if isinstance(apparatus, Steered):
+    if isinstance(apparatus, FeedbackGate):
         with at(*apparatus.key, apparatus.main_key):
             for step in steps:
-                step.controls = tuple(_number(binder, node, step, order) for node in apparatus.steering.controls)
+                step.controls = tuple(_number(binder, node, step, order) for node in apparatus.operator.controls)
                 yield from ((step, control) for control in step.controls)
             apparatus.check([binder.algebra.extent(control) for control in steps[-1].controls], len(steps))
     for name in device.reads():

@@ -22,9 +22,9 @@ class Dependence:
 
 def dependence_of(visits: Mapping[str, list[Step]], steps: Sequence[Step], period: int) -> Dependence:
     links = {
-        meter: meter.sheet.links([step.end for step in own], period)
+        meter: meter.electronics.links([step.end for step in own], period)
         for own in visits.values()
-        if own and isinstance(meter := own[0].apparatus, Meter) and meter.sheet.has_memory
+        if own and isinstance(meter := own[0].apparatus, Meter) and meter.electronics.has_memory
     }
     dead = {meter.name: meter for meter, link in links.items() if link.hides}
     sharing = frozenset(meter.name for meter, link in links.items() if link.shares_within_trial)

@@ -24,7 +24,7 @@ class Stop(NamedTuple):
 
 
 @dataclass
-class Walk:
+class PathWalk:
     """Along one path."""
 
     binder: Binder

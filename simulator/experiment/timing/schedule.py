@@ -9,7 +9,7 @@ from simulator.errors import Key, ScenarioError, listing, quote
 from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.steps import Step
 from simulator.experiment.timing.conditions import bind_conditions
-from simulator.experiment.timing.loops import Walk
+from simulator.experiment.timing.loops import PathWalk
 from simulator.experiment.timing.paths import Route
 from simulator.experiment.timing.precedence import Precedence
 from simulator.language.binding import Binder
@@ -46,7 +46,7 @@ def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], bi
     for particle, route in routes.items():
         coming = {name: iter(visits[name]) for name in route.visits}
         previous, awaited = None, set[Apply]()
-        for flight, name, guards, conditions in Walk(binder, partial(order.places, particle)).stops(route):
+        for flight, name, guards, conditions in PathWalk(binder, partial(order.places, particle)).stops(route):
             step = next(coming[name])
             step.guards += guards
             places.setdefault(step, (particle, len(places)))

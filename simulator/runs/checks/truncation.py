@@ -5,7 +5,7 @@ from functools import partial
 
 from simulator.engines.events.engine import Events
 from simulator.engines.events.trial import Event
-from simulator.engines.protocol import Stretch
+from simulator.engines.protocol import TrialRange
 from simulator.errors import located, unwarned
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.plan import Plan
@@ -31,7 +31,7 @@ def warn_of_truncation(plan: Plan, seed: int, first: int, trials: int) -> None:
     count = max(1, min(trials, MOST_TRIALS, int(MOST_SECONDS / engine.seconds(plan, 1))))
     with located(plan.description.locator):
         with unwarned():
-            stretch = Stretch(plan, seed, first, first, count, count)
-            deque(engine.run(stretch, partial(Records.blank, plan.registers)), maxlen=0)
+            asked = TrialRange(plan, seed, first, first, count, count)
+            deque(engine.run(asked, partial(Records.blank, plan.registers)), maxlen=0)
         for gate in reached.values():
             gate.warn_of_cut()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simulator.errors import ScenarioError, WorkerError, quote, require_extra, warn
-from simulator.runs.jobs import Job, Piece
+from simulator.runs.jobs import ChunkResult, Job
 from simulator.runs.workers.executors import Submit, sending
 
 CONNECTION_SECONDS = 10
@@ -35,7 +35,7 @@ class Cluster:
             with suppress(Exception):
                 executor.shutdown(wait=False)
 
-    def result(self, future: Future[Piece]) -> Piece:
+    def result(self, future: Future[ChunkResult]) -> ChunkResult:
         deserted = None
         while not wait([future], timeout=1).done:
             if self._has_workers():

@@ -18,10 +18,10 @@ from functools import cache, lru_cache
 import cloudpickle
 
 from simulator.errors import each_warning_once
-from simulator.runs.jobs import Job, Piece
+from simulator.runs.jobs import ChunkResult, Job
 
 # Starts a task: the position of its job, its first trial and its count.
-Submit = Callable[[int, int, int], Future[Piece]]
+Submit = Callable[[int, int, int], Future[ChunkResult]]
 
 _inherited_jobs: Sequence[Job] = ()
 
@@ -55,7 +55,7 @@ def threads(jobs: Sequence[Job], workers: int) -> Iterator[Submit]:
         executor.shutdown(cancel_futures=True)
 
 
-def _threads_task(job: Job, first: int, count: int) -> Piece:
+def _threads_task(job: Job, first: int, count: int) -> ChunkResult:
     # A warning that it holds must not yet count as given.
     with each_warning_once():
         return job.task(first, count)
@@ -77,7 +77,7 @@ def forked_processes(jobs: Sequence[Job], workers: int) -> Iterator[Submit]:
             raise
 
 
-def _inherited_task(job: int, first: int, count: int) -> Piece:
+def _inherited_task(job: int, first: int, count: int) -> ChunkResult:
     piece, store = _inherited_jobs[job].task(first, count), _inherited_jobs[job].store
     if store and store.is_shared and piece.records:
         store.fill(piece.records)
@@ -102,7 +102,7 @@ def sending(executor: Executor, jobs: Sequence[Job]) -> Submit:
     return lambda job, first, count: executor.submit(_sent_task, pickled(job), first, count)
 
 
-def _sent_task(pickled: bytes, first: int, count: int) -> Piece:
+def _sent_task(pickled: bytes, first: int, count: int) -> ChunkResult:
     return _unpickled(pickled).task(first, count)
 
 

@@ -10,7 +10,7 @@ from simulator.engines.blas import one_thread
 from simulator.errors import WorkerError, repeat_warning, warn
 from simulator.results.records import Records, split
 from simulator.results.threads import in_order
-from simulator.runs.jobs import Job, Piece
+from simulator.runs.jobs import ChunkResult, Job
 from simulator.runs.workers import executors
 from simulator.runs.workers.cluster import Cluster
 
@@ -35,7 +35,7 @@ def _seconds(work: Sequence[Work]) -> float:
     return sum(job.seconds(count) for job, _, count in work)
 
 
-class Crew(NamedTuple):
+class LocalWorkers(NamedTuple):
     """Workers on this machine, and what starts them."""
 
     workers: int
@@ -46,12 +46,12 @@ class Crew(NamedTuple):
         return self.workers > 1 and self.start is executors.forked_processes
 
 
-def local_crew(work: Sequence[Work], asked: int | None) -> Crew:
+def local_workers(work: Sequence[Work], asked: int | None) -> LocalWorkers:
     """As many as were asked for, or else all cores where that pays, but no more than there can be tasks."""
     plan, seconds, can_fork = work[0].job.plan, _seconds(work), executors.can_fork()
     processes = executors.forked_processes if can_fork else executors.fresh_processes
     if not executors.may_have_children():
-        return Crew(1, processes)
+        return LocalWorkers(1, processes)
     # Each worker holds its own states.
     is_alone = plan.adapts or asked or seconds <= min(THREADS_PAY, FORKS_PAY)
     most = 1 if is_alone else min(executors.cores(), max(1, 2**22 // plan.largest_system))
@@ -61,8 +61,8 @@ def local_crew(work: Sequence[Work], asked: int | None) -> Crew:
         if workers <= MOST_THREADS:
             processes_pay = not work[0].job.keeps_records and seconds > (FORKS_WIN if can_fork else FRESH_PROCESSES_WIN)
         if not processes_pay and (asked or 0) <= MOST_THREADS:
-            return Crew(min(workers, MOST_THREADS) if asked or seconds > THREADS_PAY else 1, executors.threads)
-    return Crew(workers if asked or processes_pay else 1, processes)
+            return LocalWorkers(min(workers, MOST_THREADS) if asked or seconds > THREADS_PAY else 1, executors.threads)
+    return LocalWorkers(workers if asked or processes_pay else 1, processes)
 
 
 def threads_for(records: Records, asked: int | None) -> int:
@@ -72,13 +72,13 @@ def threads_for(records: Records, asked: int | None) -> int:
     return max(1, min(asked or executors.cores(), MOST_THREADS))
 
 
-def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = None) -> Iterator[Piece]:
+def spread(work: Sequence[Work], workers: int | None, cluster: Cluster | None = None) -> Iterator[ChunkResult]:
     jobs = [job for job, _, _ in work]
     for job, first, _ in work:
         if cluster is None:
             job.engine.prepare()
         warn_of_look_back(job, first)
-    workers, start = local_crew(work, workers)
+    workers, start = local_workers(work, workers)
     workers = cluster.workers if cluster else workers
     if (cluster is None and workers == 1) or any(_must_run_in_order(*each) for each in work):
         for job, first, count in work:
@@ -132,7 +132,7 @@ def _must_run_in_order(job: Job, first: int, count: int) -> bool:
     return any(it - job.restart(it) > min(job.chunk, count // 2) for it in (first, first + count - 1))
 
 
-def _unless_lost(pieces: Iterator[Piece]) -> Iterator[Piece]:
+def _unless_lost(pieces: Iterator[ChunkResult]) -> Iterator[ChunkResult]:
     try:
         yield from pieces
     except Exception as error:

@@ -42,19 +42,19 @@ class Followed(NamedTuple):
 def entering(systems: Systems, bundle: Bundle, targets: Particles) -> Entering:
     bundle = systems.narrowed(bundle)
     trials = np.arange(len(bundle.ray)) if bundle.mask is None else np.flatnonzero(bundle.mask)
-    states, ray = systems.atlas.states(bundle.rays), bundle.ray[trials]
+    states, ray = systems.tables.states(bundle.rays), bundle.ray[trials]
     xi = np.minimum((systems.phases(bundle.stamps)[trials] + _turns(states)[ray] + NUDGE) % 1, BELOW_ONE)
-    return Entering(trials, systems.atlas.as_blocks(states, bundle.rays.particles, targets), ray, xi)
+    return Entering(trials, systems.tables.as_blocks(states, bundle.rays.particles, targets), ray, xi)
 
 
 def leaving(
     systems: Systems, bundle: Bundle, targets: Particles, trials: np.ndarray, after: np.ndarray, stamps: np.ndarray
 ) -> None:
     """Each trial's stamp is its reading less the phase that its state happens to have."""
-    states = systems.atlas.as_states(after, bundle.rays.particles, targets)
+    states = systems.tables.as_states(after, bundle.rays.particles, targets)
     ray, phases = np.zeros(len(bundle.ray), INDEX), np.zeros(len(bundle.ray))
     ray[trials], phases[trials] = np.arange(len(trials)), stamps - _turns(states)
-    systems.put(Bundle(systems.atlas.of_states(bundle.rays.particles, states)[0], ray, (phases,), bundle.mask))
+    systems.put(Bundle(systems.tables.of_states(bundle.rays.particles, states)[0], ray, (phases,), bundle.mask))
 
 
 def _turns(states: np.ndarray) -> np.ndarray:

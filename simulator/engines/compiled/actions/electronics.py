@@ -14,7 +14,7 @@ from simulator.results.records import Records
 IDLE = -1
 
 
-class Counter:
+class ClickCounter:
     """Dark clicks and dead time, applied to results that have had everything else."""
 
     def __init__(self, plan: Plan, meter: Meter, seed: int, trial: int) -> None:
@@ -27,14 +27,14 @@ class Counter:
 
     def counted(self, ticks: np.ndarray, codes: np.ndarray, settings: np.ndarray) -> np.ndarray:
         """The recorded codes of steps in order of time. A step whose setting is IDLE has no result."""
-        meter, sheet = self.meter, self.meter.sheet
+        meter, electronics = self.meter, self.meter.electronics
         real = (codes > 0) & (codes < meter.first_codes[-1])
         recorded = real.copy()
-        dead_time = sheet.dead_time if meter.name in self.plan.dependence.dead else 0
+        dead_time = electronics.dead_time if meter.name in self.plan.dependence.dead else 0
         readings, state, recent, done = np.full(len(ticks), -1.0), self._state.copy(), self._recent, 0
         while done < len(ticks):
             steps = ticks[done:], recorded[done:], readings[done:]
-            recent = trial_kernels.count_clicks(self._darks, sheet.window, dead_time, *steps, state, recent)
+            recent = trial_kernels.count_clicks(self._darks, electronics.window, dead_time, *steps, state, recent)
             done += state[-1]
         if dead_time:
             self._state, self._recent = state, recent

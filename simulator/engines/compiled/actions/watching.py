@@ -23,14 +23,14 @@ def watched_values(systems: Systems, watcher: Watcher, mask: Mask, rows: list[np
 
 def _by_ray(systems: Systems, watcher: Watcher, bundle: Bundle, is_whole: bool) -> tuple[np.ndarray, np.ndarray]:
     """What each ray gives, and the ray of each trial."""
-    atlas, rays, share = systems.atlas, bundle.rays, share_of(watcher.particles, bundle.rays.particles)
+    tables, rays, share = systems.tables, bundle.rays, share_of(watcher.particles, bundle.rays.particles)
     if not rays.listed:
         bundle = systems.worked_out(bundle.rays.particles)
         rays = bundle.rays
 
     def work_out() -> np.ndarray:
         if is_whole and watcher.spectrum:
-            return atlas.expectations(rays, watcher)
-        return watcher.of_share(atlas.as_blocks(atlas.states(rays), rays.particles, share), is_whole)
+            return tables.expectations(rays, watcher)
+        return watcher.of_share(tables.as_blocks(tables.states(rays), rays.particles, share), is_whole)
 
-    return atlas.once_if_listed(rays, (watcher, is_whole), work_out), bundle.ray
+    return tables.once_if_listed(rays, (watcher, is_whole), work_out), bundle.ray

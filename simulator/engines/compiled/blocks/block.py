@@ -7,15 +7,15 @@ import numpy as np
 
 from simulator.engines.compiled.actions import continuous
 from simulator.engines.compiled.actions.choosing import Choice, without_offsets
-from simulator.engines.compiled.actions.electronics import IDLE, Counter
+from simulator.engines.compiled.actions.electronics import IDLE, ClickCounter
 from simulator.engines.compiled.actions.watching import watched_values
-from simulator.engines.compiled.blocks.plan_cache import Course
-from simulator.engines.compiled.blocks.results import Sheet
+from simulator.engines.compiled.blocks.plan_cache import PlanCache
+from simulator.engines.compiled.blocks.results import BlockResults
 from simulator.engines.compiled.states.bundles import Bundle, Mask, Systems, both
 from simulator.engines.compiled.states.rays import INDEX, NO_INDICES
 from simulator.engines.compiled.states.readings import Readings
 from simulator.engines.protocol import XiObserver
-from simulator.experiment.kinds.gate import Evolver, Steered
+from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.monitor import JumpMeter
 from simulator.experiment.kinds.pointer import Pointer
@@ -28,36 +28,36 @@ from simulator.results.clicks import Clicks
 
 @dataclass
 class Block:
-    """`origins` are the ticks at which its trials begin. It fills `sheet`, and `settings` for dead time."""
+    """`origins` are the ticks at which its trials begin. It fills `results`, and `settings` for dead time."""
 
     plan: Plan
-    course: Course
+    cache: PlanCache
     seed: int
     origins: np.ndarray
-    sheet: Sheet
+    results: BlockResults
     settings: dict[str, np.ndarray]
     observer: XiObserver | None
     stopped: dict[str, np.ndarray] = field(default_factory=dict)
     finished: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self.atlas = self.course.atlas
+        self.tables = self.cache.tables
         self._readings = Readings(self.plan.clock, self.seed, self.origins)
         self._read = self._readings.at
-        self.systems = Systems(self.atlas, self._readings)
+        self.systems = Systems(self.tables, self._readings)
 
     def opened(self) -> tuple["Block", int]:
         """Takes over the opening, and also gives the index of the step after it."""
-        self.finished.update(self.course.left_early)
-        for bundle in self.course.opened:
+        self.finished.update(self.cache.left_early)
+        for bundle in self.cache.opened:
             self.systems.put(bundle._replace(ray=self.systems.zeros))
-        return self, len(self.course.opening)
+        return self, len(self.cache.opening)
 
     def do(self, step: Step, going: Mask) -> None:
         self._act(step, self._enabled(step, going))
         for watch in step.watches:
             self._watch(watch)
-        if leaving := self.course.leaving.get(step):
+        if leaving := self.cache.leaving.get(step):
             self.finished.update(leaving)
             self.systems.discard(leaving, self.finished)
             for particle in leaving:
@@ -67,10 +67,10 @@ class Block:
         apparatus = step.apparatus
         if isinstance(apparatus, Emitter):
             self._emit(step)
-        elif isinstance(apparatus, Evolver):
+        elif isinstance(apparatus, FixedGate):
             self.systems.turn(apparatus, self._present(step, enabled))
-        elif isinstance(apparatus, Steered):
-            self._steer(step, enabled)
+        elif isinstance(apparatus, FeedbackGate):
+            self._feed_back(step, enabled)
         elif isinstance(apparatus, Pointer):
             self._point(step, enabled)
         elif isinstance(apparatus, JumpMeter):
@@ -80,22 +80,22 @@ class Block:
 
     def of_some(self, trials: np.ndarray) -> "Block":
         stopped = {name: flags[trials] for name, flags in self.stopped.items()}
-        sheet, finished = self.sheet.of_some(trials), set(self.finished)
-        block = replace(self, origins=self.origins[trials], sheet=sheet, stopped=stopped, finished=finished)
+        results, finished = self.results.of_some(trials), set(self.finished)
+        block = replace(self, origins=self.origins[trials], results=results, stopped=stopped, finished=finished)
         block.systems.copy_from(self.systems, trials)
         return block
 
     def _enabled(self, step: Step, going: Mask) -> Mask:
         if step.when is None:
             return going
-        holds = self.sheet.holds(step.when)
+        holds = self.results.holds(step.when)
         if step.chance:
             reading, probability = (
                 self._read(step, "chance", step.end - step.start),
-                self.sheet.value(step.chance.probability),
+                self.results.value(step.chance.probability),
             )
             holds = (holds & (reading < probability)) | (
-                self.sheet.holds(step.chance.otherwise) & (reading >= probability)
+                self.results.holds(step.chance.otherwise) & (reading >= probability)
             )
         return both(going, holds)
 
@@ -109,10 +109,10 @@ class Block:
         source, member = step.apparatus, self.systems.zeros
         if len(source.states) > 1:
             member = np.searchsorted(np.cumsum(source.weights)[:-1], self._read(step, "mixture"), "right").astype(INDEX)
-        self.systems.put(Bundle(self.atlas.born(source), member, (step,), None))
+        self.systems.put(Bundle(self.tables.born(source), member, (step,), None))
 
-    def _steer(self, step: Step[Steered], enabled: Mask) -> None:
-        controls, cases = self.sheet.cases(step.controls)
+    def _feed_back(self, step: Step[FeedbackGate], enabled: Mask) -> None:
+        controls, cases = self.results.cases(step.controls)
         if (missing := np.isnan(controls).any(axis=0)).any():
             enabled = both(enabled, ~missing.take(cases))
         for bundle in self.systems.take(step.apparatus.particles, self._present(step, enabled)):
@@ -122,9 +122,9 @@ class Block:
             unitaries = step.apparatus.unitaries(controls[:, used])[places]
             members = bundle.rays.particles, step.apparatus.particles
             turned = np.einsum(
-                "nij,njr->nir", unitaries, self.atlas.as_blocks(self.atlas.states(bundle.rays)[parents], *members)
+                "nij,njr->nir", unitaries, self.tables.as_blocks(self.tables.states(bundle.rays)[parents], *members)
             )
-            rays, moved = self.atlas.of_states(members[0], self.atlas.as_states(turned, *members), bundle.rays.listed)
+            rays, moved = self.tables.of_states(members[0], self.tables.as_states(turned, *members), bundle.rays.listed)
             self.systems.put(Bundle(rays, ray if moved is None else moved.take(ray), bundle.stamps, bundle.mask))
 
     def _entering(self, step: Step, enabled: Mask) -> Iterator[tuple[Bundle, continuous.Entering]]:
@@ -144,21 +144,21 @@ class Block:
             own = settings[trials] if len(settings) else np.zeros(len(trials))
             readings, after = continuous.pointed(pointer, entered, own)
             continuous.leaving(self.systems, bundle, pointer.particles, trials, after, self._read(step)[trials])
-            if pointer.sheet.efficiency < 1:
-                readings[self._read(step, "efficiency")[trials] >= pointer.sheet.efficiency] = np.nan
-            self.sheet.write_fields(step, trials, [readings, own][: len(pointer.fields)])
+            if pointer.electronics.efficiency < 1:
+                readings[self._read(step, "efficiency")[trials] >= pointer.electronics.efficiency] = np.nan
+            self.results.write_fields(step, trials, [readings, own][: len(pointer.fields)])
 
     def _monitor(self, step: Step[JumpMeter], enabled: Mask) -> None:
-        monitor, kept = step.apparatus, self.sheet.records.clicks
+        monitor, kept = step.apparatus, self.results.records.clicks
         packed, clock = (
-            self.atlas.shelf.pack(continuous.packed_monitor, monitor),
+            self.tables.packings.pack(continuous.packed_monitor, monitor),
             (self.seed, self.plan.selection == "phase"),
         )
         for bundle, entered in self._entering(step, enabled):
             origins = self.origins[entered.trials]
             found = continuous.followed(step, packed, entered, origins + step.end, clock, kept is not None)
             continuous.leaving(self.systems, bundle, monitor.particles, entered.trials, found.after, found.stamps)
-            self.sheet.write_fields(step, entered.trials, found.results)
+            self.results.write_fields(step, entered.trials, found.results)
             trials, starts = origins // self.plan.period, origins + step.start
             for place, jump, halves in found.clicks:
                 if kept is not None:
@@ -174,10 +174,10 @@ class Block:
     def _watch(self, step: Step[Watcher]) -> None:
         watcher = step.apparatus
         places = range(step.visit * watcher.width, (step.visit + 1) * watcher.width)
-        rows = [self.sheet.blank_row(watcher.name, place) for place in places]
+        rows = [self.results.blank_row(watcher.name, place) for place in places]
         watched_values(self.systems, watcher, self._present(step, None), rows)
         for place, row in zip(places, rows, strict=True):
-            self.sheet.write(watcher.name, place, row)
+            self.results.write(watcher.name, place, row)
 
     def _setting(self, step: Step[Meter], enabled: Mask) -> tuple[np.ndarray, Mask]:
         meter = step.apparatus
@@ -185,7 +185,7 @@ class Block:
             if len(meter.instruments) == 1:
                 return NO_INDICES, enabled
             return (len(meter.instruments) * self._read(step, "setting", step.end - step.start)).astype(INDEX), enabled
-        chosen = self.sheet.value(step.choose)
+        chosen = self.results.value(step.choose)
         enabled = both(enabled, ~np.isnan(chosen))
         chosen = np.where(enabled, chosen, 0)  # type: ignore[arg-type]
         nearest = np.clip(np.rint(chosen), 0, len(meter.instruments) - 1)
@@ -193,9 +193,9 @@ class Block:
         return nearest.astype(INDEX), enabled
 
     def _detect(self, step: Step[Meter], enabled: Mask) -> None:
-        meter, count = step.apparatus, self.sheet.count
+        meter, count = step.apparatus, self.results.count
         setting, enabled = self._setting(step, enabled)
-        codes = self.sheet.blank_row(meter.name, step.visit) if meter.recorded else np.zeros(count, meter.code_type)
+        codes = self.results.blank_row(meter.name, step.visit) if meter.recorded else np.zeros(count, meter.code_type)
         xi = np.full(count, np.nan) if self.observer else None
         for bundle in self.systems.take(meter.particles, self._present(step, enabled)):
             own = codes if bundle.mask is None else np.empty_like(codes)
@@ -213,45 +213,45 @@ class Block:
             for ends in meter.misreadings.ends.T[:-1]:
                 recorded += reading >= ends.take(codes)
             codes[:] = meter.misreadings.codes[codes, recorded]
-        if meter.sheet.changes_records:
+        if meter.electronics.changes_records:
             self._count_clicks(step, codes, setting if len(setting) else self.systems.zeros, enabled)
         if meter.recorded:
-            self.sheet.write(meter.name, step.visit, codes)
+            self.results.write(meter.name, step.visit, codes)
 
     def _measure(
         self, step: Step[Meter], bundle: Bundle, setting: np.ndarray, codes: np.ndarray, xi: np.ndarray | None
     ) -> None:
         meter = step.apparatus
-        if not self.atlas.has_table(bundle.rays, meter):
+        if not self.tables.has_table(bundle.rays, meter):
             bundle = self.systems.narrowed(bundle)
-        survey = self.atlas.survey(bundle.rays, meter)
+        table = self.tables.outcome_table(bundle.rays, meter)
         stamps = bundle.stamps
         if self.plan.selection == "clock":
-            stamps, survey = (step,), without_offsets(survey)
-        choice = Choice(meter, survey, bundle.ray, bundle.ray is self.systems.each, setting, codes)
+            stamps, table = (step,), without_offsets(table)
+        choice = Choice(meter, table, bundle.ray, bundle.ray is self.systems.each, setting, codes)
         unread = self._readings.unread(stamps) if xi is None else None
-        ray = choice.roughly(unread) if unread else None
+        ray = choice.from_words(unread) if unread else None
         if ray is None:
             ray = choice.exactly(phases := self._readings.phases(stamps))
             if xi is not None:
-                own = (phases + survey.offsets[bundle.ray]) % 1
+                own = (phases + table.offsets[bundle.ray]) % 1
                 np.copyto(xi, own, where=True if bundle.mask is None else bundle.mask)
-        rays = survey.following
+        rays = table.following
         if rays is None:
-            parents, chosen, ray = self.systems.pairs(bundle, ray, len(survey.ends))
-            rays = survey.rays.collapsed(meter, parents, chosen)
+            parents, chosen, ray = self.systems.pairs(bundle, ray, len(table.ends))
+            rays = table.rays.collapsed(meter, parents, chosen)
         self.systems.put(Bundle(rays, ray, (step,), bundle.mask))
 
     def _count_clicks(self, step: Step[Meter], codes: np.ndarray, setting: np.ndarray, enabled: Mask) -> None:
         meter = step.apparatus
-        if meter.sheet.efficiency < 1:
-            lost = (self._read(step, "efficiency") >= meter.sheet.efficiency) & (codes > 0)
+        if meter.electronics.efficiency < 1:
+            lost = (self._read(step, "efficiency") >= meter.electronics.efficiency) & (codes > 0)
             silent = (setting + meter.silent_codes[0]).astype(codes.dtype)
             codes += (silent - codes) * lost
-        if meter.name in self.settings or meter.sheet.dark_rate:
+        if meter.name in self.settings or meter.electronics.dark_rate:
             active = setting.astype(np.int32) if enabled is None else np.where(enabled, setting.astype(np.int32), IDLE)
             if meter.name in self.settings:
-                self.sheet.write_into(self.settings[meter.name][step.visit], active)
+                self.results.write_into(self.settings[meter.name][step.visit], active)
             else:
-                counter = Counter(self.plan, meter, self.seed, 0)
+                counter = ClickCounter(self.plan, meter, self.seed, 0)
                 codes[:] = counter.counted(self.origins + step.end, codes, active)

@@ -7,14 +7,14 @@ from itertools import chain
 import numpy as np
 
 from simulator.engines.clicks import overhang
-from simulator.engines.compiled.actions.electronics import IDLE, Counter
+from simulator.engines.compiled.actions.electronics import IDLE, ClickCounter
 from simulator.engines.compiled.blocks.block import Block
-from simulator.engines.compiled.blocks.plan_cache import course_of
-from simulator.engines.compiled.blocks.results import Sheet
+from simulator.engines.compiled.blocks.plan_cache import cache_of
+from simulator.engines.compiled.blocks.results import BlockResults
 from simulator.engines.compiled.blocks.walking import walk
 from simulator.engines.compiled.cost import BLOCK_TRIALS
-from simulator.engines.protocol import Stretch, XiObserver
-from simulator.experiment.kinds.gate import Steered
+from simulator.engines.protocol import TrialRange, XiObserver
+from simulator.experiment.kinds.gate import FeedbackGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
 from simulator.results.records import Blank, Records, split
@@ -23,17 +23,17 @@ from simulator.results.records import Blank, Records, split
 BLOCK_ENTRIES = 2**23
 
 
-def run(stretch: Stretch, blank: Blank, observer: XiObserver | None) -> Iterator[Records]:
+def run(asked: TrialRange, blank: Blank, observer: XiObserver | None) -> Iterator[Records]:
     plan, seed, start, first, count, chunk = (
-        stretch.plan,
-        stretch.seed,
-        stretch.since,
-        stretch.first,
-        stretch.count,
-        stretch.chunk,
+        asked.plan,
+        asked.seed,
+        asked.since,
+        asked.first,
+        asked.count,
+        asked.chunk,
     )
     dead = plan.dependence.dead.values()
-    counters = [Counter(plan, meter, seed, start) for meter in dead]
+    counters = [ClickCounter(plan, meter, seed, start) for meter in dead]
     for begin, length in chain(split(start, first - start, chunk), split(first, count, chunk)):
         low, high = max(start, begin - overhang(plan, 0)), begin + length + overhang(plan, begin + length)
         wanted = blank(begin, length) if begin >= first else None
@@ -51,13 +51,13 @@ def _fill(
     plan: Plan, seed: int, records: Records, settings: dict[str, np.ndarray], observer: XiObserver | None
 ) -> None:
     outcomes = max((it.first_codes[-1] for it in plan.apparatus.values() if isinstance(it, Meter)), default=1)
-    outcomes = max([outcomes, *(it.dimension**2 for it in plan.apparatus.values() if isinstance(it, Steered))])
+    outcomes = max([outcomes, *(it.dimension**2 for it in plan.apparatus.values() if isinstance(it, FeedbackGate))])
     size = max(8, min(BLOCK_TRIALS, BLOCK_ENTRIES // max(outcomes, len(plan.dimensions))))
     delays = np.arange(min(size, records.count)) * plan.period
-    with course_of(plan) as course:
+    with cache_of(plan) as cache:
         for first, count in split(records.first, records.count, size):
             start = first - records.first
             own = {name: array[:, start : start + count] for name, array in settings.items()}
             origins = delays[:count] + first * plan.period
-            sheet = Sheet(plan, course.lookups, records.window(first, count))
-            walk([Block(plan, course, seed, origins, sheet, own, observer).opened()])
+            results = BlockResults(plan, cache.lookups, records.window(first, count))
+            walk([Block(plan, cache, seed, origins, results, own, observer).opened()])

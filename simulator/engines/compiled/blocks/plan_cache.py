@@ -11,9 +11,9 @@ import numpy as np
 from simulator.engines.compiled.blocks.results import Lookups
 from simulator.engines.compiled.cost import opening_steps
 from simulator.engines.compiled.states.bundles import Bundle, Systems
-from simulator.engines.compiled.states.ray_tables import Atlas
+from simulator.engines.compiled.states.ray_tables import RayTables
 from simulator.engines.compiled.states.readings import Readings
-from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 
@@ -21,11 +21,11 @@ from simulator.experiment.steps import Step
 LARGEST_KEPT_SYSTEM = 2**14
 
 
-class Course:
+class PlanCache:
     """`leaving` has the particles whose path ends at each step. It must not hold its plan, which would then live on."""
 
     def __init__(self, plan: Plan) -> None:
-        self.atlas = Atlas(plan)
+        self.tables = RayTables(plan)
         self.lookups = Lookups(plan)
         self.opening = opening_steps(plan)
         self._readings = Readings(plan.clock, 0, np.zeros(1, np.int64))
@@ -40,29 +40,29 @@ class Course:
     @cached_property
     def opened(self) -> list[Bundle]:
         """The systems after the opening, which are the same rays in every trial."""
-        systems = Systems(self.atlas, self._readings)
+        systems = Systems(self.tables, self._readings)
         for step in self.opening:
-            if isinstance(step.apparatus, Evolver):
+            if isinstance(step.apparatus, FixedGate):
                 systems.turn(step.apparatus, None)
             else:
-                systems.put(Bundle(self.atlas.born(step.apparatus), systems.zeros, (step,), None))
+                systems.put(Bundle(self.tables.born(step.apparatus), systems.zeros, (step,), None))
         systems.discard(self.left_early, self.left_early)
-        bundles = systems.bundles(self.atlas.dimensions)
+        bundles = systems.bundles(self.tables.dimensions)
         return [it if it.rays.listed else systems.worked_out(it.rays.particles) for it in bundles]
 
 
-_idle: WeakKeyDictionary[Plan, list[Course]] = WeakKeyDictionary()
+_idle: WeakKeyDictionary[Plan, list[PlanCache]] = WeakKeyDictionary()
 _guard = threading.Lock()
 
 
 @contextmanager
-def course_of(plan: Plan) -> Iterator[Course]:
+def cache_of(plan: Plan) -> Iterator[PlanCache]:
     """One that no other thread is using."""
     with _guard:
         if plan.largest_system > LARGEST_KEPT_SYSTEM:
             for other in [it for it in _idle if it is not plan and it.largest_system > LARGEST_KEPT_SYSTEM]:
                 del _idle[other]
         idle = _idle.setdefault(plan, [])
-        course = idle.pop() if idle else None
-    yield (course := course or Course(plan))
-    idle.append(course)
+        cache = idle.pop() if idle else None
+    yield (cache := cache or PlanCache(plan))
+    idle.append(cache)

@@ -60,7 +60,7 @@ def _distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values[:, firsts], cases.ravel().astype(np.uint32)
 
 
-class Sheet:
+class BlockResults:
     """`trials` are the block's places in `records`, or None if it has them all."""
 
     def __init__(self, plan: Plan, lookups: Lookups, records: Records, trials: np.ndarray | None = None) -> None:
@@ -72,10 +72,12 @@ class Sheet:
         self._evaluation: Evaluation | None = None
         self._going: dict[Formula, np.ndarray] = {}
 
-    def of_some(self, trials: np.ndarray) -> "Sheet":
-        sheet = Sheet(self.plan, self._lookups, self.records, trials if self.trials is None else self.trials[trials])
-        sheet._going = {formula: going[trials] for formula, going in self._going.items()}
-        return sheet
+    def of_some(self, trials: np.ndarray) -> "BlockResults":
+        results = BlockResults(
+            self.plan, self._lookups, self.records, trials if self.trials is None else self.trials[trials]
+        )
+        results._going = {formula: going[trials] for formula, going in self._going.items()}
+        return results
 
     def blank_row(self, name: str, row: int) -> np.ndarray:
         """To fill, and then to `write`."""

@@ -8,7 +8,7 @@ from simulator.engines.compiled.blocks.block import Block
 from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.states.bundles import Bundle, Mask, both
 from simulator.engines.compiled.states.ray_tables import MOST_WAITING_GATES
-from simulator.experiment.kinds.gate import Evolver, Steered
+from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.monitor import JumpMeter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.steps import Step
@@ -51,7 +51,7 @@ def _going(block: Block, step: Step) -> tuple[Mask, Parts]:
     """The trials whose loops go on, or else how the block skips the loop, as a whole or in part."""
     going, total = None, len(block.plan.steps)
     for guard, stop in zip(step.guards, block.plan.idle_stretches[step], strict=True):
-        own = block.sheet.holds(guard.going)
+        own = block.results.holds(guard.going)
         count, skipped = np.count_nonzero(own), stop - step.index
         if not count and skipped:
             return None, [(block, stop)]
@@ -66,11 +66,11 @@ def _going(block: Block, step: Step) -> tuple[Mask, Parts]:
 def _halves_if_crowded(block: Block, step: Step) -> list[np.ndarray]:
     """If this step or its watches would work out too many amplitudes at once."""
     apparatus, systems = step.apparatus, block.systems
-    if isinstance(apparatus, Evolver) and not step.watches:
+    if isinstance(apparatus, FixedGate) and not step.watches:
         sole = systems.sole(apparatus.particles)
         if sole and len(sole.rays.gates) < MOST_WAITING_GATES and not step.is_conditional and not block.stopped:
             return []
-    is_shared = not isinstance(apparatus, Pointer | JumpMeter | Steered)
+    is_shared = not isinstance(apparatus, Pointer | JumpMeter | FeedbackGate)
     needs = [(systems.bundles(apparatus.particles), is_shared, is_shared and not step.watches)]
     needs += [([it], True, False) for watch in step.watches for it in systems.bundles(watch.apparatus.particles)]
     for bundles, is_shared, keeps_pins in needs:
@@ -80,15 +80,15 @@ def _halves_if_crowded(block: Block, step: Step) -> list[np.ndarray]:
 
 
 def _are_too_many(block: Block, step: Step, bundles: list[Bundle], is_shared: bool, keeps_pins: bool) -> bool:
-    atlas, trials = block.atlas, len(block.origins)
+    tables, trials = block.tables, len(block.origins)
     states = min(trials, math.prod(len(bundle.rays) for bundle in bundles)) if is_shared else trials
-    whole = atlas.dimension(tuple({name for bundle in bundles for name in bundle.rays.particles}))
-    most = max(POOL_AMPLITUDES, whole if whole >= atlas.wide else whole * WIDTH)
+    whole = tables.dimension(tuple({name for bundle in bundles for name in bundle.rays.particles}))
+    most = max(POOL_AMPLITUDES, whole if whole >= tables.wide else whole * WIDTH)
     if states * whole <= most:
         return False
     if not keeps_pins or any(bundle.mask is not None for bundle in bundles):
         return True
-    return states * math.prod(atlas.width(bundle.rays, step.apparatus.particles) for bundle in bundles) > most
+    return states * math.prod(tables.width(bundle.rays, step.apparatus.particles) for bundle in bundles) > most
 
 
 def _halves(bundle: Bundle) -> list[np.ndarray]:

@@ -220,9 +220,9 @@ def _standardising(state: Array, start: int, size: int, notes: Array) -> complex
 
 
 @helper
-def _advance(source: Any, program: Any, work: Any, weighing: Any, survey: Any, found: Any, rooms: Any) -> None:
+def _advance(source: Any, program: Any, work: Any, weighing: Any, table: Any, found: Any, rooms: Any) -> None:
     (pool, parents, parent_size), (variants, collapsed_size, size) = source, work
-    (weighed_variants, offsets, weights), (rows, factors), (scratch, room, notes) = survey, found, rooms
+    (weighed_variants, offsets, weights), (rows, factors), (scratch, room, notes) = table, found, rooms
     ops = program[0]
     for state in range(len(parents)):
         parent, own = (pool, parents[state] * parent_size), (rows, state * size)
@@ -246,10 +246,10 @@ def _advance(source: Any, program: Any, work: Any, weighing: Any, survey: Any, f
 
 
 @kernel()
-def advance(source: Any, program: Any, work: Any, weighing: Any, survey: Any, found: Any, rooms: Any) -> None:
+def advance(source: Any, program: Any, work: Any, weighing: Any, table: Any, found: Any, rooms: Any) -> None:
     """Takes each state from its parent through a program, and surveys it, while it is in the cache.
 
     A state is its row times its factor. If `collapsed_size` is not 0, the first operation is a collapse, which
     leaves so many floats. With no operations, the rows must hold the states already.
     """
-    _advance(source, program, work, weighing, survey, found, rooms)
+    _advance(source, program, work, weighing, table, found, rooms)

@@ -57,7 +57,7 @@ def _least(a: Any, b: Any) -> Any:
 
 
 @kernel(_STAMPS, INDICES, INDICES, uint32[:, ::1], int64, uint8[::1], INDICES)
-def look_up_roughly(
+def rho_in_words(
     stamps: Any, rays: Array, settings: Array, table: Array, stride: int, codes: Array, new_rays: Array
 ) -> bool:
     """For a table whose rows are one vector each, indexed by ray + setting·stride.
@@ -82,7 +82,7 @@ def look_up_roughly(
 
 
 @kernel(_STAMPS, INDICES, INDICES, uint32[:, ::1], int64, uint8[::1], INDICES)
-def fetch_roughly(
+def rho_in_words_long(
     stamps: Any, rays: Array, settings: Array, table: Array, stride: int, codes: Array, new_rays: Array
 ) -> bool:
     """The same for a table of any length, one trial at a time."""
@@ -100,7 +100,7 @@ def fetch_roughly(
 
 
 @kernel(_STAMPS, FLOATS, FLOATS, uint8[::1], INDICES)
-def compare_roughly(stamps: Any, offsets: Array, ends: Array, codes: Array, outcomes: Array) -> bool:
+def rho_in_words_unshared(stamps: Any, offsets: Array, ends: Array, codes: Array, outcomes: Array) -> bool:
     """Where each trial has a ray of its own."""
     words, nearest, stop = np.empty(GROUP, np.uint32), splat(1.0), 0
     while stop < len(codes):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.engines.compiled.layout.packing_cache import Dimensions, dimension_of
-from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.gate import FixedGate
 from simulator.quantum.systems import Particles
 
 LARGEST_FUSED_GATE = 4
@@ -19,7 +19,7 @@ class Fused(NamedTuple):
     matrix: np.ndarray
 
 
-def fused(gates: Sequence[Evolver], dimensions: Dimensions) -> list[Fused]:
+def fused(gates: Sequence[FixedGate], dimensions: Dimensions) -> list[Fused]:
     """Multiplies each gate with those just before it on its particles, while the product stays as cheap as they."""
     found: dict[int, Fused] = {}
     latest: dict[str, int] = {}

@@ -11,7 +11,7 @@ from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE
 from simulator.engines.compiled.layout.buffers import floats
 from simulator.engines.compiled.layout.fusion import by_target, fused
 from simulator.engines.compiled.layout.packing_cache import Dimensions
-from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.systems import Particles
@@ -89,7 +89,7 @@ def pairing(left: Particles, right: Particles, dimensions: Dimensions) -> np.nda
     return pairs
 
 
-def pack_gates(particles: Particles, gates: Sequence[Evolver], dimensions: Dimensions) -> Gates:
+def pack_gates(particles: Particles, gates: Sequence[FixedGate], dimensions: Dimensions) -> Gates:
     products = fused(gates, dimensions)
     places, extents = [_NO_OFFSETS], []
     matrix_start = start = 0

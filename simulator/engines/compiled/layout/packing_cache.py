@@ -13,7 +13,7 @@ def dimension_of(particles: Iterable[str], dimensions: Dimensions) -> int:
     return math.prod(map(dimensions.__getitem__, particles))
 
 
-class Shelf:
+class PackingCache:
     def __init__(self, dimensions: Dimensions) -> None:
         self.dimensions = dimensions
         self._packed: dict[Hashable, Any] = {}

@@ -17,7 +17,7 @@ from simulator.engines.compiled.layout import packing
 from simulator.engines.compiled.layout.fusion import Fused, fused
 from simulator.engines.compiled.layout.packing_cache import Dimensions, dimension_of
 from simulator.engines.compiled.layout.pins import Layout, at_levels, pinned_levels
-from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.systems import Particles
@@ -72,7 +72,7 @@ class Program(NamedTuple):
     widest_piece: int
 
 
-def advancing(layout: Layout, meter: Meter | None, gates: Sequence[Evolver], dimensions: Dimensions) -> Program:
+def advancing(layout: Layout, meter: Meter | None, gates: Sequence[FixedGate], dimensions: Dimensions) -> Program:
     operations = []
     if meter:
         staying = () if meter.absorb else meter.particles
@@ -86,7 +86,7 @@ def advancing(layout: Layout, meter: Meter | None, gates: Sequence[Evolver], dim
     return _assembled(operations, now(), meter is not None, dimensions)
 
 
-def surveying(layout: Layout, meter: Meter, dimensions: Dimensions) -> Program:
+def weighing_outcomes(layout: Layout, meter: Meter, dimensions: Dimensions) -> Program:
     factors = packing.factors(meter)
     outcomes = np.repeat(np.arange(len(factors)), list(map(len, factors)))
     return _weighing(layout, meter.particles, np.concatenate(factors), outcomes, dimensions)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.engines.compiled.kernels.trial_kernels import distinct
-from simulator.engines.compiled.states.ray_tables import Atlas
+from simulator.engines.compiled.states.ray_tables import RayTables
 from simulator.engines.compiled.states.rays import INDEX, Rays
 from simulator.engines.compiled.states.readings import Readings, Stamps
-from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.steps import Step
 from simulator.quantum.systems import Particles
 
@@ -39,8 +39,8 @@ def _constants(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 class Systems:
     """The systems of a block of trials. Where conditions make them differ, a particle is in several bundles."""
 
-    def __init__(self, atlas: Atlas, readings: Readings) -> None:
-        self.atlas = atlas
+    def __init__(self, tables: RayTables, readings: Readings) -> None:
+        self.tables = tables
         self.phases = readings.phases
         self.zeros, self.each, self._everyone = _constants(len(readings.origins))
         self._homes: dict[str, dict[Particles, Bundle]] = {}
@@ -82,12 +82,12 @@ class Systems:
                 return bundle
         return None
 
-    def turn(self, gate: Evolver, mask: Mask) -> None:
+    def turn(self, gate: FixedGate, mask: Mask) -> None:
         if mask is None and (bundle := self.sole(gate.particles)):
-            self._set(bundle.rays.particles, Bundle(self.atlas.after_gate(bundle.rays, gate), *bundle[1:]))
+            self._set(bundle.rays.particles, Bundle(self.tables.after_gate(bundle.rays, gate), *bundle[1:]))
             return
         for bundle in self.take(gate.particles, mask):
-            self.put(bundle._replace(rays=self.atlas.after_gate(bundle.rays, gate)))
+            self.put(bundle._replace(rays=self.tables.after_gate(bundle.rays, gate)))
 
     def take(self, particles: Particles, mask: Mask) -> list[Bundle]:
         """Takes out and merges the systems that hold these particles in these trials, for each way that they lie."""
@@ -112,7 +112,7 @@ class Systems:
     def worked_out(self, members: Particles) -> Bundle:
         """The bundle of these particles, from now on with nothing left to do to its states."""
         bundle = self.narrowed(self._homes[members[0]][members])
-        self._set(members, bundle := bundle._replace(rays=self.atlas.worked_out(bundle.rays)))
+        self._set(members, bundle := bundle._replace(rays=self.tables.worked_out(bundle.rays)))
         return bundle
 
     def _with(self, particle: str, trials: Mask, found: list[Bundle]) -> list[tuple[Mask, list[Bundle]]]:
@@ -153,19 +153,19 @@ class Systems:
         return bundle._replace(rays=bundle.rays.only(kept), ray=ray)
 
     def _merged(self, left: Bundle, right: Bundle) -> Bundle:
-        rays = self.atlas.listed_products(left.rays, right.rays)
+        rays = self.tables.listed_products(left.rays, right.rays)
         if rays:
             ray = left.ray * INDEX(len(right.rays)) + right.ray
         else:
             lefts, rights, ray = self.pairs(left, right.ray, len(right.rays))
-            rays = self.atlas.products(left.rays, lefts, right.rays, rights)
+            rays = self.tables.products(left.rays, lefts, right.rays, rights)
         return Bundle(rays, ray, left.stamps + right.stamps, left.mask)
 
     def _rejoined(self, one: Bundle, other: Bundle) -> Bundle:
-        union = self.atlas.listed_union(one.rays, other.rays)
+        union = self.tables.listed_union(one.rays, other.rays)
         if union is None:
             one, other = self.narrowed(one), self.narrowed(other)
-            union = self.atlas.union(one.rays, other.rays)
+            union = self.tables.union(one.rays, other.rays)
         rays, places = union
         assert one.mask is not None and other.mask is not None
         theirs = other.ray + INDEX(len(one.rays))

@@ -10,11 +10,11 @@ from simulator.engines.compiled.cost import WIDE, WIDER_THAN_DEVICES
 from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.kernels.word_kernels import WORD
 from simulator.engines.compiled.layout import packing
-from simulator.engines.compiled.layout.packing_cache import Shelf, dimension_of
-from simulator.engines.compiled.states.rays import INDEX, Pool, Rays, Survey
+from simulator.engines.compiled.layout.packing_cache import PackingCache, dimension_of
+from simulator.engines.compiled.states.rays import INDEX, OutcomeTable, Pool, Rays
 from simulator.engines.compiled.states.rows import Rows
 from simulator.engines.compiled.states.tiles import Tiles
-from simulator.experiment.kinds.gate import Evolver
+from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.kinds.watch import Watcher
@@ -33,13 +33,13 @@ MOST_LISTED_DIMENSION = 2**13
 SAME_RAY = 2.0**-44
 
 
-class Atlas:
+class RayTables:
     def __init__(self, plan: Plan) -> None:
         self.dimensions = plan.dimensions
-        self.shelf = Shelf(plan.dimensions)
-        acting = (it.particles for it in plan.apparatus.values() if isinstance(it, Evolver | Meter))
+        self.packings = PackingCache(plan.dimensions)
+        acting = (it.particles for it in plan.apparatus.values() if isinstance(it, FixedGate | Meter))
         self.wide = max(WIDE, WIDER_THAN_DEVICES * max(map(self.dimension, acting), default=1))
-        self._tables: dict[Hashable, Any] = {}
+        self._remembered_values: dict[Hashable, Any] = {}
         self._table_bytes = 0
 
     def dimension(self, particles: Particles) -> int:
@@ -55,18 +55,18 @@ class Atlas:
 
     def width(self, rays: Rays, touched: Particles) -> int:
         """At most how many amplitudes each state needs, once it is worked out and these particles are acted on."""
-        pinned = rays.pool.pinned_after(rays.meter, self.shelf)
+        pinned = rays.pool.pinned_after(rays.meter, self.packings)
         pinned = pinned and pinned.difference(touched, *(gate.particles for gate in rays.gates))
         return self.dimension(rays.particles) // self.dimension(tuple(pinned))
 
     def _remembered(self, key: Hashable, work_out: Callable[[], T], size: int = 0) -> T:
-        if key not in self._tables:
-            self._tables[key] = work_out()
+        if key not in self._remembered_values:
+            self._remembered_values[key] = work_out()
             self._table_bytes += size + 1000
-        return self._tables[key]
+        return self._remembered_values[key]
 
     def _can_list(self, key: Hashable, count: int, particles: Particles) -> bool:
-        if key in self._tables:
+        if key in self._remembered_values:
             return True
         size = self.dimension(particles)
         is_small = (
@@ -85,7 +85,7 @@ class Atlas:
 
         return self._remembered(source, work_out)
 
-    def after_gate(self, rays: Rays, gate: Evolver) -> Rays:
+    def after_gate(self, rays: Rays, gate: FixedGate) -> Rays:
         """The gate waits, to be fused with its neighbours and done when the states are next needed."""
 
         def work_out() -> Rays:
@@ -104,8 +104,8 @@ class Atlas:
     def worked_out(self, rays: Rays) -> Rays:
         return rays if rays.is_worked_out else self._advance(rays, None).rays
 
-    def _advance(self, rays: Rays, meter: Meter | None) -> Survey:
-        return rays.pool.advanced(rays, meter, self.shelf)
+    def _advance(self, rays: Rays, meter: Meter | None) -> OutcomeTable:
+        return rays.pool.advanced(rays, meter, self.packings)
 
     def states(self, rays: Rays) -> np.ndarray:
         return self.worked_out(rays).pool.states(len(rays))
@@ -114,18 +114,18 @@ class Atlas:
         """As matrices whose rows run over `targets`: [state, row, column]."""
         if particles[: len(targets)] == targets:
             return states.reshape(len(states), self.dimension(targets), -1)
-        return states.take(self.shelf.pack(packing.amplitudes_by_target, particles, targets), axis=1)
+        return states.take(self.packings.pack(packing.amplitudes_by_target, particles, targets), axis=1)
 
     def as_states(self, blocks: np.ndarray, particles: Particles, targets: Particles) -> np.ndarray:
         states = blocks.reshape(len(blocks), -1)
         if particles[: len(targets)] == targets:
             return states
         return states.take(
-            np.argsort(self.shelf.pack(packing.amplitudes_by_target, particles, targets).ravel()), axis=1
+            np.argsort(self.packings.pack(packing.amplitudes_by_target, particles, targets).ravel()), axis=1
         )
 
     def expectations(self, rays: Rays, watcher: Watcher) -> np.ndarray:
-        return self.worked_out(rays).pool.expectations(rays.particles, watcher, self.shelf)
+        return self.worked_out(rays).pool.expectations(rays.particles, watcher, self.packings)
 
     def once_if_listed(self, rays: Rays, key: Hashable, work_out: Callable[[], T]) -> T:
         is_kept = rays.listed and self._can_list((rays, key), len(rays), rays.particles)
@@ -144,24 +144,24 @@ class Atlas:
     def has_table(self, rays: Rays, meter: Meter) -> bool:
         return rays.listed and self._can_list((rays, meter), len(rays) * meter.outcome_count, rays.particles)
 
-    def survey(self, rays: Rays, meter: Meter) -> Survey:
+    def outcome_table(self, rays: Rays, meter: Meter) -> OutcomeTable:
         if not self.has_table(rays, meter):
             return self._advance(rays, meter)
-        if (rays, meter) in self._tables:
-            return self._tables[rays, meter]
+        if (rays, meter) in self._remembered_values:
+            return self._remembered_values[rays, meter]
         size = self._bytes(len(rays) * meter.first_codes[-1], rays.particles)
         return self._remembered((rays, meter), lambda: self._tabulate(rays, meter), size)
 
-    def _tabulate(self, rays: Rays, meter: Meter) -> Survey:
-        survey = self._advance(rays, meter)
-        ends = survey.ends[:, : len(rays)]
+    def _tabulate(self, rays: Rays, meter: Meter) -> OutcomeTable:
+        table = self._advance(rays, meter)
+        ends = table.ends[:, : len(rays)]
         starts = np.roll(ends, 1, axis=0)
         starts[np.array(meter.first_codes[:-1]) - 1] = 0
         chosen, parents = (indices.astype(INDEX) for indices in np.nonzero(ends > starts))
-        collapsed, successors = survey.rays.collapsed(meter, parents, chosen), np.zeros(survey.ends.shape, INDEX)
+        collapsed, successors = table.rays.collapsed(meter, parents, chosen), np.zeros(table.ends.shape, INDEX)
         following, successors[chosen, parents] = self._listed(collapsed.particles, self.states(collapsed))
-        survey = survey._replace(successors=successors, following=following)
-        return survey._replace(in_words=in_words(survey, meter))
+        table = table._replace(successors=successors, following=following)
+        return table._replace(in_words=in_words(table, meter))
 
     def _listed(self, particles: Particles, states: np.ndarray) -> tuple[Rays, np.ndarray]:
         """The distinct states, and where each went. The same set is the same object, so that tables are reused."""
@@ -191,7 +191,7 @@ class Atlas:
         left, right = self.worked_out(left), self.worked_out(right)
         pool: Pool
         if isinstance(left.pool, Tiles) and isinstance(right.pool, Tiles) and self.dimension(particles) < self.wide:
-            pairing = self.shelf.pack(packing.pairing, left.particles, right.particles)
+            pairing = self.packings.pack(packing.pairing, left.particles, right.particles)
             pool = left.pool.times(lefts, right.pool, rights, pairing)
         else:
             pool = self._rows(left).times(lefts, self._rows(right), rights)
@@ -217,14 +217,14 @@ class Atlas:
         return rays, np.arange(len(rays), dtype=INDEX)
 
 
-def in_words(survey: Survey, meter: Meter) -> np.ndarray | None:
+def in_words(table: OutcomeTable, meter: Meter) -> np.ndarray | None:
     """The table as the rough kernels take it, if each setting has two outcomes."""
-    count, settings = len(survey.rays), len(meter.instruments)
+    count, settings = len(table.rays), len(meter.instruments)
     if any(len(each.outcomes) != 2 for each in meter.instruments):
         return None
-    offsets, ends = survey.offsets[:count] * WORD % WORD, np.minimum(survey.ends[::2, :count] * WORD, WORD - 1)
-    codes, successors = np.array(meter.first_codes[:-1])[:, None], survey.successors[:, :count]
-    table = np.zeros((5, max(WIDTH, count * settings)), INDEX)
-    for row, values in zip(table, (offsets, ends, codes, successors[::2], successors[1::2]), strict=True):
+    offsets, ends = table.offsets[:count] * WORD % WORD, np.minimum(table.ends[::2, :count] * WORD, WORD - 1)
+    codes, successors = np.array(meter.first_codes[:-1])[:, None], table.successors[:, :count]
+    words = np.zeros((5, max(WIDTH, count * settings)), INDEX)
+    for row, values in zip(words, (offsets, ends, codes, successors[::2], successors[1::2]), strict=True):
         row[: count * settings].reshape(settings, count)[:] = values
-    return table
+    return words

@@ -9,8 +9,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from simulator.engines.compiled.layout.packing_cache import Shelf
-from simulator.experiment.kinds.gate import Evolver
+from simulator.engines.compiled.layout.packing_cache import PackingCache
+from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.systems import Particles
@@ -26,14 +26,14 @@ class Pool(Protocol):
     @property
     def width(self) -> int: ...
 
-    def pinned_after(self, meter: Meter | None, shelf: Shelf) -> frozenset[str]: ...
+    def pinned_after(self, meter: Meter | None, packings: PackingCache) -> frozenset[str]: ...
 
     def states(self, count: int) -> np.ndarray: ...
 
-    def advanced(self, rays: "Rays", meter: Meter | None, shelf: Shelf) -> "Survey":
+    def advanced(self, rays: "Rays", meter: Meter | None, packings: PackingCache) -> "OutcomeTable":
         """Works out rays of this pool, and with a meter also surveys them."""
 
-    def expectations(self, particles: Particles, watcher: Watcher, shelf: Shelf) -> np.ndarray: ...
+    def expectations(self, particles: Particles, watcher: Watcher, packings: PackingCache) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Rays:
     pool: Pool
     parents: np.ndarray
     listed: bool
-    gates: tuple[Evolver, ...] = ()
+    gates: tuple[FixedGate, ...] = ()
     meter: Meter | None = None
     chosen: np.ndarray | None = None
     is_worked_out: bool = False
@@ -66,7 +66,7 @@ class Rays:
         return Rays(staying, self.pool, parents, False, (), meter, chosen)
 
 
-class Survey(NamedTuple):
+class OutcomeTable(NamedTuple):
     """Rays before a measurement: what each adds to its stamps to make ξ, and `ends[outcome, ray]` of the intervals.
 
     From a ray's last possible outcome on, the end is past 1. With a table, `successors[outcome, ray]` indexes

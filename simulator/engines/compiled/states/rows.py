@@ -9,10 +9,10 @@ from simulator.engines.compiled.kernels import row_kernels
 from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.layout import programs
 from simulator.engines.compiled.layout.buffers import floats
-from simulator.engines.compiled.layout.packing_cache import Dimensions, Shelf, dimension_of
+from simulator.engines.compiled.layout.packing_cache import Dimensions, PackingCache, dimension_of
 from simulator.engines.compiled.layout.pins import Layout, at_levels, pinned_levels
 from simulator.engines.compiled.layout.programs import Program
-from simulator.engines.compiled.states.rays import INDEX, NO_INDICES, Rays, Survey
+from simulator.engines.compiled.states.rays import INDEX, NO_INDICES, OutcomeTable, Rays
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.selection import NEGLIGIBLE
@@ -51,8 +51,8 @@ class Rows:
     def pinned(self) -> frozenset[str]:
         return self.layout.pinned
 
-    def pinned_after(self, meter: Meter | None, shelf: Shelf) -> frozenset[str]:
-        return shelf.pack(programs.advancing, self.layout, meter, ()).after.pinned if meter else self.pinned
+    def pinned_after(self, meter: Meter | None, packings: PackingCache) -> frozenset[str]:
+        return packings.pack(programs.advancing, self.layout, meter, ()).after.pinned if meter else self.pinned
 
     def states(self, count: int) -> np.ndarray:
         if not self.pinned:
@@ -80,8 +80,8 @@ class Rows:
             return self.numbers
         return self.numbers.take(states, axis=0, out=floats(len(states), 2 * self.width), mode="clip")
 
-    def advanced(self, rays: Rays, meter: Meter | None, shelf: Shelf) -> Survey:
-        program = shelf.pack(programs.advancing, self.layout, rays.meter, rays.gates)
+    def advanced(self, rays: Rays, meter: Meter | None, packings: PackingCache) -> OutcomeTable:
+        program = packings.pack(programs.advancing, self.layout, rays.meter, rays.gates)
         levels = self.levels.take(rays.parents, axis=0)
         variants = self._variants(program, levels, rays.chosen)
         if rays.particles != self.layout.particles:
@@ -96,17 +96,17 @@ class Rows:
         )
         source = self.numbers.reshape(-1), rays.parents, self.numbers.shape[1]
         work = variants, program.first_size if rays.meter else 0, 2 * width
-        weighing = shelf.pack(programs.surveying, program.after, meter) if meter else None
+        weighing = packings.pack(programs.weighing_outcomes, program.after, meter) if meter else None
         pool._fill(source, program, work, weighing, offsets, weights)
         ends = _ends(weights.T, meter) if meter else weights.T
-        return Survey(Rays.of(rays.particles, pool, len(rays), rays.listed), offsets, ends)
+        return OutcomeTable(Rays.of(rays.particles, pool, len(rays), rays.listed), offsets, ends)
 
-    def expectations(self, particles: Particles, watcher: Watcher, shelf: Shelf) -> np.ndarray:
+    def expectations(self, particles: Particles, watcher: Watcher, packings: PackingCache) -> np.ndarray:
         assert watcher.spectrum
         values, count = watcher.spectrum[0], len(self.numbers)
-        weights, idle = np.zeros((count, len(values))), shelf.pack(programs.advancing, self.layout, None, ())
+        weights, idle = np.zeros((count, len(values))), packings.pack(programs.advancing, self.layout, None, ())
         source, work = (np.zeros(0), np.zeros(count, INDEX), 0), (np.zeros((0, 0), INDEX), 0, 2 * self.width)
-        self._fill(source, idle, work, shelf.pack(programs.watching, self.layout, watcher), np.zeros(0), weights)
+        self._fill(source, idle, work, packings.pack(programs.watching, self.layout, watcher), np.zeros(0), weights)
         return (weights * values).sum(axis=1)
 
     def _fill(
@@ -118,11 +118,11 @@ class Rows:
         offsets: np.ndarray,
         weights: np.ndarray,
     ) -> None:
-        survey = self._variants(weighing, self.levels, None)[1] if weighing else NO_INDICES, offsets, weights
+        table = self._variants(weighing, self.levels, None)[1] if weighing else NO_INDICES, offsets, weights
         notes = np.empty(2 * max(work[1:]) // row_kernels.STRETCH)
         rooms = floats(program.scratch_size), np.empty(program.widest_piece * WIDTH), notes
         found = self.numbers.reshape(-1), self.factors
-        row_kernels.advance(source, program.code, work, weighing.code if weighing else _NOTHING, survey, found, rooms)
+        row_kernels.advance(source, program.code, work, weighing.code if weighing else _NOTHING, table, found, rooms)
 
     def _variants(self, program: Program, levels: np.ndarray, chosen: np.ndarray | None) -> np.ndarray:
         """A row of zeros, then each state's variant of each operation that has several. It updates `levels`."""

@@ -10,8 +10,8 @@ from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE
 from simulator.engines.compiled.layout import packing
 from simulator.engines.compiled.layout.buffers import floats
 from simulator.engines.compiled.layout.packing import from_pool, new_pool, padded
-from simulator.engines.compiled.layout.packing_cache import Shelf, dimension_of
-from simulator.engines.compiled.states.rays import NO_INDICES, Rays, Survey
+from simulator.engines.compiled.layout.packing_cache import PackingCache, dimension_of
+from simulator.engines.compiled.states.rays import NO_INDICES, OutcomeTable, Rays
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.systems import Particles
@@ -25,7 +25,7 @@ class Tiles:
     def width(self) -> int:
         return self.numbers.shape[1]
 
-    def pinned_after(self, meter: Meter | None, shelf: Shelf) -> frozenset[str]:
+    def pinned_after(self, meter: Meter | None, packings: PackingCache) -> frozenset[str]:
         return frozenset()
 
     @property
@@ -35,26 +35,26 @@ class Tiles:
     def states(self, count: int) -> np.ndarray:
         return np.ascontiguousarray(from_pool(self.numbers, count))
 
-    def advanced(self, rays: Rays, meter: Meter | None, shelf: Shelf) -> Survey:
+    def advanced(self, rays: Rays, meter: Meter | None, packings: PackingCache) -> OutcomeTable:
         kraus, chosen = packing.NO_COLLAPSE, NO_INDICES
         if rays.meter and rays.chosen is not None:
             before = tuple(sorted({*rays.particles, *rays.meter.particles}))
-            kraus, chosen = shelf.pack(packing.pack_collapse, before, rays.meter), padded(rays.chosen)
-        gates = shelf.pack(packing.pack_gates, rays.particles, rays.gates)
-        factors = shelf.pack(packing.pack_factors, rays.particles, meter) if meter else packing.NO_FACTORS
+            kraus, chosen = packings.pack(packing.pack_collapse, before, rays.meter), padded(rays.chosen)
+        gates = packings.pack(packing.pack_gates, rays.particles, rays.gates)
+        factors = packings.pack(packing.pack_factors, rays.particles, meter) if meter else packing.NO_FACTORS
         parents = padded(rays.parents)
-        pool = new_pool(len(parents), dimension_of(rays.particles, shelf.dimensions))
+        pool = new_pool(len(parents), dimension_of(rays.particles, packings.dimensions))
         offsets, ends = floats(len(parents)), floats(meter.outcome_count if meter else 0, len(parents))
         scratch = np.empty((max(pool.shape[1], len(kraus.within) * (len(kraus.new_within) + 1))) * AMPLITUDE)
         # Plain tuples, which Numba recognises much faster than named ones.
         state_kernels.advance(
             self.numbers, parents, chosen, tuple(kraus), tuple(gates), tuple(factors), pool, offsets, ends, scratch
         )
-        return Survey(Rays.of(rays.particles, Tiles(pool), len(rays), rays.listed), offsets, ends)
+        return OutcomeTable(Rays.of(rays.particles, Tiles(pool), len(rays), rays.listed), offsets, ends)
 
-    def expectations(self, particles: Particles, watcher: Watcher, shelf: Shelf) -> np.ndarray:
+    def expectations(self, particles: Particles, watcher: Watcher, packings: PackingCache) -> np.ndarray:
         values = np.empty(self.capacity)
-        state_kernels.expect(self.numbers, *shelf.pack(packing.pack_spectrum, particles, watcher), values)
+        state_kernels.expect(self.numbers, *packings.pack(packing.pack_spectrum, particles, watcher), values)
         return values
 
     def times(self, lefts: np.ndarray, other: "Tiles", rights: np.ndarray, pairing: np.ndarray) -> "Tiles":

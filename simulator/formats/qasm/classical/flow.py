@@ -18,11 +18,11 @@ class Variable:
 
 
 @dataclass(eq=False)
-class Way:
+class Branch:
     condition: Term = 1
     values: dict[Variable, Datum] = field(default_factory=dict)
 
-    def given(self, condition: Term) -> "Way":
+    def given(self, condition: Term) -> "Branch":
         values = dict(self.values)
         for variable, value in values.items() if isinstance(condition, Live) and (facts := condition.facts[1]) else ():
             if value.pattern:
@@ -31,24 +31,24 @@ class Way:
             elif (content := terms.narrowed(value.content, facts)) is not value.content:
                 values[variable] = value._replace(content=content)
         both = terms.every([self.condition, condition])
-        return Way(Live(*both[:3]) if isinstance(both, Live) else both, values)
+        return Branch(Live(*both[:3]) if isinstance(both, Live) else both, values)
 
 
 @dataclass(eq=False)
-class Meeting:
+class Join:
     """Where ways come together: after a branch, a round, a loop, a subroutine or the program."""
 
     kind: str
-    way: Way | None = None
+    way: Branch | None = None
     is_complete: bool = True
 
-    def add(self, way: Way) -> None:
+    def add(self, way: Branch) -> None:
         if self.way is not None:
             # A variable that only one way has declared is 0 on the other.
             values, others = dict(way.values), self.way.values
             for it in {**others, **values} if self.kind == "program" else values.keys() & others.keys():
                 values[it] = either(way.condition, values.get(it) or Datum(it.type), others.get(it) or Datum(it.type))
-            way = Way(terms.some([self.way.condition, way.condition]), values)
+            way = Branch(terms.some([self.way.condition, way.condition]), values)
         self.way = way
 
 
@@ -56,13 +56,13 @@ class Flow:
     """`way` is the one that is being walked, or None after `break`, `continue`, `return` or `end`."""
 
     def __init__(self) -> None:
-        self.way: Way | None = Way()
+        self.way: Branch | None = Branch()
         self.assumed: dict[Node, int] = {}
         self.writes = 0
-        self._meetings: list[Meeting] = []
+        self._meetings: list[Join] = []
 
     @property
-    def here(self) -> Way:
+    def here(self) -> Branch:
         assert self.way is not None
         return self.way
 
@@ -81,9 +81,9 @@ class Flow:
         return any(meeting.kind in kinds for meeting in self._meetings)
 
     @contextmanager
-    def meeting(self, kind: str) -> Iterator[Meeting]:
+    def meeting(self, kind: str) -> Iterator[Join]:
         entry = self.here.condition
-        self._meetings.append(meeting := Meeting(kind))
+        self._meetings.append(meeting := Join(kind))
         try:
             yield meeting
         finally:
