@@ -1,8 +1,7 @@
 """What an engine that runs trials is asked, and what it says for itself."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,15 +13,14 @@ from simulator.results.records import Blank, Records
 XiObserver = Callable[[Step, np.ndarray, np.ndarray], None]
 
 
-@dataclass(frozen=True)
-class TrialRange:
-    """`count` trials from `first`, in chunks of `chunk`. Dead time is followed from the trial `since` on."""
+class TrialRange(NamedTuple):
+    """The trials that an engine is asked for: `length` from `first`, in chunks. Dead time starts at `since`."""
 
     plan: Plan
     seed: int
     since: int
     first: int
-    count: int
+    length: int
     chunk: int
 
 

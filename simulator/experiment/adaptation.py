@@ -3,10 +3,9 @@
 import copy
 from typing import TypeVar, cast
 
-from simulator.errors import ScenarioError, at, listing
+from simulator.errors import at
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.kinds.catalogue import kind_of
-from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
 from simulator.experiment.reader import DeviceReader
 from simulator.experiment.steps import Step
@@ -27,11 +26,5 @@ def adapted(plan: Plan, step: Step[A], answer: object) -> A:
     setattr(device, reader.main_key(kind.main_keys) if len(kind.main_keys) > 1 else kind.main_keys[0], answer)
     with at(*apparatus.key, "adapt()"):
         changed = cast(A, kind.build(reader))
-        if isinstance(apparatus, Meter) and isinstance(changed, Meter) and apparatus.recorded:
-            declared, found = apparatus.instruments[0].outcomes, changed.instruments[0].outcomes
-            if changed.parts != apparatus.parts or not set(found) <= set(declared):
-                raise ScenarioError(
-                    f"the outcomes are {listing(found)}, but the detector was declared with {listing(declared)}. "
-                    "Declare it with an observable that has every value that it can give."
-                )
+        apparatus.check_adapted(changed)
     return changed

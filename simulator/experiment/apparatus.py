@@ -3,10 +3,11 @@
 Each kind of device has its own in `kinds/`. This is what the rest of the plan may ask of any.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 from simulator.errors import at, warn
 from simulator.experiment.devices import Device
@@ -32,9 +33,16 @@ class Apparatus:
     # For a gate that acts on an oscillator with only so many levels.
     cut: Cut | None = field(default=None, kw_only=True)
 
-    # Whether it reads the phase of its system, and whether it sets a new one.
+    # Whether it makes its particles, reads the phase of their system, and sets a new phase.
+    creates: ClassVar[bool] = False
     measures: ClassVar[bool] = False
     stamps: ClassVar[bool] = False
+    # Whether it applies one and the same unitary wherever it acts.
+    is_fixed_unitary: ClassVar[bool] = False
+    # Whether its results are real numbers, which leave each trial in a state of its own.
+    is_continuous: ClassVar[bool] = False
+    # The dial that decides in place of the phase, under `selection: clock`.
+    deciding_dial: ClassVar[str] = ""
     needs_dials: ClassVar[bool] = False
     dials_in_a_visit: ClassVar[int] = 1
 
@@ -51,11 +59,41 @@ class Apparatus:
         """Whether it leaves every state as it is."""
         return False
 
+    @property
+    def birth(self) -> int:
+        """The earliest tick of a trial at which it can start."""
+        return 0
+
+    @property
+    def branches(self) -> float:
+        """Into how many different states it can turn one state."""
+        return 1 if self.is_fixed_unitary else math.inf
+
+    @property
+    def leaves_basis_state(self) -> bool:
+        """Whether its particles are each in a basis state afterwards, or gone."""
+        return False
+
+    @property
+    def setting_count(self) -> int:
+        return 1
+
+    def setting(self, chosen: float) -> int:
+        """The setting that `choose` or `adapt` gave, checked."""
+        return 0
+
+    def may_lack(self, field: int) -> bool:
+        """Whether this field of its result can be missing although it acted."""
+        return False
+
+    def check_adapted(self, changed: Self) -> None:
+        """Refuses what `adapt` has made of it, if the records could not hold its results."""
+
     def register(self, visits: int) -> Register | None:
         """Its columns in the records, if it has any."""
         return None
 
-    def conformed_to(self, first: "Apparatus") -> "Apparatus":
+    def conformed_to(self, first: Self) -> Self:
         """For a later visit, with the results of the first."""
         return self
 

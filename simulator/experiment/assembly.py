@@ -30,11 +30,11 @@ class Assembled:
 def assemble(
     declared: Mapping[str, Device], routes: Mapping[str, Route], scope: Scope, formulas: Iterable[str]
 ) -> Assembled:
-    on_paths = {name: device for name, device in declared.items() if not isinstance(device, Watch)}
+    on_paths = {name: device for name, device in declared.items() if device.lies_on_path}
     seats, made = seat_particles(routes, on_paths), Assembled({}, {}, {}, {})
     readable = {*declared, *formulas}
     # Sources come first, since they give the particles their dimensions, and watches last.
-    for name in sorted(declared, key=lambda name: (not isinstance(declared[name], Source), name not in seats, name)):
+    for name in sorted(declared, key=lambda name: (not declared[name].starts_path, name not in seats, name)):
         with at(*key_of(device := declared[name])):
             host, particles = (
                 watched(device, seats, made.dimensions) if isinstance(device, Watch) else (name, seats[name])

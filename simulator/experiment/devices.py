@@ -42,6 +42,8 @@ class Device:
     particles: Sequence[str] | None = key(NAMES, "The particles, in the order of the factors. Needed on several paths.")
 
     kind: ClassVar[str]
+    starts_path: ClassVar[bool] = False
+    lies_on_path: ClassVar[bool] = True
 
     def adapt(self, visit: Visit) -> object:
         """Override this to decide at each visit. Return what replaces the device's state or operators, or None."""

@@ -15,7 +15,6 @@ from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.description import Description
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.monitor import JumpMeter
-from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.steps import Step
 from simulator.experiment.timing.dependence import Dependence
 from simulator.experiment.timing.loops import idle_stretches
@@ -76,7 +75,11 @@ class Plan:
 
     @cached_property
     def detectors(self) -> dict[str, Meter]:
-        return {name: it for name, it in self.apparatus.items() if isinstance(it, Meter) and it.recorded}
+        return {name: it for name, it in self.meters.items() if it.recorded}
+
+    @cached_property
+    def meters(self) -> dict[str, Meter]:
+        return meters_among(self.apparatus)
 
     @cached_property
     def columns(self) -> dict[str, Read]:
@@ -98,7 +101,7 @@ class Plan:
     @cached_property
     def continuous_steps(self) -> int:
         """Those of pointers and monitors."""
-        return sum(len(self.visits[name]) for name, it in self.apparatus.items() if isinstance(it, JumpMeter | Pointer))
+        return sum(len(self.visits[name]) for name, it in self.apparatus.items() if it.is_continuous)
 
     @cached_property
     def usual_jumps(self) -> float:
@@ -138,3 +141,8 @@ class Plan:
             raise ScenarioError(
                 f"trial {last:,} would end past the last tick: the limit is 2^63 ticks. {advice}".strip()
             )
+
+
+def meters_among(apparatus: Mapping[str, Apparatus]) -> dict[str, Meter]:
+    """Detectors and channels."""
+    return {name: it for name, it in apparatus.items() if isinstance(it, Meter)}

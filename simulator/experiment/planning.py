@@ -14,7 +14,7 @@ from simulator.experiment.description import Description, Named
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
 from simulator.experiment.kinds.watch import warn_of_unfinished_steps
-from simulator.experiment.plan import Plan
+from simulator.experiment.plan import Plan, meters_among
 from simulator.experiment.timing.dependence import dependence_of
 from simulator.experiment.timing.paths import Route, read_paths
 from simulator.experiment.timing.precedence import ending_early
@@ -89,7 +89,10 @@ def _plan(description: Description) -> Plan:
     graph = step_graph(visits, routes, results)
     steps = schedule(graph)
     warn_of_unfinished_steps(steps)
-    largest, dependence = largest_system(steps, dimensions), dependence_of(visits, steps, period)
+    largest, dependence = (
+        largest_system(steps, dimensions),
+        dependence_of(meters_among(apparatus).values(), visits, period),
+    )
 
     bits, declared_bits = _bind_bits(description.bits, results, watches)
     flags, alarms = _bind_bits(_alarms(description), results, watches, "alarms")

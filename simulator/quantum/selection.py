@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 NEGLIGIBLE = 1e-20
 
 Interval = tuple[int, float, float]
@@ -26,3 +28,10 @@ def rho(probabilities: Sequence[float], xi: float) -> int:
         if xi < end:
             return outcome
     raise ValueError(f"xi must lie in [0, 1), but is {xi}.")
+
+
+def interval_ends(probabilities: np.ndarray) -> np.ndarray:
+    """The yᵢ of `intervals` for many cases at once, as [outcome, case]. The last possible one becomes 2."""
+    are_possible = probabilities >= NEGLIGIBLE
+    has_later = np.cumsum(are_possible[::-1], axis=0)[::-1] > are_possible
+    return np.ascontiguousarray(np.where(has_later, np.cumsum(probabilities * are_possible, axis=0), 2.0))

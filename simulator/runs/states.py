@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from simulator.errors import ScenarioError, located, quote, unwarned
-from simulator.experiment.kinds.watch import StateWatch, Watch, watched
+from simulator.experiment.kinds.watch import StateWatch, watched
 from simulator.experiment.plan import Plan
 from simulator.experiment.planning import make_plan_again
 from simulator.runs.checks.memory import installed_memory
@@ -58,7 +58,7 @@ class StateReplay:
         self._check_room(len(trials))
         if self._plan is None:
             given = self._original.description
-            devices = (*(it for it in given.devices if not isinstance(it, Watch)), self._watch)
+            devices = (*(it for it in given.devices if it.lies_on_path), self._watch)
             self._plan = make_plan_again(replace(given, devices=devices, statistics={}, distributions={}, bits={}))
         plan, done = self._plan, 0
         found = np.empty((len(trials), self._visits, self._dimension, self._dimension), complex)

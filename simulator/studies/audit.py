@@ -13,8 +13,6 @@ from simulator.clocks.clock import Philox
 from simulator.engines.exact.budget import OutOfReach
 from simulator.errors import ScenarioError, listing, located, unwarned
 from simulator.experiment.kinds.electronics import LINKING_KEYS
-from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.readings import coarse_sine, reused_reading
 from simulator.experiment.steps import Step
 from simulator.language.formulas import Read
@@ -121,7 +119,7 @@ def _changed(model: Model, changes: dict[str, dict[str, Any]]) -> Model:
 
 def _counted_reads(registers: Mapping[str, Register], step: Step) -> list[Read]:
     """Of a monitor, only the number of its clicks."""
-    return registers[step.apparatus.name].reads(step.visit)[: None if isinstance(step.apparatus, Meter) else 1]
+    return registers[step.apparatus.name].reads(step.visit)[: 1 if step.apparatus.is_continuous else None]
 
 
 Test = tuple[str, str, float | None]
@@ -201,9 +199,9 @@ class _Auditor:
         runs: list[list[Step]] = []
         cells = HISTORY_CELLS
         for step in self.recorded:
-            if isinstance(step.apparatus, Pointer):
+            if step.apparatus.is_continuous and step.apparatus.name in self.plan.meters:
                 continue
-            size = max(2, step.apparatus.outcome_count) if isinstance(step.apparatus, Meter) else HISTORY_CELLS
+            size = HISTORY_CELLS if step.apparatus.is_continuous else max(2, step.apparatus.branches)
             if cells * size > HISTORY_CELLS:
                 runs.append([])
                 cells = 1
@@ -232,31 +230,22 @@ class _Auditor:
                 continue
             tested += 1
             if (
-                isinstance(meter, Meter)
-                and meter.has_settings
+                meter.setting_count > 1
                 and station.choose is None
-                and not station.is_conditional
-                and not meter.device.adapts
+                and not (station.is_conditional or meter.device.adapts)
             ):
                 # The settings come from the clock again, since only those of steps that acted are recorded.
                 ticks = np.arange(self.trials) * self.plan.period + station.start
-                settings = (
-                    len(meter.instruments) * self.plan.clock.readings(self.seed, ticks, station.dial("setting"))
-                ).astype(int)
+                readings = self.plan.clock.readings(self.seed, ticks, station.dial("setting"))
+                settings = (meter.setting_count * readings).astype(int)
                 for step in remote:
                     yield f"from the setting of {station.label} to {step.label}", settings, self._codes(step)
             if self.plan.adapts:
                 continue
             # Other trials, so that the two samples are independent. The step keeps its place and what it waits for.
             when = getattr(meter.device, "when", None)
-            off = _changed(
-                self.model,
-                {
-                    meter.name: {
-                        "when": "0" if when is None else f"0 and ({float(when) if isinstance(when, bool) else when})"
-                    }
-                },
-            )
+            never = "0" if when is None else f"0 and ({float(when) if isinstance(when, bool) else when})"
+            off = _changed(self.model, {meter.name: {"when": never}})
             off.plan.check_trials(self.trials, self.trials)
             without, _ = sample(off.plan, self.seed, self.trials, self.trials, self.engine, [])
             for step in remote:

@@ -127,9 +127,9 @@ class _Tracer:
             if event.kind == "gate" and event.after:
                 causes.append(_turn("gate", step.label, xi_of(before.state), event.after))
                 data["turn"] = causes[-1]["turns"]
-        if isinstance(apparatus, Meter):
+        if event.device in self.plan.meters:
             data |= _measurement(event, apparatus)
-        if isinstance(apparatus, JumpMeter):
+        if event.device in self.plan.monitors:
             data |= _monitoring(event, apparatus)
         if event.xi is not None:
             own = [{"cause": "clock", "step": step.label, "turns": event.xi}]

@@ -2,16 +2,9 @@
 
 import math
 from collections import Counter
-from functools import cache
 from itertools import takewhile
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
-from simulator.experiment.kinds.gate import FixedGate
-from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.kinds.pointer import Pointer
-from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 
@@ -31,9 +24,7 @@ def opening_steps(plan: Plan) -> list[Step]:
 
 
 def _is_the_same_for_all(step: Step) -> bool:
-    apparatus = step.apparatus
-    is_fixed = isinstance(apparatus, FixedGate) or (isinstance(apparatus, Emitter) and len(apparatus.states) == 1)
-    return is_fixed and not (step.is_conditional or step.watches)
+    return step.apparatus.branches == 1 and not (step.apparatus.measures or step.is_conditional or step.watches)
 
 
 def amplitudes_touched(plan: Plan, trials: int) -> float:
@@ -46,19 +37,15 @@ def amplitudes_touched(plan: Plan, trials: int) -> float:
 
 def _by_histories(plan: Plan) -> Counter[int]:
     """For each number of histories that a block can hold, the amplitudes that each history costs while it does."""
-    sizes, histories, free, pins = Counter[int](), 1, dict[str, int](), cache(_pins)
+    sizes, histories, free = Counter[int](), 1, dict[str, int]()
     opening = len(opening_steps(plan))
     for step in plan.steps:
         apparatus, passes = step.apparatus, 1 + PASSES_OF_A_METER * len(step.watches)
-        is_pinning = isinstance(apparatus, Meter) and pins(apparatus)
-        if isinstance(apparatus, Meter) and not isinstance(apparatus, Pointer):
+        is_pinning, branches = apparatus.leaves_basis_state, int(min(apparatus.branches, BLOCK_TRIALS))
+        if apparatus.measures and not apparatus.is_continuous:
             # Measuring what is pinned already, as a reset often does, tells nothing new.
-            is_known = is_pinning and len(apparatus.instruments) == 1 and free.keys().isdisjoint(apparatus.particles)
-            passes, branches = passes + PASSES_OF_A_METER, 1 if is_known else apparatus.outcome_count
-        elif isinstance(apparatus, Emitter):
-            is_pinning, branches = all(np.count_nonzero(it) == 1 for it in apparatus.states), len(apparatus.states)
-        else:
-            branches = 1 if isinstance(apparatus, FixedGate) else BLOCK_TRIALS
+            is_known = is_pinning and apparatus.setting_count == 1 and free.keys().isdisjoint(apparatus.particles)
+            passes, branches = passes + PASSES_OF_A_METER, 1 if is_known else branches
         if not is_pinning:
             free.update((name, plan.dimensions[name]) for name in apparatus.particles)
         if step.index >= opening:
@@ -68,11 +55,3 @@ def _by_histories(plan: Plan) -> Counter[int]:
         for name in apparatus.particles if is_pinning and not step.is_conditional else ():
             free.pop(name, None)
     return sizes
-
-
-def _pins(meter: Meter) -> bool:
-    """Whether it takes its particles out of the vector. Large instruments are not looked into."""
-    if meter.absorb or isinstance(meter, Pointer) or meter.instruments[0].dimension > 16:
-        return meter.absorb
-    operators = (each.operator(outcome) for each in meter.instruments for outcome in range(len(each.outcomes)))
-    return all(np.count_nonzero(operator.any(axis=1)) <= 1 for operator in operators)

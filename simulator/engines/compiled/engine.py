@@ -17,8 +17,6 @@ from simulator.engines.compiled.kernels.sources import source_digest
 from simulator.engines.compiled.layout.buffers import keep_freed_memory
 from simulator.engines.protocol import TrialRange, XiObserver
 from simulator.errors import quote
-from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.plan import Plan
 from simulator.results.records import Blank, Records
 
@@ -46,10 +44,10 @@ class Compiled:
             return "a device reads a result that dead time can hide"
         if plan.monitors and isinstance(plan.clock, CheckedClock):
             return "its jumps come from a clock that is not compiled"
-        if any(isinstance(meter, Pointer) for meter in plan.dependence.dead.values()):
+        if any(meter.is_continuous for meter in plan.dependence.dead.values()):
             return "a pointer has dead time"
         is_unusual = isinstance(plan.clock, CheckedClock) or (isinstance(plan.clock, Sine) and seed >= 2**63)
-        for meter in (it for it in plan.apparatus.values() if isinstance(it, Meter)):
+        for meter in plan.meters.values():
             if meter.outcome_count * meter.instruments[0].dimension ** 2 > LARGEST_INSTRUMENT:
                 return f"the operators of {quote(meter.name)} have more than 2^22 entries in all"
             if meter.electronics.dark_rate and is_unusual:

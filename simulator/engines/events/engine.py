@@ -49,7 +49,7 @@ class Events:
         plan, observer = asked.plan, partial(_show_xi, see_xi) if see_xi else self.observer
         # One environment holds all overlapping trials at once, so chunks share it only where they must.
         is_linked = observer is not None or plan.dependence.dead
-        for first, count in split(asked.first, asked.count, asked.count if is_linked else asked.chunk):
+        for first, count in split(asked.first, asked.length, asked.length if is_linked else asked.chunk):
             since = asked.since if plan.dependence.dead else first
             laboratory = Laboratory(plan, asked.seed, since, range(first, first + count), observer)
             for part in split(first, count, asked.chunk):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import simpy
 
-from simulator.engines.clicks import ClickCounter, opening, overhang
+from simulator.engines.clicks import opening, overhang
 from simulator.engines.events.continuous import MonitorStation, PointerStation
 from simulator.engines.events.readings import Readings
 from simulator.engines.events.stations import (
@@ -19,6 +19,7 @@ from simulator.engines.events.stations import (
 )
 from simulator.engines.events.trial import Event, Trial
 from simulator.experiment.apparatus import Apparatus
+from simulator.experiment.kinds.channel import UnreadMeter
 from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.monitor import JumpMeter
@@ -32,6 +33,15 @@ from simulator.results.records import Records
 Observer = Callable[[Event], None]
 # From some index on, the edges that leave a stretch of steps, with their flights.
 _Exits = tuple[int, list[tuple[Step, Step, int]]]
+_STATIONS: dict[type[Apparatus], type[Station]] = {
+    Emitter: SourceStation,
+    FixedGate: GateStation,
+    FeedbackGate: GateStation,
+    UnreadMeter: ChannelStation,
+    Meter: DetectorStation,
+    Pointer: PointerStation,
+    JumpMeter: MonitorStation,
+}
 
 
 class Laboratory:
@@ -47,9 +57,9 @@ class Laboratory:
         begin = min([trials.start * plan.period, *(opening(plan, meter, trials.start) for meter in detectors)])
 
         self.env = simpy.Environment(begin)
-        self.readings = Readings(plan, seed, trials.stop - trials.start)
+        self.readings = Readings(plan, seed, trials)
         self.stations = {
-            name: self._station(apparatus, seed, trials.start)
+            name: _STATIONS[type(apparatus)](self.env, plan, apparatus, self.readings)
             for name, apparatus in plan.apparatus.items()
             if plan.visits[name] and name not in plan.watches
         }
@@ -57,21 +67,6 @@ class Laboratory:
         for station in self.stations.values():
             if observer and isinstance(station, DetectorStation):
                 self.env.process(station.dark_clicks(wanted[-1] * plan.period + plan.span, self._observe))
-
-    def _station(self, apparatus: Apparatus, seed: int, first: int) -> Station:
-        if isinstance(apparatus, Emitter):
-            return SourceStation(self.env, self.plan, apparatus, self.readings)
-        if isinstance(apparatus, FixedGate | FeedbackGate):
-            return GateStation(self.env, self.plan, apparatus, self.readings)
-        if isinstance(apparatus, JumpMeter):
-            return MonitorStation(self.env, self.plan, apparatus, self.readings)
-        assert isinstance(apparatus, Meter)
-        if apparatus.recorded:
-            station = PointerStation if isinstance(apparatus, Pointer) else DetectorStation
-            return station(
-                self.env, self.plan, apparatus, self.readings, ClickCounter(self.plan, apparatus, seed, first)
-            )
-        return ChannelStation(self.env, self.plan, apparatus, self.readings)
 
     def collect(self, records: Records) -> Records:
         """Runs until the trials of these records are complete, and fills them in."""
@@ -89,7 +84,7 @@ class Laboratory:
         return records
 
     def _begin(self, trials: range) -> Process:
-        births = [step for step in self.plan.steps if isinstance(step.apparatus, Emitter)]
+        births = [step for step in self.plan.steps if step.apparatus.creates]
         for number in trials:
             yield self.env.timeout(number * self.plan.period - int(self.env.now))
             trial = Trial(self.plan, number)

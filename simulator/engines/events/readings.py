@@ -11,22 +11,22 @@ MOST_AHEAD, FEWEST_AHEAD, MOST_HELD = 512, 32, 2**17
 class Readings:
     """Philox is slow in Python and quick in NumPy. So each draw is read at once for many coming trials."""
 
-    def __init__(self, plan: Plan, seed: int, trials: int) -> None:
-        self._clock, self._period, self._seed = plan.clock, plan.period, seed
-        ahead = min(MOST_AHEAD, trials, MOST_HELD // len(plan.steps))
+    def __init__(self, plan: Plan, seed: int, trials: range) -> None:
+        self._clock, self._period, self.seed, self.first_trial = plan.clock, plan.period, seed, trials.start
+        ahead = min(MOST_AHEAD, trials.stop - trials.start, MOST_HELD // len(plan.steps))
         self._ahead = ahead if type(plan.clock) is Philox and ahead >= FEWEST_AHEAD else 0
         self._held: dict[int, dict[int, float]] = {}
 
     def alone(self, tick: int, dial: int) -> float:
         """For a dial that other trials are unlikely to read."""
-        return self._clock.reading(self._seed, tick, dial)
+        return self._clock.reading(self.seed, tick, dial)
 
     def at(self, tick: int, dial: int) -> float:
         if not self._ahead:
-            return self._clock.reading(self._seed, tick, dial)
+            return self._clock.reading(self.seed, tick, dial)
         if tick not in self._held.get(dial, ()):
             ticks = tick + self._period * np.arange(self._ahead)
             self._held[dial] = dict(
-                zip(ticks.tolist(), self._clock.readings(self._seed, ticks, dial).tolist(), strict=True)
+                zip(ticks.tolist(), self._clock.readings(self.seed, ticks, dial).tolist(), strict=True)
             )
         return self._held[dial][tick]

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from statistics import NormalDist
 from types import MappingProxyType
 from typing import Any, Generic, cast
@@ -31,6 +31,7 @@ from simulator.quantum.selection import rho
 from simulator.quantum.systems import System
 
 Process = Generator[simpy.Event, Any, Any]
+_NO_CONTROLS = np.zeros((0, 1))
 
 
 class Completion(simpy.Event):
@@ -147,14 +148,14 @@ class GateStation(Station[FixedGate | FeedbackGate]):
             event.kind = "blocked"
             return
         gate = adapted(self.plan, step, self.ask(trial, step))
-        unitary = _feedback_unitary(gate, event.controls) if isinstance(gate, FeedbackGate) else gate.unitary
+        unitary = _feedback_unitary(gate, event.controls) if event.controls else gate.unitaries(_NO_CONTROLS)[0]
         event.before, system = trial.gather(gate.particles)
         event.kind, event.after = "gate", system.with_block(gate.particles, unitary.dot(system.block(gate.particles)))
         trial.place(event.after)
 
 
 @lru_cache(maxsize=256)
-def _feedback_unitary(gate: FeedbackGate, controls: tuple[float, ...]) -> np.ndarray:
+def _feedback_unitary(gate: FixedGate | FeedbackGate, controls: tuple[float, ...]) -> np.ndarray:
     return gate.unitaries(np.array(controls)[:, None])[0]
 
 
@@ -195,11 +196,9 @@ class ChannelStation(Station[Meter]):
 
 
 class DetectorStation(ChannelStation):
-    def __init__(
-        self, env: simpy.Environment, plan: Plan, apparatus: Meter, readings: Readings, counter: ClickCounter
-    ) -> None:
-        super().__init__(env, plan, apparatus, readings)
-        self.counter = counter
+    @cached_property
+    def counter(self) -> ClickCounter:
+        return ClickCounter(self.plan, self.apparatus, self.readings.seed, self.readings.first_trial)
 
     def complete(self, trial: Trial, step: Step, event: Event) -> None:
         meter = step.apparatus

@@ -1,6 +1,5 @@
 """What each kind of device does to an ensemble in which it acts."""
 
-import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -89,10 +88,12 @@ class Actions:
         ensemble.remember(CODE, codes)
         for key in map(stopped_key, meter.particles if meter.stops else ()):
             ensemble.remember(key, ~meter.passes[codes] | ensemble.memory.get(key, False))
-        if is_read and present and meter.misreadings is not None:
-            ensemble = self._recoded(ensemble, meter.misreadings.codes[codes], meter.misreadings.chances[codes])
-        if is_read and setting != IDLE and meter.electronics.changes_records:
-            ensemble = self._clicks(meter, ensemble, setting, present)
+        if is_read and setting != IDLE and (meter.misreadings or meter.electronics.changes_records):
+            self.check_independent(meter)
+            recorded, chances = meter.recording(setting, codes)
+            self.budget.spend(recorded.size, ensemble.dimension)
+            ensemble = ensemble.split_by(chances)
+            ensemble.remember(CODE, recorded.ravel())
         return ensemble
 
     def _branches(self, instrument: Instrument, blocks: np.ndarray) -> np.ndarray:
@@ -108,24 +109,6 @@ class Actions:
             raise OutOfReach(f"the dead time of {quote(meter.name)} links each trial to earlier ones")
         if meter.name in self.plan.dependence.sharing_within_trial:
             raise OutOfReach(f"the windows of {quote(meter.name)} overlap, so that its visits share dark clicks")
-
-    def _clicks(self, meter: Meter, ensemble: Ensemble, setting: int, present: bool) -> Ensemble:
-        """Branches on what is recorded: the true outcome, nothing, or each value of a dark click."""
-        self.check_independent(meter)
-        electronics = meter.electronics
-        dark = -math.expm1(-electronics.dark_rate * electronics.window)
-        dark_codes = meter.value_codes[setting] if dark else []
-        chances = [(1 - dark) * electronics.efficiency, (1 - dark) * (1 - electronics.efficiency)]
-        chances += [dark / len(dark_codes) for _ in dark_codes]
-        codes = np.tile([0, meter.silent_codes[setting] if present else NO_RESULT, *dark_codes], (len(ensemble), 1))
-        codes[:, 0] = ensemble.memory[CODE]
-        return self._recoded(ensemble, codes, np.tile(chances, (len(ensemble), 1)))
-
-    def _recoded(self, ensemble: Ensemble, codes: np.ndarray, chances: np.ndarray) -> Ensemble:
-        self.budget.spend(codes.size, ensemble.dimension)
-        ensemble = ensemble.split_by(chances)
-        ensemble.remember(CODE, codes.ravel())
-        return ensemble
 
 
 def times(operators: np.ndarray, blocks: np.ndarray) -> np.ndarray:

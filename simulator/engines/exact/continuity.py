@@ -15,8 +15,7 @@ import numpy as np
 from simulator import limits
 from simulator.engines.exact.budget import OutOfReach
 from simulator.errors import quote
-from simulator.experiment.kinds.monitor import TIME, JumpMeter
-from simulator.experiment.kinds.pointer import Pointer
+from simulator.experiment.kinds.monitor import TIME
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 from simulator.language.formulas import Apply, Formula, Read, evaluate, is_small, parts, reads
@@ -52,7 +51,7 @@ class ContinuousUse:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._is_needed = bool(plan.monitors) or any(isinstance(it, Pointer) for it in plan.detectors.values())
+        self._is_needed = plan.continuous_steps > 0
         self._degrees: dict[Apply, Degrees] = {}
         self.cuts: defaultdict[Step, set[float]] = defaultdict(set)
         self.counts: defaultdict[Step, CountsWanted] = defaultdict(CountsWanted)
@@ -62,10 +61,10 @@ class ContinuousUse:
             return {}
         if isinstance(formula, Read):
             step = self._plan.step_of(formula)
-            if isinstance(step.apparatus, JumpMeter):
+            if formula.device in self._plan.monitors:
                 self.counts[step].is_timed |= (is_time := step.apparatus.fields[formula.field] == TIME)
                 return {Timed(step) if is_time else step: 1}
-            return {formula: 1} if isinstance(step.apparatus, Pointer) and not formula.field else {}
+            return {formula: 1} if step.apparatus.is_continuous and not formula.field else {}
         for part in parts([formula], self._degrees) if formula not in self._degrees else ():
             self._degrees[part] = self._after(part)
         return self._degrees[formula]
@@ -140,7 +139,7 @@ class ContinuousUse:
         ):
             return False
         (read,), plan = found, self._plan
-        if not isinstance(plan.step_of(read).apparatus, Pointer):
+        if read.device in plan.monitors:
             return False
 
         def piece(x: np.ndarray) -> np.ndarray:

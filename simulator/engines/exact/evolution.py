@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from simulator.engines.exact.memory import Memory, Operand, position, recall
 from simulator.engines.exact.ordering import economical_order, order_in_time
 from simulator.engines.exact.questions import Query, Question
 from simulator.errors import quote
+from simulator.experiment.apparatus import Apparatus
+from simulator.experiment.kinds.channel import UnreadMeter
 from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.monitor import JumpMeter
@@ -96,46 +98,48 @@ class Evolution:
         apparatus = step.apparatus
         if apparatus.device.adapts:
             raise OutOfReach(f"{quote(apparatus.name)} decides in Python what it does")
-        if isinstance(apparatus, Watcher):
-            self.budget.spend_on_steps(1, STEP)
-            ((cell, _),) = self.memory.reads[index]
-            ensemble.remember(cell, self.actions.watch(apparatus, ensemble))
-            return ensemble
-        if self.is_pure and isinstance(apparatus, Pointer | JumpMeter):
+        if self.is_pure and apparatus.is_continuous:
             raise OutOfReach(f"those of {quote(apparatus.name)} are endless")
         cases = self._cases(step, ensemble)
         self.budget.spend_on_steps(len(cases) + 2 * (cases[0].ensemble is not ensemble), STEP)
-        if isinstance(apparatus, Emitter):
-            return self.actions.emit(apparatus, ensemble)
-        if isinstance(apparatus, JumpMeter):
-            return Ensemble.union([self._monitor(index, step, case) for case in cases])
-        if isinstance(apparatus, Meter):
-            return self._measure(index, step, cases)
-        return Ensemble.union([self._turn(step, case.ensemble) if case.present else case.ensemble for case in cases])
+        return self._ACTIONS[type(apparatus)](self, index, step, cases)
 
-    def _turn(self, step: Step, ensemble: Ensemble) -> Ensemble:
-        if isinstance(step.apparatus, FixedGate):
-            return self.actions.turn(step.apparatus, ensemble)
-        assert isinstance(step.apparatus, FeedbackGate)
-        controls = [np.broadcast_to(self._value(control, ensemble), len(ensemble)) for control in step.controls]
-        return self.actions.feed_back(step.apparatus, ensemble, np.array(controls))
+    def _emit(self, index: int, step: Step[Emitter], cases: list[Case]) -> Ensemble:
+        return self.actions.emit(step.apparatus, cases[0].ensemble)
 
-    def _monitor(self, index: int, step: Step[JumpMeter], case: Case) -> Ensemble:
-        ensemble, wanted = case.ensemble, self.memory.reads.get(index, ())
-        values = np.full((len(step.apparatus.fields), len(ensemble)), np.nan)
-        if case.present:
-            fields = {read.field for _, read in wanted}
-            ensemble, values = self.actions.counting.monitored(
-                step.apparatus, ensemble, fields, self.continuous.counts[step]
-            )
-        for cell, read in wanted:
-            ensemble.remember(cell, values[read.field])
+    def _watch(self, index: int, step: Step[Watcher], cases: list[Case]) -> Ensemble:
+        ensemble, ((cell, _),) = Ensemble.union([case.ensemble for case in cases]), self.memory.reads[index]
+        ensemble.remember(cell, self.actions.watch(step.apparatus, ensemble))
         return ensemble
 
-    def _measure(self, index: int, step: Step[Meter], cases: list[Case]) -> Ensemble:
-        meter, is_read = step.apparatus, step in self.counted or index in self.memory.reads
-        if isinstance(meter, Pointer):
-            meter = self.actions.on_a_grid(meter, frozenset(self.continuous.cuts[step]))
+    def _turn(self, index: int, step: Step[FixedGate], cases: list[Case]) -> Ensemble:
+        return Ensemble.union([self.actions.turn(step.apparatus, it) if present else it for it, _, present in cases])
+
+    def _feed_back(self, index: int, step: Step[FeedbackGate], cases: list[Case]) -> Ensemble:
+        def turned(ensemble: Ensemble) -> Ensemble:
+            controls = [np.broadcast_to(self._value(control, ensemble), len(ensemble)) for control in step.controls]
+            return self.actions.feed_back(step.apparatus, ensemble, np.array(controls))
+
+        return Ensemble.union([turned(it) if present else it for it, _, present in cases])
+
+    def _monitor(self, index: int, step: Step[JumpMeter], cases: list[Case]) -> Ensemble:
+        monitor, wanted, parts = step.apparatus, self.memory.reads.get(index, ()), []
+        fields, counts = {read.field for _, read in wanted}, self.continuous.counts[step]
+        for ensemble, _, present in cases:
+            values = np.full((len(monitor.fields), len(ensemble)), np.nan)
+            if present:
+                ensemble, values = self.actions.counting.monitored(monitor, ensemble, fields, counts)
+            for cell, read in wanted:
+                ensemble.remember(cell, values[read.field])
+            parts.append(ensemble)
+        return Ensemble.union(parts)
+
+    def _point(self, index: int, step: Step[Pointer], cases: list[Case]) -> Ensemble:
+        grid = self.actions.on_a_grid(step.apparatus, frozenset(self.continuous.cuts[step]))
+        return self._measure(index, step, cases, grid)
+
+    def _measure(self, index: int, step: Step[Meter], cases: list[Case], stand_in: Meter | None = None) -> Ensemble:
+        meter, is_read = stand_in or step.apparatus, step in self.counted or index in self.memory.reads
         ensemble = Ensemble.union([self.actions.measure(meter, *case, is_read) for case in cases]).pruned()
         codes = ensemble.memory.pop(CODE)
         if step in self.counted:
@@ -144,9 +148,20 @@ class Evolution:
             ensemble.remember(cell, meter.table[read.field, codes])
         return ensemble
 
+    _ACTIONS: ClassVar[dict[type[Apparatus], Callable[["Evolution", int, Step, list[Case]], Ensemble]]] = {
+        Emitter: _emit,
+        FixedGate: _turn,
+        FeedbackGate: _feed_back,
+        UnreadMeter: _measure,
+        Meter: _measure,
+        Pointer: _point,
+        JumpMeter: _monitor,
+        Watcher: _watch,
+    }
+
     def _cases(self, step: Step, ensemble: Ensemble) -> list[Case]:
         apparatus = step.apparatus
-        settings = len(apparatus.instruments) if isinstance(apparatus, Meter) and step.choose is None else 1
+        settings = apparatus.setting_count if step.choose is None else 1
         stoppable = [key for key in map(stopped_key, apparatus.particles) if key in ensemble.memory]
         if settings == 1 and not stoppable and not step.formulas:
             return [Case(ensemble, 0, True)]
@@ -166,7 +181,7 @@ class Evolution:
         for value in (
             set(choice[~cases[0][0]].tolist()) if isinstance(chosen, np.ndarray) else [chosen] * (not cases[0][0].all())
         ):
-            setting = apparatus.setting(value) if isinstance(apparatus, Meter) else 0
+            setting = apparatus.setting(value)
             cases += [
                 ((choice == value) & (present == has), setting, has) for has in (True, False)[: 1 + bool(stoppable)]
             ]

@@ -6,7 +6,6 @@ does not descend from.
 
 from collections.abc import Iterable
 
-from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 
@@ -68,7 +67,7 @@ def order_in_time(plan: Plan, goals: Iterable[Step], with_everything: bool) -> l
     order: list[Step] = []
     unborn: dict[str, Step] = {}
     for step in reversed(backwards):
-        if isinstance(step.apparatus, Emitter):
+        if step.apparatus.creates:
             unborn.update(dict.fromkeys(step.apparatus.particles, step))
             continue
         for source in dict.fromkeys(unborn[name] for name in step.apparatus.particles if name in unborn):

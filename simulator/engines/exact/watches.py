@@ -9,9 +9,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.kinds.monitor import TIME
-from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.language.formulas import Apply, Formula, Read, parts
 
@@ -32,7 +29,7 @@ class WatchUse(NamedTuple):
 class WatchAnalysis:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._stops = any(isinstance(it, Meter) and it.stops for it in plan.apparatus.values())
+        self._stops = any(it.stops for it in plan.meters.values())
         self._known: dict[Apply, WatchUse] = {}
 
     def watches(self, formulas: Sequence[Formula]) -> bool:
@@ -54,13 +51,9 @@ class WatchAnalysis:
     def _of_read(self, read: Read) -> WatchUse:
         step = self._plan.step_of(read)
         apparatus = step.apparatus
-        if isinstance(apparatus, Watcher):
+        if read.device in self._plan.watches:
             return WatchUse(step.index, -1, step.index if self._stops else -1, apparatus.order is None)
-        if isinstance(apparatus, Meter):
-            is_flawed = apparatus.electronics.changes_records
-        else:
-            is_flawed = self._plan.registers[read.device].fields[read.field] == TIME
-        is_sure = not (is_flawed or step.is_conditional or self._stops)
+        is_sure = not (apparatus.may_lack(read.field) or step.is_conditional or self._stops)
         return WatchUse(math.inf, step.index, -1 if is_sure else step.index)
 
 

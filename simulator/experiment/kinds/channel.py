@@ -25,6 +25,12 @@ class Channel(Stage):
     kind = "channel"
 
 
+class UnreadMeter(Meter):
+    """The apparatus of a channel."""
+
+    recorded = False
+
+
 def _build(reader: DeviceReader[Channel]) -> Meter:
     duration = reader.duration()
     with at(reader.main_key(CHANNEL.main_keys)):
@@ -39,7 +45,7 @@ def _build(reader: DeviceReader[Channel]) -> Meter:
         else:
             raise ScenarioError(f"expected a list of operators, or {PRESETS}, found {value.describe()}.")
     instrument = Kraus([(float(position),) for position in range(len(operators))], operators)
-    return Meter(reader.device, reader.particles, duration, [instrument])
+    return UnreadMeter(reader.device, reader.particles, duration, [instrument])
 
 
 CHANNEL: Kind[Channel] = Kind(Channel, "Devices that add noise.", ("kraus",), _build)

@@ -1,5 +1,6 @@
 """A detector's electronics: efficiency, dead time, dark clicks and jitter."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -52,6 +53,11 @@ class Electronics:
     @cached_property
     def changes_records(self) -> bool:
         return self.efficiency < 1 or self.has_memory
+
+    @property
+    def dark_chance(self) -> float:
+        """Of a dark click in one window."""
+        return -math.expm1(-self.dark_rate * self.window)
 
     def links(self, ends: Sequence[int], period: int) -> Links:
         """For a detector whose visits complete at these times of a trial."""

@@ -38,6 +38,11 @@ class Gate(Stage):
 class FixedGate(Apparatus):
     unitary: np.ndarray
 
+    is_fixed_unitary = True
+
+    def unitaries(self, controls: np.ndarray) -> np.ndarray:
+        return self.unitary[None]
+
     @cached_property
     def only_waits(self) -> bool:
         return np.array_equal(self.unitary, np.eye(len(self.unitary))) and not self.device.adapts

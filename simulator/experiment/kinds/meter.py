@@ -1,11 +1,12 @@
 """The apparatus of a detector, and of a channel, which is a detector without results."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from simulator.experiment.apparatus import Apparatus, Draw
 from simulator.experiment.kinds.electronics import Electronics
 from simulator.language.registers import NO_RESULT, SETTING, CodedRegister, Register, code_type_of
 from simulator.quantum.instruments import Instrument, Outcome
-from simulator.quantum.selection import intervals
+from simulator.quantum.selection import interval_ends
 
 
 class Misreadings(NamedTuple):
@@ -41,11 +42,46 @@ class Meter(Apparatus):
     blur: float = 0.0
     readout: np.ndarray | None = None
 
+    recorded: ClassVar[bool] = True
     measures = stamps = True
 
+    @property
+    def setting_count(self) -> int:
+        return len(self.instruments)
+
+    @property
+    def branches(self) -> float:
+        return math.inf if self.is_continuous else self.outcome_count
+
     @cached_property
-    def recorded(self) -> bool:
-        return self.device.kind == "detector"
+    def leaves_basis_state(self) -> bool:
+        # A large instrument would take too long to look into.
+        if self.absorb or self.is_continuous or self.instruments[0].dimension > 16:
+            return self.absorb
+        operators = (each.operator(outcome) for each in self.instruments for outcome in range(len(each.outcomes)))
+        return all(np.count_nonzero(operator.any(axis=1)) <= 1 for operator in operators)
+
+    def may_lack(self, field: int) -> bool:
+        return self.electronics.changes_records
+
+    def recording(self, setting: int, true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each of some true codes, the codes r that may be recorded and their chances c(r|a), without dead time.
+
+        The completely positive map of a recorded code r is ρ → Σₐ c(r|a)·KₐρKₐ†, over the instrument's operators.
+        """
+        misread, electronics, each = self.misreadings, self.electronics, np.ones((len(true), 1))
+        codes, chances = (misread.codes[true], misread.chances[true]) if misread else (true[:, None], each)
+        if not electronics.changes_records:
+            return codes, chances
+        dark, kept = electronics.dark_chance, electronics.efficiency
+        darks = np.array(self.value_codes[setting] if dark else [], int)
+        lost = np.where(true == NO_RESULT, NO_RESULT, self.silent_codes[setting])
+        shares = (
+            (1 - dark) * kept * chances,
+            (1 - dark) * (1 - kept) * each,
+            each * dark / np.full(len(darks), len(darks)),
+        )
+        return np.column_stack([codes, lost, np.tile(darks, (len(true), 1))]), np.column_stack(shares)
 
     @cached_property
     def first_codes(self) -> list[int]:
@@ -70,13 +106,11 @@ class Meter(Apparatus):
         if self.readout is None:
             return None
         codes = np.tile(np.arange(self.table.shape[1])[:, None], len(self.readout))
-        chances, ends = np.eye(len(self.readout))[np.zeros(len(codes), int)], np.ones(codes.shape)
+        chances = np.eye(len(self.readout))[np.zeros(len(codes), int)]
         for setting, own in enumerate(self.value_codes):
             for code in range(*self.first_codes[setting : setting + 2]):
-                codes[code], chances[code], ends[code] = own, self.readout[bisect_right(own, code) - 1], 0.0
-                for place, _, end in intervals(chances[code].tolist()):
-                    ends[code, place:] = end
-        return Misreadings(codes, chances, ends)
+                codes[code], chances[code] = own, self.readout[bisect_right(own, code) - 1]
+        return Misreadings(codes, chances, interval_ends(chances.T).T)
 
     @cached_property
     def silent_codes(self) -> list[int]:
@@ -132,8 +166,7 @@ class Meter(Apparatus):
         if 0 < self.electronics.efficiency < 1:
             yield Draw("efficiency", "whether {} clicks")
 
-    def conformed_to(self, first: Apparatus) -> Apparatus:
-        assert isinstance(first, Meter)
+    def conformed_to(self, first: Self) -> Self:
         for own, theirs in zip(self.instruments, first.instruments, strict=True) if self.recorded else ():
             # The last of their 12 digits may have been rounded the other way.
             slack = 2e-11 * np.abs(theirs.outcomes).max() + self.blur
@@ -149,8 +182,15 @@ class Meter(Apparatus):
             own.outcomes = theirs.outcomes
         return self
 
+    def check_adapted(self, changed: Self) -> None:
+        declared, found = self.instruments[0].outcomes, changed.instruments[0].outcomes
+        if self.recorded and (changed.parts != self.parts or not set(found) <= set(declared)):
+            raise ScenarioError(
+                f"the outcomes are {listing(found)}, but the detector was declared with {listing(declared)}. "
+                "Declare it with an observable that has every value that it can give."
+            )
+
     def setting(self, chosen: float) -> int:
-        """The one that `choose` or `adapt` gave, checked."""
         count = len(self.instruments)
         if not -0.5 < chosen < count - 0.5 or abs(chosen - round(chosen)) > 1e-9:
             problem = f"this gives {chosen:g}, but the settings are numbered 0 to {count - 1}."

@@ -51,8 +51,8 @@ class JumpMeter(Apparatus):
     edge: np.ndarray
     usual_jumps: float
 
-    measures = stamps = needs_dials = True
-    dials_in_a_visit = 2**32
+    measures = stamps = needs_dials = is_continuous = True
+    deciding_dial, dials_in_a_visit = "wait", 2**32
 
     @cached_property
     def labels(self) -> list[str]:
@@ -62,6 +62,9 @@ class JumpMeter(Apparatus):
     @cached_property
     def fields(self) -> tuple[str, ...]:
         return "", *(self.counted if len(self.counted) > 1 else ()), TIME
+
+    def may_lack(self, field: int) -> bool:
+        return self.fields[field] == TIME
 
     def register(self, visits: int) -> Register:
         counts = (Extent.counting(limits.JUMPS if self.counted else 0),) * (len(self.fields) - 1)

@@ -28,6 +28,8 @@ class Pointer(Meter):
 
     sigma: float = 1.0
 
+    is_continuous = True
+
     @cached_property
     def eigenvalues(self) -> list[np.ndarray]:
         """For each setting."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,18 +28,30 @@ class Source(Device):
     )
     at: object = key(SCALAR, "The time of birth within the trial. Default 0.")
 
-    kind = "source"
+    kind, starts_path = "source", True
 
 
 @dataclass(eq=False)
 class Emitter(Apparatus):
     """A pure state is a mixture with one member."""
 
-    birth: int
+    at: int
     weights: list[float]
     states: list[np.ndarray]
 
-    stamps = True
+    creates = stamps = True
+
+    @property
+    def birth(self) -> int:
+        return self.at
+
+    @property
+    def branches(self) -> float:
+        return len(self.states)
+
+    @cached_property
+    def leaves_basis_state(self) -> bool:
+        return all(np.count_nonzero(state) == 1 for state in self.states)
 
     def draws(self) -> Iterator[Draw]:
         if len(self.states) > 1:

@@ -29,7 +29,7 @@ class Watch(Device):
     expectation: object = key(ARRAY, "A Hermitian operator, whose expectation value is the result.")
     entropy: object = key(SCALAR, "The order of the Rényi entropy, in bits, that is the result. 1 is von Neumann's.")
 
-    kind = "watch"
+    kind, lies_on_path = "watch", False
 
 
 class StateWatch(Watch):

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from simulator.errors import ScenarioError, at
 from simulator.experiment.devices import Stage
 from simulator.experiment.kinds.gate import FeedbackGate
-from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.steps import Chance, Step
 from simulator.experiment.timing.precedence import Precedence
 from simulator.language.arithmetic import tree_of
@@ -23,7 +22,7 @@ def bind_conditions(steps: Sequence[Step], binder: Binder, order: Precedence) ->
     if device.when is not None:
         with at(*apparatus.key, "when"):
             yield from _when(steps, tree_of(device.when), binder, order)
-    if isinstance(apparatus, Meter) and (choose := getattr(device, "choose", None)) is not None:
+    if (choose := getattr(device, "choose", None)) is not None:
         with at(*apparatus.key, "choose"):
             tree = tree_of(choose)
             for step in steps:

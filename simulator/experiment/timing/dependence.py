@@ -1,6 +1,6 @@
 """How detectors link trials: through dead time, and through dark clicks that two windows share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from simulator.experiment.kinds.meter import Meter
@@ -20,14 +20,14 @@ class Dependence:
     feeds_forward: bool
 
 
-def dependence_of(visits: Mapping[str, list[Step]], steps: Sequence[Step], period: int) -> Dependence:
+def dependence_of(meters: Iterable[Meter], visits: Mapping[str, list[Step]], period: int) -> Dependence:
     links = {
-        meter: meter.electronics.links([step.end for step in own], period)
-        for own in visits.values()
-        if own and isinstance(meter := own[0].apparatus, Meter) and meter.electronics.has_memory
+        meter: meter.electronics.links([step.end for step in visits[meter.name]], period)
+        for meter in meters
+        if visits[meter.name] and meter.electronics.has_memory
     }
     dead = {meter.name: meter for meter, link in links.items() if link.hides}
     sharing = frozenset(meter.name for meter, link in links.items() if link.shares_within_trial)
     reach = max((link.reach for link in links.values()), default=0)
-    feeds_forward = bool(dead) and any(name in dead for step in steps for name in step.awaits)
+    feeds_forward = bool(dead) and any(name in dead for own in visits.values() for step in own for name in step.awaits)
     return Dependence(dead, sharing, BLOCK_LENGTHS * (1 + reach // period) if reach else 1, feeds_forward)

@@ -8,7 +8,6 @@ from simulator import limits
 from simulator.errors import Key, ScenarioError, at, current_key, listing, quote, suggest
 from simulator.experiment.apparatus import key_of
 from simulator.experiment.devices import Device
-from simulator.experiment.kinds.source import Source
 from simulator.language.constant.scope import Scope
 from simulator.quantum.systems import Particles
 
@@ -53,11 +52,11 @@ def read_paths(paths: Mapping[str, object], devices: Mapping[str, Device], scope
         with at("paths", particle):
             routes[particle] = route = _route(path, 1, devices, scope, 0)
             first = route.items[0] if route.items else None
-            if not isinstance(first, str) or not isinstance(devices[first], Source):
-                sources = [name for name, device in devices.items() if isinstance(device, Source)]
+            if not isinstance(first, str) or not devices[first].starts_path:
+                sources = [name for name, device in devices.items() if device.starts_path]
                 raise ScenarioError(f"a path starts with its source: one of {listing(sources)}.")
             for name, visits in route.visits.items():
-                if isinstance(devices[name], Source) and visits > (name == first):
+                if devices[name].starts_path and visits > (name == first):
                     raise ScenarioError(f"the source {quote(name)} stands in mid-path. A particle is born only once.")
     return routes
 
@@ -97,7 +96,7 @@ def _item(given: object, devices: Mapping[str, Device], scope: Scope, depth: int
             route = _route(given["path"], count, devices, scope, depth + 1)
         return replace(route, until=given.get("until"), key=(*current_key(), "until"))
     if isinstance(given, str | int) and str(given) in devices:
-        if devices[str(given)].kind == "watch":
+        if not devices[str(given)].lies_on_path:
             raise ScenarioError(f"{quote(given)} is a watch, which lies on no path. Its `after` says where it looks.")
         return str(given)
     if isinstance(given, str) and given.replace("-", "_").isidentifier() and not scope.knows(given.split("-")[0]):

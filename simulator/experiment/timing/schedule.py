@@ -6,7 +6,6 @@ from functools import partial
 import networkx as nx
 
 from simulator.errors import Key, ScenarioError, listing, quote
-from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.steps import Step
 from simulator.experiment.timing.conditions import bind_conditions
 from simulator.experiment.timing.loops import PathWalk
@@ -85,7 +84,7 @@ def schedule(graph: nx.DiGraph) -> list[Step]:
         incoming = dict(graph.reverse(copy=False).adjacency())
         for step in nx.topological_sort(graph):
             arrivals = (earlier.end + edge["flight"] for earlier, edge in incoming[step].items())
-            step.start = step.apparatus.birth if isinstance(step.apparatus, Emitter) else max(arrivals)
+            step.start = max(arrivals, default=step.apparatus.birth)
             step.end = step.start + step.apparatus.duration
     except nx.NetworkXUnfeasible:
         raise _circle(graph) from None

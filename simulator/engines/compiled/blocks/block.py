@@ -1,7 +1,8 @@
 """One block of trials, and what each kind of device does to it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from simulator.engines.compiled.states.bundles import Bundle, Mask, Systems, bot
 from simulator.engines.compiled.states.rays import INDEX, NO_INDICES
 from simulator.engines.compiled.states.readings import Readings
 from simulator.engines.protocol import XiObserver
+from simulator.experiment.apparatus import Apparatus
+from simulator.experiment.kinds.channel import UnreadMeter
 from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.monitor import JumpMeter
@@ -23,6 +26,7 @@ from simulator.experiment.kinds.source import Emitter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
+from simulator.quantum.selection import interval_ends
 from simulator.results.clicks import Clicks
 
 
@@ -54,7 +58,7 @@ class Block:
         return self, len(self.cache.opening)
 
     def do(self, step: Step, going: Mask) -> None:
-        self._act(step, self._enabled(step, going))
+        self._ACTIONS[type(step.apparatus)](self, step, self._enabled(step, going))
         for watch in step.watches:
             self._watch(watch)
         if leaving := self.cache.leaving.get(step):
@@ -62,21 +66,6 @@ class Block:
             self.systems.discard(leaving, self.finished)
             for particle in leaving:
                 self.stopped.pop(particle, None)
-
-    def _act(self, step: Step, enabled: Mask) -> None:
-        apparatus = step.apparatus
-        if isinstance(apparatus, Emitter):
-            self._emit(step)
-        elif isinstance(apparatus, FixedGate):
-            self.systems.turn(apparatus, self._present(step, enabled))
-        elif isinstance(apparatus, FeedbackGate):
-            self._feed_back(step, enabled)
-        elif isinstance(apparatus, Pointer):
-            self._point(step, enabled)
-        elif isinstance(apparatus, JumpMeter):
-            self._monitor(step, enabled)
-        else:
-            self._detect(step, enabled)
 
     def of_some(self, trials: np.ndarray) -> "Block":
         stopped = {name: flags[trials] for name, flags in self.stopped.items()}
@@ -105,11 +94,16 @@ class Block:
                 mask = both(mask, ~self.stopped[particle])
         return None if mask is None or mask.all() else mask
 
-    def _emit(self, step: Step[Emitter]) -> None:
+    def _emit(self, step: Step[Emitter], _: Mask) -> None:
         source, member = step.apparatus, self.systems.zeros
         if len(source.states) > 1:
-            member = np.searchsorted(np.cumsum(source.weights)[:-1], self._read(step, "mixture"), "right").astype(INDEX)
+            member = (
+                interval_ends(np.array(source.weights)).searchsorted(self._read(step, "mixture"), "right").astype(INDEX)
+            )
         self.systems.put(Bundle(self.tables.born(source), member, (step,), None))
+
+    def _turn(self, step: Step[FixedGate], enabled: Mask) -> None:
+        self.systems.turn(step.apparatus, self._present(step, enabled))
 
     def _feed_back(self, step: Step[FeedbackGate], enabled: Mask) -> None:
         controls, cases = self.results.cases(step.controls)
@@ -131,8 +125,7 @@ class Block:
         for bundle in self.systems.take(step.apparatus.particles, self._present(step, enabled)):
             entered = continuous.entering(self.systems, bundle, step.apparatus.particles)
             if self.plan.selection == "clock":
-                label = "wait" if isinstance(step.apparatus, JumpMeter) else ""
-                entered = entered._replace(xi=self._read(step, label)[entered.trials])
+                entered = entered._replace(xi=self._read(step, step.apparatus.deciding_dial)[entered.trials])
             if self.observer:
                 self.observer(step, self.origins[entered.trials] // self.plan.period, entered.xi)
             yield bundle, entered
@@ -162,14 +155,8 @@ class Block:
             trials, starts = origins // self.plan.period, origins + step.start
             for place, jump, halves in found.clicks:
                 if kept is not None:
-                    kept.append(
-                        Clicks(
-                            trials[place],
-                            np.full(len(jump), step.index),
-                            jump.copy(),
-                            starts[place] + monitor.ticks(halves),
-                        )
-                    )
+                    ticks = starts[place] + monitor.ticks(halves)
+                    kept.append(Clicks(trials[place], np.full(len(jump), step.index), jump, ticks))
 
     def _watch(self, step: Step[Watcher]) -> None:
         watcher = step.apparatus
@@ -255,3 +242,13 @@ class Block:
             else:
                 counter = ClickCounter(self.plan, meter, self.seed, 0)
                 codes[:] = counter.counted(self.origins + step.end, codes, active)
+
+    _ACTIONS: ClassVar[dict[type[Apparatus], Callable[["Block", Step, Mask], None]]] = {
+        Emitter: _emit,
+        FixedGate: _turn,
+        FeedbackGate: _feed_back,
+        UnreadMeter: _detect,
+        Meter: _detect,
+        Pointer: _point,
+        JumpMeter: _monitor,
+    }

@@ -13,9 +13,8 @@ from simulator.engines.compiled.blocks.plan_cache import cache_of
 from simulator.engines.compiled.blocks.results import BlockResults
 from simulator.engines.compiled.blocks.walking import walk
 from simulator.engines.compiled.cost import BLOCK_TRIALS
+from simulator.engines.compiled.layout.packing_cache import dimension_of
 from simulator.engines.protocol import TrialRange, XiObserver
-from simulator.experiment.kinds.gate import FeedbackGate
-from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
 from simulator.results.records import Blank, Records, split
 
@@ -24,14 +23,7 @@ BLOCK_ENTRIES = 2**23
 
 
 def run(asked: TrialRange, blank: Blank, observer: XiObserver | None) -> Iterator[Records]:
-    plan, seed, start, first, count, chunk = (
-        asked.plan,
-        asked.seed,
-        asked.since,
-        asked.first,
-        asked.count,
-        asked.chunk,
-    )
+    plan, seed, start, first, count, chunk = asked
     dead = plan.dependence.dead.values()
     counters = [ClickCounter(plan, meter, seed, start) for meter in dead]
     for begin, length in chain(split(start, first - start, chunk), split(first, count, chunk)):
@@ -50,8 +42,9 @@ def run(asked: TrialRange, blank: Blank, observer: XiObserver | None) -> Iterato
 def _fill(
     plan: Plan, seed: int, records: Records, settings: dict[str, np.ndarray], observer: XiObserver | None
 ) -> None:
-    outcomes = max((it.first_codes[-1] for it in plan.apparatus.values() if isinstance(it, Meter)), default=1)
-    outcomes = max([outcomes, *(it.dimension**2 for it in plan.apparatus.values() if isinstance(it, FeedbackGate))])
+    outcomes = max((it.first_codes[-1] for it in plan.meters.values()), default=1)
+    fed_back = (own[0].apparatus.particles for own in plan.visits.values() if own and own[0].controls)
+    outcomes = max([outcomes, *(dimension_of(particles, plan.dimensions) ** 2 for particles in fed_back)])
     size = max(8, min(BLOCK_TRIALS, BLOCK_ENTRIES // max(outcomes, len(plan.dimensions))))
     delays = np.arange(min(size, records.count)) * plan.period
     with cache_of(plan) as cache:

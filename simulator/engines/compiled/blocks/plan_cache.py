@@ -13,7 +13,6 @@ from simulator.engines.compiled.cost import opening_steps
 from simulator.engines.compiled.states.bundles import Bundle, Systems
 from simulator.engines.compiled.states.ray_tables import RayTables
 from simulator.engines.compiled.states.readings import Readings
-from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 
@@ -42,7 +41,7 @@ class PlanCache:
         """The systems after the opening, which are the same rays in every trial."""
         systems = Systems(self.tables, self._readings)
         for step in self.opening:
-            if isinstance(step.apparatus, FixedGate):
+            if step.apparatus.is_fixed_unitary:
                 systems.turn(step.apparatus, None)
             else:
                 systems.put(Bundle(self.tables.born(step.apparatus), systems.zeros, (step,), None))

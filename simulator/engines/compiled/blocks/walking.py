@@ -8,9 +8,6 @@ from simulator.engines.compiled.blocks.block import Block
 from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.states.bundles import Bundle, Mask, both
 from simulator.engines.compiled.states.ray_tables import MOST_WAITING_GATES
-from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
-from simulator.experiment.kinds.monitor import JumpMeter
-from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.steps import Step
 
 # A block divides before its states would outgrow this, which keeps them in the processor's cache.
@@ -66,11 +63,11 @@ def _going(block: Block, step: Step) -> tuple[Mask, Parts]:
 def _halves_if_crowded(block: Block, step: Step) -> list[np.ndarray]:
     """If this step or its watches would work out too many amplitudes at once."""
     apparatus, systems = step.apparatus, block.systems
-    if isinstance(apparatus, FixedGate) and not step.watches:
+    if apparatus.is_fixed_unitary and not step.watches:
         sole = systems.sole(apparatus.particles)
         if sole and len(sole.rays.gates) < MOST_WAITING_GATES and not step.is_conditional and not block.stopped:
             return []
-    is_shared = not isinstance(apparatus, Pointer | JumpMeter | FeedbackGate)
+    is_shared = apparatus.branches < math.inf
     needs = [(systems.bundles(apparatus.particles), is_shared, is_shared and not step.watches)]
     needs += [([it], True, False) for watch in step.watches for it in systems.bundles(watch.apparatus.particles)]
     for bundles, is_shared, keeps_pins in needs:

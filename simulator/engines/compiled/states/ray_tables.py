@@ -37,7 +37,7 @@ class RayTables:
     def __init__(self, plan: Plan) -> None:
         self.dimensions = plan.dimensions
         self.packings = PackingCache(plan.dimensions)
-        acting = (it.particles for it in plan.apparatus.values() if isinstance(it, FixedGate | Meter))
+        acting = (it.particles for it in plan.apparatus.values() if it.is_fixed_unitary or it.name in plan.meters)
         self.wide = max(WIDE, WIDER_THAN_DEVICES * max(map(self.dimension, acting), default=1))
         self._remembered_values: dict[Hashable, Any] = {}
         self._table_bytes = 0

@@ -15,7 +15,7 @@ from simulator.engines.compiled.layout.programs import Program
 from simulator.engines.compiled.states.rays import INDEX, NO_INDICES, OutcomeTable, Rays
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.watch import Watcher
-from simulator.quantum.selection import NEGLIGIBLE
+from simulator.quantum.selection import interval_ends
 from simulator.quantum.systems import Particles
 
 _NOTHING = np.zeros((0, row_kernels.FIELDS), np.int64), np.zeros(0, np.int64), np.zeros(0)
@@ -177,14 +177,5 @@ class Rows:
 
 
 def _ends(probabilities: np.ndarray, meter: Meter) -> np.ndarray:
-    ends = np.empty(probabilities.shape)
-    for first, stop in zip(meter.first_codes, meter.first_codes[1:], strict=False):
-        own, running = probabilities[first - 1 : stop - 1], 0.0
-        are_possible = own >= NEGLIGIBLE
-        for outcome in range(len(own)):
-            ends[first - 1 + outcome] = running = running + own[outcome] * are_possible[outcome]
-        has_later = np.zeros(own.shape[1], bool)
-        for outcome in reversed(range(len(own))):
-            ends[first - 1 + outcome, ~has_later] = 2.0
-            has_later |= are_possible[outcome]
-    return ends
+    settings = np.split(probabilities, np.array(meter.first_codes[1:-1], int) - 1)
+    return np.concatenate([interval_ends(own) for own in settings])
