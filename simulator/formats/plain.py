@@ -68,7 +68,7 @@ def plain(given: Any) -> Any:
         return _marked(entry, precision) if precision else entry
     if isinstance(given, complex):
         return f"{given.real!r}{given.imag:+}j" if given.imag else given.real
-    return given if isinstance(given, str | int | float | None) else float(given)
+    return str(given) if isinstance(given, str) else given if isinstance(given, int | float | None) else float(given)
 
 
 def _marked(entry: object, precision: float) -> str:

@@ -12,6 +12,7 @@ from simulator.language.comparisons import ComparisonChecks
 from simulator.language.constant import library
 from simulator.language.constant.scope import Scope
 from simulator.language.formulas import MISSING, Formula, Read
+from simulator.language.functions import NUMERIC_FUNCTIONS
 from simulator.language.registers import Register
 from simulator.language.trees.nodes import Call, Chain, Field, Index, Name, Node, Slice, Unary, descendants
 from simulator.language.trees.parser import COMPARISONS
@@ -27,7 +28,7 @@ from simulator.language.trees.visits import (
 )
 from simulator.language.undefined import Suspect, UndefinedChecks
 
-OF_RESULTS = ("clicked", "either", "chance", "where", "whole", LAST, *FOLDS)
+OF_RESULTS = ("clicked", "either", "chance", "where", LAST, *FOLDS)
 # For a device's name: how many of its visits come before the reader on a path that they share, or None without one.
 VisitsBefore = Callable[[str], int | None]
 
@@ -77,16 +78,19 @@ class Binder(Arithmetic[Formula]):
         self._folds: dict[Hashable, list[Formula]] = {}
 
     def apply(self, operation: str, *operands: Formula) -> Formula:
+        for read, number in (operands, operands[::-1]) if operation in COMPARISONS else ():
+            if isinstance(read, Read) and isinstance(number, float) and not math.isnan(number):
+                self.comparisons.check_against_number(read, operation, number)
         for operand in operands if operation in (*COMPARISONS, "%", "floor") else ():
             self.comparisons.check_digits(operand)
         formula = self.algebra.apply(operation, *operands)
         self.undefined.note(self._node, operation, operands, formula)
         return formula
 
-    def bind(self, node: Node) -> Formula:
+    def evaluate(self, node: Node) -> Formula:
         outer, self._node = self._node, node
         try:
-            return super().bind(node)
+            return super().evaluate(node)
         finally:
             self._node = outer
 
@@ -141,7 +145,7 @@ class Binder(Arithmetic[Formula]):
     def _bound(self, node: Node, place: _Place) -> Formula:
         outer, self._place = self._place, place
         try:
-            return self.bind(node)
+            return self.evaluate(node)
         finally:
             self._place = outer
 
@@ -158,35 +162,12 @@ class Binder(Arithmetic[Formula]):
                     return False
         return True
 
-    def leaf(self, node: Node) -> Formula | None:
+    def named(self, node: Node) -> Formula | None:
         match node:
-            case Call("clicked", (result,)):
-                return self.apply("clicked", self._read(result, any_part=True))
-            case Call(function, (body,)) if function in FOLDS:
-                return self._fold(function, body)
-            case Call("either", options) if options:
-                return self.apply("either", *map(self.bind, options))
-            case Call("where", (condition, yes, no)):
-                return self.apply(
-                    "either", self.apply("only", self._truth(self.bind(condition)), self.bind(yes)), self.bind(no)
-                )
-            case Call("where", _):
-                raise ScenarioError("where takes a condition and two values, as in where(m == 1, a, b).")
-            case Call("whole", (number,)):
-                return self.apply("whole", self.bind(number))
-            case Call("last", (result,)):
-                return self._last(result)
+            case Call(function, arguments):
+                return None if function in (*library.FUNCTIONS, "where") else self._of_results(function, arguments)
             case Name(name) if name in self._named:
                 return self._named_formula(name)
-            case Call("chance", _):
-                if self._place.chance is None:
-                    raise ScenarioError("chance(p) stands only in `when`, once, and outside sum, count and first.")
-                return self._place.chance
-            case Call(function, _) if function in OF_RESULTS:
-                raise ScenarioError(f"{function} takes one result, as in {function}(probe).")
-            case Call(function, _) if function not in library.FUNCTIONS:
-                advice = suggest(function, (*OF_RESULTS, *library.NUMERIC_FUNCTIONS))
-                raise ScenarioError(f"there is no function {quote(function)} of results. {advice}")
             case Name(name) if name == VISIT and self.has_visit:
                 if self._place.visit is None:
                     raise ScenarioError("`visit` has no meaning here. It stands in a device's keys and in a series.")
@@ -195,12 +176,25 @@ class Binder(Arithmetic[Formula]):
                 return None
         return self._read(node) if isinstance(node, Name | Index | Field) else None
 
-    def chain(self, signs: tuple[str, ...], operands: list[Formula]) -> Formula:
-        for sign, *sides in zip(signs, operands, operands[1:], strict=False) if signs[0] in COMPARISONS else ():
-            for read, number in (sides, sides[::-1]):
-                if isinstance(read, Read) and isinstance(number, float) and not math.isnan(number):
-                    self.comparisons.check_against_number(read, sign, number)
-        return super().chain(signs, operands)
+    def _of_results(self, function: str, arguments: Sequence[Node]) -> Formula:
+        if function not in OF_RESULTS:
+            advice = suggest(function, (*OF_RESULTS, *NUMERIC_FUNCTIONS))
+            raise ScenarioError(f"there is no function {quote(function)} of results. {advice}")
+        if function == "chance":
+            if self._place.chance is None:
+                raise ScenarioError("chance(p) stands only in `when`, once, and outside sum, count and first.")
+            return self._place.chance
+        if function == "either" and arguments:
+            return self.apply("either", *map(self.evaluate, arguments))
+        if len(arguments) != 1:
+            raise ScenarioError(f"{function} takes one result, as in {function}(probe).")
+        if function == "clicked":
+            return self.apply("clicked", self._read(arguments[0], any_part=True))
+        return self._last(arguments[0]) if function == LAST else self._fold(function, arguments[0])
+
+    def where(self, condition: Node, yes: Node, no: Node) -> Formula:
+        chosen = self.apply("only", self._truth(self.evaluate(condition)), self.evaluate(yes))
+        return self.apply("either", chosen, self.evaluate(no))
 
     def _fold(self, function: str, body: Node) -> Formula:
         """A slice that grows with `visit` gives a chain in which each value is the one before it and one term more."""
@@ -286,7 +280,7 @@ class Binder(Arithmetic[Formula]):
     def _whole(self, node: Node) -> int:
         if self.is_constant(node):
             return self.scope.evaluate(node).whole()
-        if not isinstance(number := self.bind(node), float):
+        if not isinstance(number := self.evaluate(node), float):
             raise ScenarioError("an index may use `visit` and parameters, but no results.")
         if not math.isfinite(number) or abs(number - round(number)) > 1e-9:
             raise ScenarioError(f"expected a whole number as an index, found {number:g}. Use floor(…).")

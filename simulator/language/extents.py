@@ -1,15 +1,16 @@
 """What values a formula can take, found without any trial."""
 
 import math
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.language.operations import COMPARISONS, LARGEST_WHOLE, OPERATIONS, SNAPS
+from simulator.language.functions import NUMBER_FUNCTIONS
+from simulator.language.operations import COMPARISONS, LARGEST_WHOLE, SNAPS
 
-_RISING = ("exp", "atan", "sqrt", "log", "asin", "sinh", "tanh", "floor", "whole")
+Bounds = tuple[float, float]
 _KEEPING_WHOLE = ("+", "*", "negative", "abs", "either", "min", "max", "largest", "%")
 
 
@@ -63,11 +64,8 @@ def extent_after(operation: str, operands: Sequence[Extent]) -> Extent:
         return TRUTH
     if operation in ("only", "defined"):
         return operands[-1]
-    if operation in ("sin", "cos"):
-        return Extent(-1.0, 1.0)
-    low, high = _bounds(operation, operands)
-    low, high = (low, high) if low <= high else ANYTHING[:2]
-    if operation in ("whole", "floor"):
+    low, high = bounds_after(operation, operands)
+    if operation in NUMBER_FUNCTIONS and NUMBER_FUNCTIONS[operation].rounding:
         return Extent(low, high, max(-low, high) < LARGEST_WHOLE, 1.0)
     keeps_whole = operation in _KEEPING_WHOLE or (operation == "**" and operands[1].low >= 0)
     is_whole = keeps_whole and all(it.whole for it in operands) and max(-low, high) < LARGEST_WHOLE
@@ -89,37 +87,56 @@ def _grain(operation: str, operands: Sequence[Extent]) -> float:
     return min(grains) if operation in _KEEPING_WHOLE else 0.0
 
 
-def _bounds(operation: str, operands: Sequence[Extent]) -> tuple[float, float]:
-    first, last = operands[0], operands[-1]
-    if operation == "+":
-        return sum(it.low for it in operands), sum(it.high for it in operands)
-    if operation in ("either", "min", "max", "largest"):
-        return min(it.low for it in operands), max(it.high for it in operands)
-    if operation == "negative":
-        return -first.high, -first.low
-    if operation in SNAPS:
-        low, high = (float(SNAPS[operation](end, last.high)) if math.isfinite(end) else end for end in first[:2])
-        return (min(low, first.low), max(high, first.high)) if operation == "near whole" else (low, high)
-    if operation == "acos" and first.reach <= 1:
-        return math.acos(first.high), math.acos(first.low)
-    if operation == "%":
-        return min(0.0, last.low), max(0.0, last.high)
-    if operation == "abs":
-        return max(0.0, first.low, -first.high), first.reach
-    if operation == "*":
-        return reduce(_product, operands)[:2]
-    if operation == "/" and (last.low > 0 or last.high < 0):
-        return _product(first, Extent(1 / last.high, 1 / last.low))[:2]
+def bounds_after(operation: str, operands: Sequence[Extent]) -> Bounds:
+    """The least and the greatest value of an operation. Sums and products of Python's whole numbers stay exact."""
     with np.errstate(all="ignore"):
-        if operation in _RISING:
-            return float(OPERATIONS[operation](first.low)), float(OPERATIONS[operation](first.high))
-        if operation == "**" and (first.low > 0 or last.low == last.high > 0):
-            bases = [first.low, first.high, *([0.0] if first.low < 0 < first.high else [])]
-            powers = np.power.outer(bases, [last.low, last.high])
-            return float(powers.min()), float(powers.max())
-    return ANYTHING[:2]
+        low, high = _BOUNDS[operation](*operands) if operation in _BOUNDS else _of_function(operation, *operands)
+    return (low, high) if low <= high else ANYTHING[:2]
+
+
+def _of_function(name: str, x: Extent) -> Bounds:
+    function = NUMBER_FUNCTIONS[name]
+    low, high = x[:2] if function.direction > 0 else (x.high, x.low)
+    return (float(function.of_arrays(low)), float(function.of_arrays(high))) if function.direction else function.limits
 
 
 def _product(a: Extent, b: Extent) -> Extent:
-    corners = [x * y if x and y else 0.0 for x in (a.low, a.high) for y in (b.low, b.high)]
+    corners = [x * y if x and y else 0 for x in a[:2] for y in b[:2]]
     return Extent(min(corners), max(corners))
+
+
+def _quotient(a: Extent, b: Extent) -> Bounds:
+    if b.low <= 0 <= b.high:
+        return ANYTHING[:2]
+    corners = [x / y if math.isfinite(y) else 0.0 for x in a[:2] for y in b[:2]]
+    return min(corners), max(corners)
+
+
+def _power(base: Extent, exponent: Extent) -> Bounds:
+    if not (base.low > 0 or base.low == 0 <= exponent.low or exponent.low == exponent.high >= 0):
+        return ANYTHING[:2]
+    powers = np.power.outer(
+        np.array([*base[:2], min(max(base.low, 0), base.high)], float), np.array(exponent[:2], float)
+    )
+    return float(powers.min()), float(powers.max())
+
+
+def _snapped(operation: str, x: Extent, tolerance: Extent) -> Bounds:
+    low, high = (float(SNAPS[operation](end, tolerance.high)) if math.isfinite(end) else end for end in x[:2])
+    return (min(low, x.low), max(high, x.high)) if operation == "near whole" else (low, high)
+
+
+_BOUNDS: dict[str, Callable[..., Bounds]] = {
+    "+": lambda *terms: (sum(it.low for it in terms), sum(it.high for it in terms)),
+    "-": lambda a, b: (a.low - b.high, a.high - b.low),
+    "negative": lambda x: (-x.high, -x.low),
+    "*": lambda *factors: reduce(_product, factors)[:2],
+    "/": _quotient,
+    "**": _power,
+    "%": lambda _, divisor: (min(0.0, divisor.low), max(0.0, divisor.high)),
+    "abs": lambda x: (max(0.0, x.low, -x.high), x.reach),
+    **dict.fromkeys(
+        ("either", "min", "max", "largest"), lambda *each: (min(it.low for it in each), max(it.high for it in each))
+    ),
+    **{operation: partial(_snapped, operation) for operation in SNAPS},
+}

@@ -4,7 +4,7 @@ The real numbers in such an expression that read results are its *controls*. The
 operator is a function of their values.
 """
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -14,12 +14,13 @@ from simulator.errors import ScenarioError
 from simulator.language.constant import library
 from simulator.language.constant.scope import Scope
 from simulator.language.constant.values import Value, combine
+from simulator.language.functions import NUMBER_FUNCTIONS, NUMERIC_FUNCTIONS
+from simulator.language.trees.evaluator import LIST, Evaluator
 from simulator.language.trees.nodes import (
     Call,
     Chain,
     Field,
     Index,
-    Items,
     Name,
     Node,
     Number,
@@ -27,15 +28,15 @@ from simulator.language.trees.nodes import (
     Unary,
     descendants,
 )
-from simulator.language.trees.parser import parse
+from simulator.language.trees.parser import COMPARISONS, KEYWORDS, parse
 from simulator.language.trees.visits import FOLDS, LAST, VISIT
 from simulator.quantum import standard
 from simulator.quantum.validity import adjoint
 
 _OF_RESULTS = ("clicked", "either", "where", "whole", LAST, *FOLDS)
+_ZERO, _ONE = parse("0"), parse("1")
 _ELEMENTWISE = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
 _PAULIS = {"rx": standard.X, "ry": standard.Y, "rz": standard.Z}
-_ANALYTIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "sqrt", "log", "abs")
 
 # Takes the controls as [control, case]. What it gives has a first axis over the cases, or of length 1 for all.
 Batch = Callable[[np.ndarray], np.ndarray]
@@ -46,8 +47,29 @@ class FeedbackOperator(NamedTuple):
     operators: Batch
 
 
+class FourierOperator(str):
+    """Σ exp(i·k·angles)·W over rows k of `harmonics` and W of `weights`. Its text serves only to save it in a file."""
+
+    angles: Sequence[str]
+    harmonics: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, angles: Sequence[str], harmonics: np.ndarray, weights: np.ndarray) -> "FourierOperator":
+        turns = (" + ".join(f"{k} * {angle}" for k, angle in zip(row, angles, strict=True)) for row in harmonics)
+        matrices = (str(weight.tolist()).replace("(", "").replace(")", "") for weight in weights)
+        made = cls(" + ".join(f"exp(1j * ({turn})) * {matrix}" for turn, matrix in zip(turns, matrices, strict=True)))
+        made.angles, made.harmonics, made.weights = angles, harmonics, weights
+        return made
+
+    def operators(self, controls: np.ndarray) -> np.ndarray:
+        return np.tensordot(np.exp(1j * self.harmonics @ controls).T, self.weights, 1)
+
+
 def feedback_operator(given: object, scope: Scope, devices: Container[str]) -> FeedbackOperator | None:
     """None if the operator reads no result. A parameter or a constant comes before a device of its name."""
+    if isinstance(given, FourierOperator):
+        return FeedbackOperator(tuple(map(parse, given.angles)), given.operators)
     compiler = _Compiler(scope, devices)
     if not compiler.reads_results(given):
         return None
@@ -55,7 +77,9 @@ def feedback_operator(given: object, scope: Scope, devices: Container[str]) -> F
     return FeedbackOperator(tuple(compiler.controls), operators)
 
 
-class _Compiler:
+class _Compiler(Evaluator[Batch]):
+    """Turns an operator's tree into a function of its controls, and collects those."""
+
     def __init__(self, scope: Scope, devices: Container[str]) -> None:
         self.scope = scope
         self.devices = devices
@@ -80,9 +104,9 @@ class _Compiler:
             case Index() | Field():
                 return True
             case Call(function, arguments):
-                return function in _OF_RESULTS or (
-                    function in library.NUMERIC_FUNCTIONS and all(map(self._is_real, arguments))
-                )
+                if function in (*NUMERIC_FUNCTIONS, "where"):
+                    return all(map(self._is_real, arguments[function == "where" :]))
+                return function in _OF_RESULTS
             case Name(name):
                 return not self.scope.knows(name) or isinstance(self.scope.evaluate(node).content, int | float)
             case Unary(_, operand):
@@ -94,37 +118,61 @@ class _Compiler:
     def given(self, given: object) -> Batch:
         if isinstance(given, list | tuple):
             return _stacked([self.given(item) for item in given])
-        return self._node(parse(given)) if isinstance(given, str) else _constant(self.scope.value(given))
+        return self.evaluate(parse(given)) if isinstance(given, str) else _constant(self.scope.value(given))
 
-    def _node(self, node: Node) -> Batch:
+    def leaf(self, node: Node) -> Batch | None:
         if not self._varies(node) or isinstance(node, Text):
             return _constant(self.scope.evaluate(node))
         if self._is_real(node):
             self.controls += [] if node in self.controls else [node]
             place = self.controls.index(node)
             return lambda controls: controls[place]
-        match node:
-            case Items(items):
-                return _stacked([self._node(item) for item in items])
-            case Call(function, arguments):
-                library.check_arguments(function, len(arguments))
-                parts = [self._node(argument) for argument in arguments]
-                return lambda controls: _call(function, [part(controls) for part in parts])
-            case Unary("-" | "+" as sign, inner):
-                operand = self._node(inner)
-                return lambda controls: -operand(controls) if sign == "-" else operand(controls)
-            case Chain(signs, (leading, *operands)):
-                first, steps = self._node(leading), list(map(self._step, signs, operands))
-                return lambda controls: reduce(
-                    lambda a, step: _combine(step[0], a, step[1](controls)), steps, first(controls)
-                )
-        raise ScenarioError("`not` takes a condition on results, not an operator.")
+        if not (isinstance(node, Chain) and "/" in node.signs):
+            return None
+        signs, operands = list(node.signs), list(node.operands)
+        for place, divisor in enumerate(node.operands[1:]):
+            if signs[place] == "/" and self._varies(divisor) and self._is_real(divisor):
+                # As a control, the reciprocal is a missing result where it is undefined.
+                signs[place], operands[place + 1] = "*", Chain(("/",), (_ONE, divisor))
+        return self.chain(tuple(signs), map(self.evaluate, operands))
 
-    def _step(self, sign: str, operand: Node) -> tuple[str, Batch]:
-        if sign == "/" and self._varies(operand) and self._is_real(operand):
-            # As a control, the reciprocal is a missing result where it is undefined.
-            return "*", self._node(Chain(("/",), (parse("1"), operand)))
-        return sign, self._node(operand)
+    def apply(self, operation: str, *operands: Batch) -> Batch:
+        if operation in (*COMPARISONS, *KEYWORDS):
+            raise ScenarioError(f"`{operation}` takes real numbers, not operators.")
+        if operation == "negative":
+            return lambda controls: -operands[0](controls)
+        if operation == LIST:
+            return _stacked(operands)
+        library.check_arguments(operation, len(operands))
+        return lambda controls: _call(operation, [part(controls) for part in operands])
+
+    def chain(self, signs: tuple[str, ...], operands: Iterator[Batch]) -> Batch:
+        first, steps = next(operands), list(zip(signs, operands, strict=True))
+        return lambda controls: reduce(lambda a, step: _combine(step[0], a, step[1](controls)), steps, first(controls))
+
+    def where(self, condition: Node, yes: Node, no: Node) -> Batch:
+        """One control says which branch is taken. The controls of the other are 0, and so cannot be missing."""
+        compilers = _Compiler(self.scope, self.devices), _Compiler(self.scope, self.devices)
+        branches, start = (compilers[0].evaluate(yes), compilers[1].evaluate(no)), len(self.controls)
+        # This is 1, unless a result that the first branch reads is missing.
+        needed = [_ONE, *(Chain(("*",), (_ZERO, it)) for it in compilers[0].controls)]
+        is_first = Call("where", (condition, Chain(("+",) * len(needed), (*needed, _ZERO)), _ZERO))
+        self.controls += [is_first, *(Call("where", (is_first, it, _ZERO)) for it in compilers[0].controls)]
+        middle = len(self.controls)
+        self.controls += [Call("where", (is_first, _ZERO, it)) for it in compilers[1].controls]
+        rows = slice(start + 1, middle), slice(middle, len(self.controls))
+
+        def chosen(controls: np.ndarray) -> np.ndarray:
+            taken = zip(branches, rows, (controls[start] != 0, controls[start] == 0), strict=True)
+            found = [(cases, branch(controls[own, cases])) for branch, own, cases in taken if cases.any()]
+            if len({values.shape[1:] for _, values in found}) > 1:
+                raise ScenarioError("the two values of `where` differ in size.")
+            result = np.empty((controls.shape[1], *found[0][1].shape[1:]), complex)
+            for cases, values in found:
+                result[cases] = values
+            return result
+
+        return chosen
 
 
 def _constant(value: Value) -> Batch:
@@ -159,8 +207,8 @@ def _combine(sign: str, a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def _call(function: str, arguments: list[np.ndarray]) -> np.ndarray:
     x, ranks = arguments[0], {argument.ndim - 1 for argument in arguments}
-    if function in _ANALYTIC and ranks == {0}:
-        return getattr(np, function)(x + 0j)
+    if function in NUMBER_FUNCTIONS and not NUMBER_FUNCTIONS[function].rounding and ranks == {0}:
+        return NUMBER_FUNCTIONS[function].of_arrays(x + 0j)
     if function in _PAULIS and ranks == {0} and not x.imag.any():
         half = x.real[:, None, None] / 2
         return np.cos(half) * standard.IDENTITY - 1j * np.sin(half) * _PAULIS[function]

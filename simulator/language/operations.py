@@ -9,6 +9,8 @@ from functools import partial, reduce
 
 import numpy as np
 
+from simulator.language.functions import NUMBER_FUNCTIONS
+
 Numbers = float | np.ndarray
 
 EQUALITY = 1e-9
@@ -66,15 +68,10 @@ OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
     "**": np.power,
     "negative": np.negative,
     "%": np.mod,
-    "whole": np.rint,
     "min": np.minimum,
     "max": np.maximum,
     "not": np.logical_not,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sqrt", "exp", "log", "abs", "floor")},
-    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh")},
+    **{name: function.of_arrays for name, function in NUMBER_FUNCTIONS.items()},
 }
 # These take any number of operands, in any order.
 ASSOCIATIVE = ("+", "*", "and", "or", "min", "max", "largest")

@@ -9,9 +9,12 @@ from simulator.errors import ScenarioError, at, listing, quote, suggest
 from simulator.language.arithmetic import Arithmetic, tree_of
 from simulator.language.binding import OF_RESULTS, Binder
 from simulator.language.constant import library
+from simulator.language.constant.values import is_true
 from simulator.language.extents import Extent, extent_after
 from simulator.language.formulas import Apply, Formula, Read, parts
-from simulator.language.trees.nodes import Call, Field, Index, Name, Node, Unary, children, descendants
+from simulator.language.functions import NUMERIC_FUNCTIONS
+from simulator.language.trees.nodes import Call, Field, Index, Name, Node, children, descendants
+from simulator.language.trees.parser import COMPARISONS, KEYWORDS
 from simulator.language.trees.visits import VISIT, growing_slices, mentions, uses_visit
 from simulator.language.undefined import Suspect
 
@@ -154,15 +157,22 @@ class _StatisticBinder(Arithmetic[Expression]):
 
     def _statistic(self, name: str, tree: Node, visit: int | None) -> Statistic:
         self._terms, self._uses, self._visit = {}, {}, visit
-        expression = self.bind(tree)
+        expression = self.evaluate(tree)
         self._dependencies += len(self._terms)
         limits.check_covariances(max(self._dependencies, len(self._terms) ** 2))
         return Statistic(name, expression, tuple(self._terms), tuple(self._uses), visit)
 
     def apply(self, operation: str, *operands: Expression | float) -> Expression:
+        if operation in (*COMPARISONS, *KEYWORDS):
+            raise ScenarioError(f"`{operation}` belongs inside probability(…). Between statistics, use + - * / **.")
         return Combination(operation, operands)
 
-    def leaf(self, node: Node) -> Expression | None:
+    def where(self, condition: Node, yes: Node, no: Node) -> Expression:
+        if not self.is_constant(condition):
+            raise ScenarioError("between statistics, the condition of `where` may only use parameters.")
+        return self.evaluate(yes if is_true(self.scope.evaluate(condition)) else no)
+
+    def named(self, node: Node) -> Expression | None:
         match node:
             case Call(function, arguments) if function in _ARGUMENTS:
                 term = self._term(function, arguments)
@@ -186,15 +196,15 @@ class _StatisticBinder(Arithmetic[Expression]):
             case Name(name) if name not in self.results.registers:
                 known = [*self.earlier, *self.scope.parameters, *self.results.registers]
                 raise ScenarioError(f"unknown name {quote(name)}. {suggest(name, known)}")
+            case Call("where", _):
+                return None
             case Name() | Index() | Field() | Call() if not isinstance(node, Call) or node.function in OF_RESULTS:
                 raise ScenarioError(
                     "a result belongs inside mean(…), probability(…), variance(…) or correlation(…, …)."
                 )
-            case Call(function, _) if function not in library.NUMERIC_FUNCTIONS:
-                advice = suggest(function, [*_ARGUMENTS, *library.NUMERIC_FUNCTIONS])
+            case Call(function, _) if function not in NUMERIC_FUNCTIONS:
+                advice = suggest(function, [*_ARGUMENTS, *NUMERIC_FUNCTIONS])
                 raise ScenarioError(f"there is no statistic {quote(function)}. {advice}")
-            case Unary("not", _):
-                raise ScenarioError("`not` belongs inside probability(…).")
         return None
 
     def _used(self, earlier: Statistic) -> Statistic:
@@ -202,11 +212,6 @@ class _StatisticBinder(Arithmetic[Expression]):
             self._uses[earlier] = None
             self._terms.update(dict.fromkeys(earlier.terms))
         return earlier
-
-    def chain(self, signs: tuple[str, ...], operands: list[Expression | float]) -> Expression:
-        if signs[0] not in ("+", "-", "*", "/", "**", "@", "%"):
-            raise ScenarioError(f"`{signs[0]}` belongs inside probability(…). Between statistics, use + - * / **.")
-        return super().chain(signs, operands)
 
     def _term(self, kind: str, arguments: Sequence[Node]) -> Term:
         needed, results = len(_ARGUMENTS[kind]), self.results

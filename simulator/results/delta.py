@@ -1,13 +1,14 @@
 """Values of statistics from their sums, and standard errors by the delta method."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from simulator.language.functions import NUMBER_FUNCTIONS
 from simulator.language.operations import OPERATIONS
 from simulator.language.statistics import Combination, Expression, Group, Statistic, Statistics, Term
 from simulator.results.moments import FAILED_ARITHMETIC, Moments, Slope, Undefined, term_slope
@@ -15,23 +16,7 @@ from simulator.results.sums import Sums, rows_of
 from simulator.results.tally import Tally
 
 CONFIDENCE = 0.95
-_SLOPES: dict[str, Callable[[np.float64], float]] = {
-    "negative": lambda x: -1.0,
-    "sin": np.cos,
-    "cos": lambda x: -np.sin(x),
-    "tan": lambda x: 1 / np.cos(x) ** 2,
-    "asin": lambda x: 1 / np.sqrt(1 - x * x),
-    "acos": lambda x: -1 / np.sqrt(1 - x * x),
-    "atan": lambda x: 1 / (1 + x * x),
-    "sqrt": lambda x: 0.5 / np.sqrt(x),
-    "exp": np.exp,
-    "log": lambda x: 1 / x,
-    "sinh": np.cosh,
-    "cosh": np.sinh,
-    "tanh": lambda x: 1 / np.cosh(x) ** 2,
-    "floor": lambda x: 0.0,
-    "abs": lambda x: np.copysign(1.0, x),
-}
+_SLOPES = {"negative": lambda x: -1.0} | {name: function.slope for name, function in NUMBER_FUNCTIONS.items()}
 
 
 class Linear(NamedTuple):

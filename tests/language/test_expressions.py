@@ -11,7 +11,7 @@ import simulator
 from simulator import ScenarioError, ScenarioWarning
 from simulator.language.constant.library import CONSTANTS, FUNCTIONS
 from simulator.language.constant.scope import Scope
-from tests.support import one_qubit
+from tests.support import ENGINES, one_qubit
 
 
 @pytest.mark.parametrize(
@@ -203,3 +203,51 @@ def test_any_expression_anywhere_gives_a_scenario_or_a_scenario_error(text, plac
         found = simulator.load(document).run(trials=3, engine="events").to_dict()
         numbers = [it[key] for it in found["statistics"].values() for key in ("value", "error", "exact")]
         assert all(number is None or math.isfinite(number) for number in numbers)
+
+
+def operator_in(section, expression):
+    """Three visits of one device, at the second of which the expression flips the qubit."""
+    device = {
+        "gates": {"unitary": expression},
+        "channels": {"kraus": [expression]},
+        "monitors": {"hamiltonian": f"pi/2 * 1 MHz * ({expression})", "losses": ["0 * Z"], "duration": "1 us"},
+    }[section]
+    return {
+        "period": "1 ms",
+        "sources": {"s": {"state": "ket('0')"}},
+        "detectors": {"m": {"observable": "Z"}},
+        section: {"g": device},
+        "paths": {"q": ["s", {"repeat": 3, "path": ["g", "m"]}]},
+    }
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("section", ["gates", "channels", "monitors"])
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "where(visit == 1, X, I)",
+        "(0 < visit < 2) * X + (not visit == 1) * I",
+        "X**where(visit > 0 and 1/visit > 0.7, 1, 0)",
+        "X**whole(sin(visit * pi / 2 - 0.1))",
+        "where(0.1 * visit + 0.2 == 0.3, X, I)",
+    ],
+)
+def test_conditions_work_in_every_operator(expression, section, engine):
+    assert (
+        simulator.load(operator_in(section, expression)).run(trials=2, engine=engine)["m"].tolist() == [[1, -1, -1]] * 2
+    )
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_where_chooses_between_operators_and_ignores_the_other_branch(engine):
+    scenario = {
+        "sources": {"a": {"state": "ket('+')"}, "b": {"state": "ket('0')"}},
+        "gates": {"g": {"unitary": "where(m == 1, ry(pi / (m + 1)), where(clicked(m), I, X))"}},
+        "detectors": {"m": {"observable": "Z", "efficiency": 0.5}, "n": {"observable": "Z"}},
+        "paths": {"p": ["a", "m"], "q": ["b", "g", "n"]},
+        "statistics": {"up": "mean(n, m == 1)", "down": "mean(n, m == -1)", "lost": "mean(n, not clicked(m))"},
+    }
+    found = simulator.load(scenario).run(trials=2000, engine=engine).statistics
+    assert [it.exact for it in found.values()] == pytest.approx([0, 1, -1], abs=1e-12)
+    assert [it.value for it in found.values()] == pytest.approx([0, 1, -1], abs=5 / 500**0.5)

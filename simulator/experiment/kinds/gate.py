@@ -13,7 +13,7 @@ from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.devices import ARRAY, Stage, key
 from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.extents import Extent
-from simulator.language.feedback import FeedbackOperator, feedback_operator
+from simulator.language.feedback import FeedbackOperator, FourierOperator, feedback_operator
 from simulator.language.trees.nodes import Call
 from simulator.language.trees.parser import parse
 from simulator.quantum import oscillator, spectra, validity
@@ -149,7 +149,7 @@ def _cut(reader: DeviceReader[Gate], unitary: np.ndarray) -> oscillator.Cut | No
 
 
 def _oscillator_sizes(reader: DeviceReader[Gate], given: object) -> set[int]:
-    if not isinstance(given, str) or reader.dimension < 3:
+    if not isinstance(given, str) or isinstance(given, FourierOperator) or reader.dimension < 3:
         return set()
     sizes = set()
     for node in reader.scope.with_definitions(parse(given)):

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from openqasm3 import ast
+
 from simulator import limits
 from simulator.errors import ScenarioError, at
 from simulator.formats.qasm.circuit import Circuit
@@ -17,7 +19,7 @@ from simulator.language.constant.scope import Scope
 
 ROUNDS, USUAL_ROUNDS = "while_rounds", 100
 MOST_CASES = 1024
-Block = Callable[[Sequence[Any], Names], None]
+Block = Callable[[Sequence[ast.Statement], Names], None]
 
 
 class Control:
@@ -33,7 +35,7 @@ class Control:
         self.work += 1
         limits.check_steps(self.work // 2)
 
-    def branch(self, node: Any, evaluator: Evaluator) -> None:
+    def branch(self, node: ast.BranchingStatement, evaluator: Evaluator) -> None:
         value = evaluator.value(node.condition)
         yes, no = (partial(self.block, it, evaluator.names.new_child()) for it in (node.if_block, node.else_block))
         holds = value.truth
@@ -44,7 +46,7 @@ class Control:
             return yes() if holds else no()
         self.flow.branch((holds, yes), (terms.negation(holds), no))
 
-    def switch(self, node: Any, evaluator: Evaluator) -> None:
+    def switch(self, node: ast.SwitchStatement, evaluator: Evaluator) -> None:
         number, seen = operators.whole(evaluator.value(node.target)), set[int]()
         cases: list[tuple[Term, Sequence[Any]]] = []
         for labels, body in node.cases:
@@ -75,14 +77,14 @@ class Control:
         values = range(int(live.low), int(live.high) + 1)
         self.flow.branch(*((terms.compared("==", live, it), partial(assuming, it)) for it in values))
 
-    def _round(self, body: Sequence[Any], names: Names) -> None:
+    def _round(self, body: Sequence[ast.Statement], names: Names) -> None:
         place = self.circuit.place
         self.count_work()
         with self.flow.meeting("round"):
             self.block(body, names)
         self.circuit.place = place
 
-    def for_loop(self, node: Any, evaluator: Evaluator) -> None:
+    def for_loop(self, node: ast.ForInLoop, evaluator: Evaluator) -> None:
         members, start, names = evaluator.walked(node), (self.circuit.size, self.work), evaluator.names.new_child()
         variable = names[name_of(node.identifier)] = self.declarations.fresh(node.type, evaluator)
         with self.flow.meeting("loop"):
@@ -96,7 +98,7 @@ class Control:
                     limits.check_steps((self.circuit.size - start[0]) * len(members) // done)
                     limits.check_steps((self.work - start[1]) * len(members) // done // 2)
 
-    def while_loop(self, node: Any, evaluator: Evaluator) -> None:
+    def while_loop(self, node: ast.WhileLoop, evaluator: Evaluator) -> None:
         """The bound holds only once going on depends on a measurement."""
         flow, entry, rounds = self.flow, self.flow.here.condition, 0
         with flow.meeting("while"), flow.meeting("loop"):

@@ -28,7 +28,7 @@ class Declarations:
     `made` has the variables in order, so that a block can drop its own.
     """
 
-    def __init__(self, inputs: Mapping[str, Any], parameters: dict[str, Any]) -> None:
+    def __init__(self, inputs: Mapping[str, object], parameters: dict[str, Any]) -> None:
         self.registers: dict[str, tuple[Variable, bool]] = {}
         self.outputs: dict[str, Variable] = {}
         self.made: list[Variable] = []
@@ -43,12 +43,12 @@ class Declarations:
             )
         return range(size)
 
-    def qubits(self, node: Any, evaluator: Evaluator) -> None:
+    def qubits(self, node: ast.QASMNode, evaluator: Evaluator) -> None:
         name = name_of(node.qubit)
         names = [f"{name}[{n}]" for n in self._count(evaluator.whole(node.size))] if node.size else [name]
         declare(name, Qubits(names), evaluator.names)
 
-    def fresh(self, node: Any, evaluator: Evaluator) -> Thing:
+    def fresh(self, node: ast.ClassicalType, evaluator: Evaluator) -> Thing:
         """A variable or an array of this type, at 0."""
         if not isinstance(node, ast.ArrayType):
             return self._variable(evaluator.type(node), evaluator)
@@ -67,7 +67,7 @@ class Declarations:
         evaluator.flow.here.values[variable] = Datum(of, pattern=pattern)
         return variable
 
-    def variable(self, node: Any, initial: Thing | None, evaluator: Evaluator, is_recorded: bool) -> Thing:
+    def variable(self, node: ast.QASMNode, initial: Thing | None, evaluator: Evaluator, is_recorded: bool) -> Thing:
         name, made = name_of(node.identifier), self.fresh(node.type, evaluator)
         if initial is not None:
             evaluator.store(made, initial)
@@ -93,7 +93,7 @@ class Declarations:
             raise ScenarioError(f"the input {quote(name)} needs a value. Give it one with --set {name}=VALUE.")
         return self._parameters.setdefault(name, value)
 
-    def input(self, node: Any, evaluator: Evaluator) -> None:
+    def input(self, node: ast.IODeclaration, evaluator: Evaluator) -> None:
         name, to = name_of(node.identifier), evaluator.type(node.type)
         given = self.given(name)
         with at("parameters", name):

@@ -40,7 +40,7 @@ class Bits(NamedTuple):
 
 
 class Subroutine(NamedTuple):
-    node: Any
+    node: ast.Expression
     file: str
 
 
@@ -61,11 +61,20 @@ def literal(number: float) -> Datum:
     return Datum(FLOAT, number)
 
 
+_LITERALS: dict[type, Callable[[ast.Expression], Datum]] = {
+    **dict.fromkeys((ast.IntegerLiteral, ast.FloatLiteral), lambda node: literal(node.value)),
+    ast.BooleanLiteral: lambda node: Datum(BOOL, int(node.value)),
+    ast.BitstringLiteral: lambda node: Datum(Type("bit", node.width), node.value),
+    ast.ImaginaryLiteral: lambda node: Datum(COMPLEX, node.value * 1j),
+    ast.DurationLiteral: lambda node: Datum(DURATION, node.value / IN_A_SECOND[node.unit.name]),
+}
+
+
 class Context(NamedTuple):
     """`call` runs a subroutine. In version 2, all numbers are real."""
 
     flow: Flow
-    call: Callable[[Any, "Evaluator"], Thing]
+    call: Callable[[ast.FunctionCall, "Evaluator"], Thing]
     has_real_division: Callable[[], bool]
 
 
@@ -75,13 +84,13 @@ class Evaluator:
     def __init__(self, context: Context, names: Names, is_real: bool = False) -> None:
         self.context, self.flow, self.names, self.is_real = context, context.flow, names, is_real
 
-    def value(self, node: Any) -> Datum:
+    def value(self, node: ast.Expression) -> Datum:
         return self.read(self._named(name_of(node)) if type(node) is ast.Identifier else self.thing(node))
 
-    def real(self, node: Any) -> Term:
+    def real(self, node: ast.Expression) -> Term:
         return terms.settled(Evaluator(self.context, self.names, True).value(node).real)
 
-    def argument(self, node: Any) -> Datum:
+    def argument(self, node: ast.Expression) -> Datum:
         """Of a gate. Plain numbers give a fraction there, as in the specification's own `rz(pi - arccos(3 / 5))`."""
         match node:
             case ast.BinaryExpression() if node.op.name == "/" and _is_plain(node):
@@ -97,7 +106,7 @@ class Evaluator:
                 return self._worked_out(node, self.argument)
         return self.value(node)
 
-    def fixed(self, node: Any) -> float:
+    def fixed(self, node: ast.Expression) -> float:
         """A real number that is known, or takes few enough values to be translated for each."""
         value = Evaluator(self.context, self.names, True).value(node)
         if value.type.kind in WHOLE:
@@ -106,17 +115,17 @@ class Evaluator:
             raise ScenarioError(f"this needs a whole number, or a `{value.type}` that is known beforehand.")
         return number
 
-    def whole(self, node: Any) -> int:
+    def whole(self, node: ast.Expression) -> int:
         if type(node) is ast.IntegerLiteral:
             return node.value
         return self.flow.known(operators.whole(self.value(node)))
 
-    def qubits(self, node: Any) -> Sequence[str]:
+    def qubits(self, node: ast.Expression) -> Sequence[str]:
         if not isinstance(found := self.thing(node), Qubits) or not found.names:
             raise ScenarioError("expected a qubit or a register of qubits, found something classical or empty.")
         return found.names
 
-    def type(self, node: Any) -> Type:
+    def type(self, node: ast.ClassicalType) -> Type:
         if (kind := type(node).__name__.removesuffix("Type").lower()) not in UNSIZED:
             raise refusal(node)
         if getattr(node, "size", None) is None:
@@ -167,7 +176,7 @@ class Evaluator:
     def _copied(self, source: Thing) -> Any:
         return [self._copied(it) for it in source] if isinstance(source, list) else self.read(source)
 
-    def thing(self, node: Any) -> Thing:
+    def thing(self, node: ast.Expression) -> Thing:
         match node:
             case ast.Identifier():
                 return self._named(name_of(node))
@@ -179,16 +188,8 @@ class Evaluator:
             case ast.IndexExpression():
                 index = node.index
                 return self._indexed(self.thing(node.collection), index if isinstance(index, list) else [index])
-            case ast.IntegerLiteral() | ast.FloatLiteral():
-                return literal(node.value)
-            case ast.BooleanLiteral():
-                return Datum(BOOL, int(node.value))
-            case ast.BitstringLiteral():
-                return Datum(Type("bit", node.width), node.value)
-            case ast.ImaginaryLiteral():
-                return Datum(COMPLEX, node.value * 1j)
-            case ast.DurationLiteral():
-                return Datum(DURATION, node.value / IN_A_SECOND[node.unit.name])
+            case _ if type(node) in _LITERALS:
+                return _LITERALS[type(node)](node)
             case ast.ArrayLiteral():
                 return [self.thing(item) for item in node.values]
             case ast.Concatenation():
@@ -201,7 +202,7 @@ class Evaluator:
                 return self._logical(node)
         return self._worked_out(node, self.value)
 
-    def _worked_out(self, node: Any, part: Callable[[Any], Datum]) -> Datum:
+    def _worked_out(self, node: ast.Expression, part: Callable[[ast.Expression], Datum]) -> Datum:
         match node:
             case ast.UnaryExpression():
                 return self.operated(lambda a: operators.unary(node.op.name, a), part(node.expression))
@@ -237,7 +238,7 @@ class Evaluator:
             raise ScenarioError(f"this arithmetic fails: {error}.") from None
         return found._replace(is_of_bits=True) if any(it.is_of_bits for it in operands) else found
 
-    def _logical(self, node: Any) -> Datum:
+    def _logical(self, node: ast.BinaryExpression) -> Datum:
         """The right side is left out where the left decides, which shows if it calls a subroutine."""
         left, is_and = self.value(node.lhs), node.op.name == "&&"
         goes_on = left.truth if is_and else terms.negation(left.truth)
@@ -277,7 +278,7 @@ class Evaluator:
             raise ScenarioError("`sizeof` takes an array, and one of its dimensions.")
         return self._size(array[0], axis - 1) if axis else literal(len(array))
 
-    def members(self, node: Any, length: int | None = None) -> Sequence[int]:
+    def members(self, node: ast.Expression, length: int | None = None) -> Sequence[int]:
         """Of a set or a range. A range includes its end, and one that indexes a register may leave its ends open."""
         if isinstance(node, ast.DiscreteSet):
             return [self.whole(item) for item in node.values]
@@ -294,7 +295,7 @@ class Evaluator:
         limits.check_steps((end - start) // step)
         return range(start, end + (1 if step > 0 else -1), step)
 
-    def walked(self, loop: Any) -> Sequence[Datum]:
+    def walked(self, loop: ast.ForInLoop) -> Sequence[Datum]:
         """The values of a `for` loop."""
         if isinstance(node := loop.set_declaration, ast.DiscreteSet):
             return [self.value(item) for item in node.values]
@@ -304,7 +305,7 @@ class Evaluator:
             return list(map(self.read, found))
         return [Datum(Type("bit", 1), pattern=(bit,)) for bit in self.read(found).bits]
 
-    def _indexed(self, whole: Thing, indices: Sequence[Any]) -> Thing:
+    def _indexed(self, whole: Thing, indices: Sequence[ast.Expression]) -> Thing:
         node, *others = indices
         if others and not isinstance(whole, list):
             raise ScenarioError("a register takes one index.")
@@ -335,7 +336,7 @@ def bits_of(thing: Thing | None) -> Bits:
     return thing
 
 
-def _is_plain(node: Any) -> bool:
+def _is_plain(node: ast.Expression) -> bool:
     """Whether it is arithmetic on numbers that are written out, and so have no declared type."""
     match node:
         case ast.BinaryExpression():
@@ -345,6 +346,6 @@ def _is_plain(node: Any) -> bool:
     return isinstance(node, ast.IntegerLiteral | ast.FloatLiteral) or stands_for_number(node)
 
 
-def _calls(node: Any) -> bool:
+def _calls(node: ast.Expression) -> bool:
     parts = node if isinstance(node, list) else vars(node).values() if isinstance(node, ast.QASMNode) else ()
     return isinstance(node, ast.FunctionCall) or any(map(_calls, parts))

@@ -1,7 +1,7 @@
 """The gates that a circuit can call: the built-in ones and its own."""
 
 from collections import ChainMap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ Modifiers = list[tuple[str, float]]
 class Definition(NamedTuple):
     """`size` and `depth` are those of the body with every call expanded."""
 
-    node: Any
+    node: ast.QASMNode
     names: Names
     size: int
     depth: int
@@ -42,7 +42,7 @@ class Application(NamedTuple):
     qubits: Sequence[Any]
 
 
-def _called(call: Any) -> str:
+def _called(call: ast.QASMNode) -> str:
     return "gphase" if isinstance(call, ast.QuantumPhase) else name_of(call.name)
 
 
@@ -52,7 +52,7 @@ class GateLibrary:
         self._own: dict[str, Definition] = {}
         self._matrices: dict[tuple[str, tuple[Datum, ...]], np.ndarray] = {}
 
-    def define(self, node: Any, names: Names) -> None:
+    def define(self, node: ast.QuantumGateDefinition, names: Names) -> None:
         name = name_of(node.name)
         if name in self._own:
             raise ScenarioError(f"the gate {quote(name)} is defined twice.")
@@ -91,7 +91,7 @@ class GateLibrary:
             raise ScenarioError(f"{quote(name)} is `opaque`, so there is nothing to run. Define it with `gate`.")
         raise ScenarioError(f"unknown gate {quote(name)}. {suggest(name, [*self._own, *gates.BUILTINS])}")
 
-    def applications(self, call: Any, qubits: Sequence[Any], names: Names) -> list[Application]:
+    def applications(self, call: ast.QASMNode, qubits: Sequence[Any], names: Names) -> list[Application]:
         """What one call does, on single qubits."""
         name, evaluator = _called(call), Evaluator(self._context, names, is_real=True)
         arguments = [call.argument] if isinstance(call, ast.QuantumPhase) else call.arguments
@@ -136,7 +136,7 @@ class GateLibrary:
         yield from self._block(name, node.body, operands, ChainMap(local, *outer.maps))
 
     def _block(
-        self, name: str, body: Sequence[Any], operands: dict[str, Qubits], names: Names
+        self, name: str, body: Sequence[ast.Statement], operands: dict[str, Qubits], names: Names
     ) -> Iterator[Application]:
         for call in body:
             if isinstance(call, ast.ForInLoop):
@@ -179,7 +179,7 @@ def _angle(value: Datum) -> Datum:
     return Datum(FLOAT, number if isinstance(number, Live) else float(number))
 
 
-def _calls(body: Sequence[Any]) -> Iterator[Any]:
+def _calls(body: Sequence[ast.Statement]) -> Iterator[Any]:
     for statement in body:
         yield from _calls(statement.block) if isinstance(statement, ast.ForInLoop) else [statement]
 
@@ -203,6 +203,6 @@ def _modified(parts: list[Application], modifiers: Modifiers, controls: Sequence
     return parts
 
 
-def _changed(part: Application, change: Any, controls: Sequence[Any]) -> Application:
+def _changed(part: Application, change: Callable[..., np.ndarray], controls: Sequence[Any]) -> Application:
     operator = part.operator.then(change) if isinstance(part.operator, Turning) else change(part.operator)
     return Application(part.label, operator, [*controls, *part.qubits])

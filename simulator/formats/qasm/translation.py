@@ -1,7 +1,7 @@
 """Walks a circuit's statements, and makes a device of each quantum operation."""
 
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -43,7 +43,7 @@ _LEAVING = {
 _RETURNED = "return value"
 
 
-def translate(text: str, path: Path, inputs: Mapping[str, Any]) -> tuple[dict[str, Any], Locator]:
+def translate(text: str, path: Path, inputs: Mapping[str, object]) -> tuple[dict[str, Any], Locator]:
     """A scenario's data, and where in the circuit each of its devices came from."""
     translator = _Translator(path, inputs)
     with located(lambda _: translator.circuit.place):
@@ -53,7 +53,7 @@ def translate(text: str, path: Path, inputs: Mapping[str, Any]) -> tuple[dict[st
 
 
 class _Translator:
-    def __init__(self, path: Path, inputs: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, inputs: Mapping[str, object]) -> None:
         self.file, self.depth = str(path), 0
         self.reader, self.circuit, self.flow = Reader(path), Circuit(self.file), Flow()
         self.context = Context(self.flow, self._call, lambda: self.reader.has_real_division)
@@ -63,8 +63,17 @@ class _Translator:
         self.globals: Names = ChainMap({}, CONSTANTS)
         self._seen_gates: dict[str, Application] = {}
         self._plain_gate: Application | None = None
+        self._handlers: dict[type, Callable[[ast.Statement, Evaluator], None]] = {
+            **dict.fromkeys((ast.QuantumGate, ast.QuantumPhase), self._gate),
+            **dict.fromkeys(_LEAVING, self._leave),
+            ast.BranchingStatement: self.control.branch,
+            ast.SwitchStatement: self.control.switch,
+            ast.ForInLoop: self.control.for_loop,
+            ast.WhileLoop: self.control.while_loop,
+            ast.ClassicalAssignment: self._assignment,
+        }
 
-    def program(self, statements: Sequence[Any]) -> dict[str, Any]:
+    def program(self, statements: Sequence[ast.Statement]) -> dict[str, Any]:
         with self.flow.meeting("program"):
             self._statements(statements, self.globals)
         self.control.raise_alarm()
@@ -78,14 +87,14 @@ class _Translator:
         }
         return self.circuit.document(registers, outputs)
 
-    def block(self, statements: Sequence[Any], names: Names) -> None:
+    def block(self, statements: Sequence[ast.Statement], names: Names) -> None:
         made, before = self.declarations.made, len(self.declarations.made)
         self._statements(statements, names)
         for variable in made[before:] if self.flow.way else ():
             self.flow.here.values.pop(variable, None)
         del made[before:]
 
-    def _statements(self, statements: Sequence[Any], names: Names) -> None:
+    def _statements(self, statements: Sequence[ast.Statement], names: Names) -> None:
         self.depth += 1
         limits.check_nesting(self.depth)
         for node in statements:
@@ -113,7 +122,7 @@ class _Translator:
         elif self._plain_gate and self.circuit.size == size + 1:
             self._seen_gates[node.text] = self._plain_gate
 
-    def _by_cases(self, node: Any, names: Names, place: str) -> None:
+    def _by_cases(self, node: ast.QASMNode, names: Names, place: str) -> None:
         self.circuit.place, before = place, (self.circuit.size, self.flow.writes)
         try:
             self._statement(node, Evaluator(self.context, names))
@@ -129,11 +138,11 @@ class _Translator:
                 node = ast.ClassicalAssignment(node.identifier, ast.AssignmentOperator["="], node.init_expression)
             self.control.for_each_value(needed.live, partial(self._by_cases, node, names, place))
 
-    def _statement(self, node: Any, evaluator: Evaluator) -> None:
+    def _statement(self, node: ast.Statement, evaluator: Evaluator) -> None:
         names = evaluator.names
         match node:
-            case ast.QuantumGate() | ast.QuantumPhase():
-                self._gate(node, evaluator)
+            case _ if type(node) in self._handlers:
+                self._handlers[type(node)](node, evaluator)
             case ast.QuantumMeasurementStatement():
                 self._measure(node.measure, node.target and evaluator.thing(node.target), evaluator)
             case ast.QuantumReset():
@@ -143,32 +152,20 @@ class _Translator:
                 qubits = [qubit for operand in node.qubits for qubit in evaluator.qubits(operand)]
                 seconds = evaluator.fixed(node.duration) if isinstance(node, ast.DelayInstruction) else 0
                 self.circuit.wait(qubits or self.circuit.qubits(), seconds)
-            case ast.BranchingStatement():
-                self.control.branch(node, evaluator)
-            case ast.SwitchStatement():
-                self.control.switch(node, evaluator)
-            case ast.ForInLoop():
-                self.control.for_loop(node, evaluator)
-            case ast.WhileLoop():
-                self.control.while_loop(node, evaluator)
             case ast.Box(duration=duration) if duration is not None:
                 with self.circuit.box(evaluator.fixed(duration)):
                     self.block(node.body, names.new_child())
             case ast.Box() | ast.CompoundStatement():
                 self.block(node.body if isinstance(node, ast.Box) else node.statements, names.new_child())
-            case ast.ClassicalAssignment():
-                self._assignment(node, evaluator)
             case ast.ExpressionStatement():
                 evaluator.thing(node.expression)
             case ast.Pragma():
                 for section, label, targets, keys in pragmas.operations(node.command, self.reader, evaluator):
                     self._add(section, label, targets, **keys)
-            case _ if type(node) in _LEAVING:
-                self._leave(node, evaluator)
             case _ if type(node).__name__ != "QuantumNop":
                 self._declaration(node, evaluator)
 
-    def _declaration(self, node: Any, evaluator: Evaluator) -> None:
+    def _declaration(self, node: ast.QASMNode, evaluator: Evaluator) -> None:
         names = evaluator.names
         match node:
             case ast.Include():
@@ -204,7 +201,7 @@ class _Translator:
     def _add(self, section: str, label: str, qubits: Sequence[str], **keys: Any) -> str:
         return self.circuit.add(section, label, qubits, self.flow.here.condition, **keys)
 
-    def _gate(self, node: Any, evaluator: Evaluator) -> None:
+    def _gate(self, node: ast.QASMNode, evaluator: Evaluator) -> None:
         for qubits in _broadcast([evaluator.qubits(operand) for operand in node.qubits]):
             for application in self.library.applications(node, qubits, evaluator.names):
                 self._apply(application)
@@ -214,12 +211,12 @@ class _Translator:
         if operator is None:
             self._add("channels", label, targets, kraus="reset()")
         elif targets and isinstance(operator, Turning):
-            self._add("gates", label, targets, unitary=operator.expression(self.circuit.text))
+            self._add("gates", label, targets, unitary=operator.operator(self.circuit.text))
         elif targets:
             self._add("gates", label, targets, unitary=operator)
             self._plain_gate = application if self.flow.here.condition == 1 else None
 
-    def _measure(self, measurement: Any, target: Thing | None, evaluator: Evaluator) -> None:
+    def _measure(self, measurement: ast.QASMNode, target: Thing | None, evaluator: Evaluator) -> None:
         if not isinstance(measurement, ast.QuantumMeasurement):
             raise refusal(measurement)
         qubits, bits = evaluator.qubits(measurement.qubit), []
@@ -236,7 +233,7 @@ class _Translator:
         if target is not None:
             evaluator.store(target, Datum(Type("bit", len(bits)), pattern=tuple(bits)))
 
-    def _assignment(self, node: Any, evaluator: Evaluator) -> None:
+    def _assignment(self, node: ast.ClassicalAssignment, evaluator: Evaluator) -> None:
         target, sign = evaluator.thing(node.lvalue), node.op.name.removesuffix("=")
         if isinstance(node.rvalue, ast.QuantumMeasurement):
             return self._measure(node.rvalue, target, evaluator)
@@ -248,7 +245,7 @@ class _Translator:
             target, evaluator.combined(sign, evaluator.read(target), evaluator.read(source)) if sign else source
         )
 
-    def _leave(self, node: Any, evaluator: Evaluator) -> None:
+    def _leave(self, node: ast.QASMNode, evaluator: Evaluator) -> None:
         (word, kind), returned = _LEAVING[type(node)], evaluator.names.get(_RETURNED)
         if word == "return" and (node.expression is None) != (returned is None):
             raise ScenarioError("`return` has a value just if its subroutine declares one with `->`.")
@@ -259,7 +256,7 @@ class _Translator:
         if not self.flow.leave(kind):
             raise ScenarioError(f"this `{word}` is outside anything that it could leave.")
 
-    def _call(self, call: Any, caller: Evaluator) -> Thing:
+    def _call(self, call: ast.QASMNode, caller: Evaluator) -> Thing:
         name = name_of(call.name)
         (node, file), names = caller.names[name], self.globals.new_child()
         if len(call.arguments) != len(node.arguments):
@@ -279,7 +276,7 @@ class _Translator:
             self.flow.way = entry.given(0)
         return self.flow.here.values.get(names.get(_RETURNED), [])  # type: ignore[arg-type]
 
-    def _argument(self, formal: Any, thing: Thing, callee: Evaluator) -> Thing:
+    def _argument(self, formal: ast.QASMNode, thing: Thing, callee: Evaluator) -> Thing:
         """Qubits and arrays are passed themselves, and anything else as a copy."""
         name = quote(name_of(formal.name))
         if isinstance(formal, ast.QuantumArgument):

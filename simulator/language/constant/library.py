@@ -12,11 +12,10 @@ import numpy as np
 from simulator import limits
 from simulator.errors import ScenarioError, doubt, quote, suggest, warn
 from simulator.language.constant.values import OVERFLOW, Noise, Value, combine, with_precision
+from simulator.language.functions import NUMBER_FUNCTIONS
 from simulator.quantum import oscillator, standard
 from simulator.quantum.validity import adjoint, largest, normalised, square_root
 
-_OF_ONE_NUMBER = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "sqrt", "exp", "log", "abs")
-NUMERIC_FUNCTIONS = (*_OF_ONE_NUMBER, "floor", "min", "max")
 # About how many products of matrices a function takes.
 PRODUCTS = {"expm": 10, "sqrtm": 10}
 # A larger angle that has no unit was probably meant in degrees.
@@ -35,7 +34,7 @@ CONSTANTS = {
 
 def check_arguments(name: str, count: int) -> None:
     if name not in FUNCTIONS:
-        raise ScenarioError(f"there is no function {quote(name)}. {suggest(name, FUNCTIONS)}")
+        raise ScenarioError(f"there is no function {quote(name)}. {suggest(name, [*FUNCTIONS, 'where'])}")
     signature = _SIGNATURES[name]
     try:
         signature.bind(*range(count))
@@ -62,20 +61,24 @@ def _numeric(name: str, x: Value) -> Value:
     if not x.is_number:
         hint = " For the exponential of an operator, use expm." if name == "exp" else ""
         raise ScenarioError(f"{name} takes a number, not {x.describe()}.{hint}")
-    if name in ("sin", "cos", "tan"):
+    function = NUMBER_FUNCTIONS[name]
+    if function.takes_angle:
         _check_angle(x)
+    if function.rounding:
+        return Value(function.rounding(x.real()), x.time)
     try:
         if name == "abs":
             return replace(x, content=abs(x.number))
+        # Stored records were made with Python's functions, from which NumPy's can differ in the last bit.
         try:
-            result = getattr(math, name)(x.number)
+            result = getattr(math, name, function.of_arrays)(x.number)
         except (TypeError, ValueError):
-            result = getattr(cmath, name)(x.number)
+            result = getattr(cmath, name, function.of_arrays)(x.number)
     except OverflowError:
         raise ScenarioError(OVERFLOW) from None
     except ValueError:
         raise ScenarioError(f"{name} of {x.describe()} is not a finite number.") from None
-    return Value(result, x.time / 2 if name == "sqrt" else 0, name in ("asin", "acos", "atan"))
+    return Value(result, x.time / 2 if name == "sqrt" else 0, function.gives_angle)
 
 
 def _rotation(axis: str, angle: Value) -> Value:
@@ -172,10 +175,6 @@ def _relax(T1: Value, T2: Value) -> Value:
     return Value(Noise("relax", (t1, min(t2, 2 * t1))))
 
 
-def _floor(x: Value) -> Value:
-    return Value(math.floor(x.real()), x.time)
-
-
 def _extreme(choose: Callable[..., Value], a: Value, b: Value, *others: Value) -> Value:
     for other in (b, *others):
         combine("+", a, other)
@@ -229,8 +228,7 @@ def _coarse(kind: type[np.floating], x: Value) -> Value:
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
-    **{name: partial(_numeric, name) for name in _OF_ONE_NUMBER},
-    "floor": _floor,
+    **{name: partial(_numeric, name) for name in NUMBER_FUNCTIONS},
     "min": partial(_extreme, min),
     "max": partial(_extreme, max),
     **{f"r{axis}": partial(_rotation, axis) for axis in "xyz"},

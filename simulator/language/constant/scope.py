@@ -13,9 +13,10 @@ from simulator.clocks.ticks import format_ticks, to_ticks
 from simulator.errors import ScenarioError, at, quote, suggest, warn
 from simulator.language.constant import arrays, library
 from simulator.language.constant.allowance import Allowance
-from simulator.language.constant.values import Value, combine, matrix_products, with_precision
-from simulator.language.trees.nodes import Call, Chain, Items, Name, Node, Number, Text, Unary, descendants
-from simulator.language.trees.parser import KEYWORDS, SCALED_UNITS, parse
+from simulator.language.constant.values import Value, combine, holds, is_true, matrix_products, with_precision
+from simulator.language.trees.evaluator import LIST, Evaluator
+from simulator.language.trees.nodes import Name, Node, Number, Text, descendants
+from simulator.language.trees.parser import COMPARISONS, KEYWORDS, SCALED_UNITS, parse
 from simulator.language.trees.visits import VISIT
 
 # Rounding a time by more than this share of it gets a warning.
@@ -23,7 +24,7 @@ NOTICEABLE = 2e-3
 SMALL_ARRAY = 256
 
 
-class Scope:
+class Scope(Evaluator[Value]):
     """The parameters, each of which may use earlier ones and may hide a built-in name."""
 
     def __init__(self, parameters: Mapping[str, object] | None = None) -> None:
@@ -92,7 +93,7 @@ class Scope:
         found = "nothing" if given is None else quote(given)
         raise ScenarioError(f"expected a number, an expression or a list, found {found}.")
 
-    def evaluate(self, node: Node) -> Value:
+    def leaf(self, node: Node) -> Value | None:
         match node:
             case Number(number, unit):
                 return _number(number, unit)
@@ -100,34 +101,38 @@ class Scope:
                 return Value(text)
             case Name(name):
                 return self._lookup(name)
-            case Items(items):
-                return self._counted(_stack(self._side_by_side(map(self.evaluate, items))))
-            case Call(function, arguments):
-                return self._call(function, self._side_by_side(map(self.evaluate, arguments)))
-            case Unary("not", _):
-                raise ScenarioError("`not` belongs in `when`, `choose` and statistics.")
-            case Unary(sign, operand):
-                return self._counted(combine("*", Value(-1 if sign == "-" else 1), self.evaluate(operand)))
-            case Chain():
-                return self._chain(node)
-        raise ScenarioError("`[ ]` and `.` after a name read results, which only conditions, gates and statistics do.")
+        return None
 
-    def _call(self, function: str, arguments: list[Value]) -> Value:
-        if function in library.PRODUCTS and arguments and arguments[0].rank == 2:
-            self.allowance.multiply(len(arguments[0].array), library.PRODUCTS[function])
-        if function == "displace" and arguments and arguments[0].is_number:
-            self.allowance.multiply(min(arguments[0].whole(), limits.OPERATOR_DIMENSION), 8)
-        return self._counted(library.call(function, arguments))
+    def apply(self, operation: str, *operands: Value) -> Value:
+        if operation in COMPARISONS:
+            return Value(int(holds(operation, *operands)))
+        if operation in ("not", "and"):
+            return Value(int(all(map(is_true, operands)) == (operation == "and")))
+        sign, (left, right) = ("*", (Value(-1), operands[0])) if operation == "negative" else (operation, operands)
+        if left.rank == 2 and (products := matrix_products(sign, right)):
+            self.allowance.multiply(len(left.array), products)
+        return self._counted(combine(sign, left, right))
 
-    def _chain(self, node: Chain) -> Value:
-        result = self.evaluate(node.operands[0])
-        for sign, following in zip(node.signs, node.operands[1:], strict=True):
+    def where(self, condition: Node, yes: Node, no: Node) -> Value:
+        return self.evaluate(yes if is_true(self.evaluate(condition)) else no)
+
+    def call(self, function: str, arguments: Iterator[Value]) -> Value:
+        values = self._side_by_side(arguments)
+        if function in library.PRODUCTS and values and values[0].rank == 2:
+            self.allowance.multiply(len(values[0].array), library.PRODUCTS[function])
+        if function == "displace" and values and values[0].is_number:
+            self.allowance.multiply(min(values[0].whole(), limits.OPERATOR_DIMENSION), 8)
+        return self._counted(_stack(values) if function == LIST else library.call(function, values))
+
+    def chain(self, signs: tuple[str, ...], operands: Iterator[Value]) -> Value:
+        if signs[0] in ("and", "or"):
+            return Value(int((all if signs[0] == "and" else any)(map(is_true, operands))))
+        result = next(operands)
+        for sign in signs:
             self.allowance.hold(result.entries)
-            operand = self.evaluate(following)
+            operand = next(operands)
             self.allowance.hold(-result.entries)
-            if result.rank == 2 and (products := matrix_products(sign, operand)):
-                self.allowance.multiply(len(result.array), products)
-            result = self._counted(combine(sign, result, operand))
+            result = self.apply(sign, result, operand)
         return result
 
     def _counted(self, value: Value) -> Value:

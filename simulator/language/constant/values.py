@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simulator.errors import ScenarioError, quote, warn
-from simulator.language.operations import EQUALITY, LARGEST_WHOLE, rounding_size
+from simulator.language.operations import EQUALITY, LARGEST_WHOLE, operate, rounding_size
 
 OVERFLOW = "a number overflows or is not finite: the limit is about 1.8e308, and NaN and infinity are refused."
 _ARITHMETIC = {
@@ -155,6 +155,17 @@ class Value:
 def with_precision(value: Value, precision: float) -> Value:
     size = abs(value.number) * precision / EQUALITY if value.is_number else 0.0
     return replace(value, size=max(value.size, size), precision=precision)
+
+
+def holds(sign: str, left: Value, right: Value) -> bool:
+    """A comparison of two numbers, with the tolerance that results have."""
+    size = combine("-", left, right).size
+    sides = float(left.real()), float(right.real())
+    return bool(operate(sign, sides if left.is_exactly_whole and right.is_exactly_whole else (*sides, size)))
+
+
+def is_true(value: Value) -> bool:
+    return holds("!=", value, Value(0)) if value.is_number else bool(value.real())
 
 
 def matrix_products(sign: str, right: Value) -> float:

@@ -3,7 +3,6 @@
 import cmath
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from simulator.errors import ScenarioError, quote, suggest, warn
 from simulator.formats.qasm.classical import terms
@@ -170,11 +169,10 @@ def _of_floats(sign: str, x: Term, y: Term) -> Term:
         return math.pow(x, y) if sign == "**" else math.fmod(x, y)
     if sign == "%":
         return terms.combined("-", x, terms.combined("*", terms.truncated(_of_floats("/", x, y)), y, False), False)
-    low, high = terms.bounds(x)
+    low = terms.bounds(x)[0]
     if low <= 0 and not (terms.bounds(y)[0] >= 0 and (low == 0 or (not isinstance(y, Live) and y % 1 == 0))):
         raise ScenarioError("this power depends on a measurement, and could be undefined.")
-    powers = [math.pow(base, it) for base in (low, high, min(max(low, 0), high)) for it in terms.bounds(y)]
-    return terms.live("({} ** {})", [x, y], min(powers), max(powers))
+    return terms.live("({} ** {})", [x, y], *terms.bounds_of("**", x, y))
 
 
 def function(name: str, arguments: Sequence[Datum], known: Known) -> Datum:
@@ -203,8 +201,9 @@ def function(name: str, arguments: Sequence[Datum], known: Known) -> Datum:
 
 
 def _analytic(name: str, x: Term) -> Term:
-    of: Any = getattr(math, name)
+    # An end that lies outside the function's domain raises an error here.
+    ends = [getattr(math, name)(end) for end in terms.bounds(x)]
     if not isinstance(x, Live):
-        return of(x)
-    ends = {"sin": (-1, 1), "cos": (-1, 1), "tan": (-1e17, 1e17)}.get(name) or (of(x.low), of(x.high))
-    return terms.live(f"{name}({{}})", [x], min(ends), max(ends))
+        return ends[0]
+    # The tangent of a float is finite, and a bounded value can be cast.
+    return terms.live(f"{name}({{}})", [x], *((-1e17, 1e17) if name == "tan" else terms.bounds_of(name, x)))

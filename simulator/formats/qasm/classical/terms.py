@@ -7,6 +7,7 @@ from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from simulator.errors import ScenarioError
+from simulator.language.extents import Extent, bounds_after
 
 # Double precision holds every whole number up to the first, and no tolerance joins two below the second.
 EXACT, COMPARABLE = 2**53, 10**8
@@ -62,6 +63,10 @@ def live(template: str, operands: Sequence[Term], low: float, high: float) -> Li
 
 def bounds(term: Term) -> tuple[float, float]:
     return (term.low, term.high) if isinstance(term, Live) else (term, term)
+
+
+def bounds_of(operation: str, *operands: Term) -> tuple[float, float]:
+    return bounds_after(operation, [Extent(*bounds(it)) for it in operands])
 
 
 def settled(term: Term) -> Term:
@@ -147,8 +152,7 @@ def combined(sign: str, a: Term, b: Term, is_whole: bool = True) -> Term:
         return a
     if sign == "/" and bounds(b)[0] <= 0 <= bounds(b)[1]:
         raise ScenarioError("the divisor depends on a measurement, and could be 0. Rule that out with an `if`.")
-    corners = [ARITHMETIC[sign](x, y) for x in bounds(a) for y in bounds(b)]
-    low, high = (-math.inf, math.inf) if any(it != it for it in corners) else (min(corners), max(corners))
+    low, high = bounds_of(sign, a, b)
     if is_whole and max(-low, high) > EXACT:
         raise NeedsValueError(min((it for it in (a, b) if isinstance(it, Live)), key=lambda it: it.high - it.low))
     return live(f"whole({{}} {sign} {{}})" if is_whole else f"({{}} {sign} {{}})", [a, b], low, high)

@@ -35,12 +35,12 @@ _PASTED = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "‘": 
 _GATE_BODY = re.compile(r"\bgate\s[^{};]{1,10000}\{[^{}]*")
 
 
-def name_of(identifier: Any) -> str:
+def name_of(identifier: ast.Identifier) -> str:
     name = identifier.name
     return name[:-1] if name.endswith(_MARK) and name[:-1] in (*_RESERVED.split(), "reset") else name
 
 
-def refusal(node: Any) -> ScenarioError:
+def refusal(node: ast.QASMNode) -> ScenarioError:
     word = _REFUSED.get(type(node).__name__, type(node).__name__)
     return ScenarioError(f"Phasestamp cannot run `{word}`. It has no pulses, no timing of gates and no outside code.")
 

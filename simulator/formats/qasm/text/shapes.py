@@ -15,13 +15,13 @@ _MOST_SHAPES = 2000
 class Shaped(NamedTuple):
     """A line's `statement`, in which the names of `numbers` stand for them."""
 
-    statement: Any
+    statement: ast.Statement
     numbers: dict[str, float]
     line: int
     text: str
 
 
-def stands_for_number(node: Any) -> bool:
+def stands_for_number(node: ast.QASMNode) -> bool:
     return isinstance(node, ast.Identifier) and node.name[0] == "Ω" and node.name[1:].isdigit()
 
 
