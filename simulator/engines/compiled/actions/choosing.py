@@ -30,7 +30,7 @@ class Choice(NamedTuple):
         """Gives each trial's next ray if the survey has a table, and otherwise its outcome."""
         table, found = self.table, np.empty_like(self.ray)
         columns, first_outcomes = (table.offsets, table.ends, table.successors), np.array(self.meter.first_codes) - 1
-        trial_kernels.select(phases, self.ray, self.setting, columns, first_outcomes, self.codes, found)
+        trial_kernels.rho(phases, self.ray, self.setting, columns, first_outcomes, self.codes, found)
         return found
 
     def from_words(self, stamps: Unread) -> np.ndarray | None:

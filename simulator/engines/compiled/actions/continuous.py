@@ -1,12 +1,13 @@
 """Pointers and monitors on a block of trials. After either, each trial has a state of its own."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator import limits
 from simulator.engines.compiled.kernels import continuous_kernels as kernels
+from simulator.engines.compiled.kernels import row_kernels
+from simulator.engines.compiled.kernels.continuous_kernels import Dials, Entering, PackedMonitor, Trajectories
 from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.layout.buffers import floats
 from simulator.engines.compiled.states.bundles import Bundle, Systems
@@ -14,20 +15,10 @@ from simulator.engines.compiled.states.rays import INDEX
 from simulator.experiment.kinds.monitor import JumpMeter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.steps import Step
-from simulator.quantum.oscillator import NOTICEABLE_EDGE
 from simulator.quantum.phase import BELOW_ONE, NUDGE
 from simulator.quantum.systems import Particles
 
 CLICKS_IN_A_CALL = 2**18
-
-
-class Entering(NamedTuple):
-    """The `trials` of a block that a bundle has, with the `ray` of each among `blocks`, and its ξ."""
-
-    trials: np.ndarray
-    blocks: np.ndarray
-    ray: np.ndarray
-    xi: np.ndarray
 
 
 class Followed(NamedTuple):
@@ -58,8 +49,9 @@ def leaving(
 
 
 def _turns(states: np.ndarray) -> np.ndarray:
-    turns = np.empty(len(states))
-    kernels.turns_of(states, turns)
+    turns, size = np.empty(len(states)), 2 * states.shape[1]
+    flat = np.ascontiguousarray(states).reshape(-1).view(float)
+    row_kernels.phases(flat, size, np.empty(2 * size // row_kernels.STRETCH), turns)
     return turns
 
 
@@ -68,12 +60,8 @@ def pointed(pointer: Pointer, entered: Entering, settings: np.ndarray) -> tuple[
     readings, after = np.empty(len(entered.ray)), np.empty((len(entered.ray), *entered.blocks.shape[1:]), complex)
     for setting, (instrument, values) in enumerate(zip(pointer.instruments, pointer.eigenvalues, strict=True)):
         factors = [instrument.factor(outcome) for outcome in range(len(values))]
-        spectrum = (
-            np.vstack(factors),
-            np.repeat(np.arange(len(values)), list(map(len, factors))),
-            values.copy(),
-            pointer.sigma,
-        )
+        spaces = np.repeat(np.arange(len(values)), list(map(len, factors)))
+        spectrum = np.vstack(factors), spaces, values.copy(), pointer.sigma
         if len(pointer.instruments) == 1:
             kernels.point(entered.blocks, entered.ray, entered.xi, *spectrum, readings, after)
         else:
@@ -84,9 +72,10 @@ def pointed(pointer: Pointer, entered: Entering, settings: np.ndarray) -> tuple[
     return readings, after
 
 
-def packed_monitor(monitor: JumpMeter, _: object) -> tuple[np.ndarray, ...]:
+def packed_monitor(monitor: JumpMeter, _: object) -> PackedMonitor:
     rule = monitor.unravelling
-    return _by_column(rule.ladder), _by_column(rule.operators), np.flatnonzero(monitor.edge)
+    edge = np.flatnonzero(monitor.edge)
+    return PackedMonitor(_by_column(rule.ladder), _by_column(rule.operators), edge, float(monitor.efficiency))
 
 
 def _by_column(matrices: np.ndarray) -> np.ndarray:
@@ -98,32 +87,24 @@ def _by_column(matrices: np.ndarray) -> np.ndarray:
 
 
 def followed(
-    step: Step[JumpMeter],
-    packed: tuple[np.ndarray, ...],
-    entered: Entering,
-    ticks: np.ndarray,
-    clock: tuple[int, bool],
-    keeps_clicks: bool,
+    step: Step[JumpMeter], packed: PackedMonitor, entered: Entering, ticks: np.ndarray, dials: Dials, keeps_clicks: bool
 ) -> Followed:
-    """`clock` is the seed, and whether the phase decides."""
-    monitor, count = step.apparatus, len(entered.ray)
-    dials = np.array([step.dial(label) for label in ("wait", "jump", "stamp", "efficiency", "")], np.uint64)
+    monitor, count, clicks = step.apparatus, len(entered.ray), []
     after, stamps = np.empty((count, *entered.blocks.shape[1:]), complex), np.empty(count)
     counts, firsts, progress = np.empty((len(monitor.counted), count)), np.empty(count, np.int64), np.zeros(4, np.int64)
-    constants = *packed, NOTICEABLE_EDGE, monitor.efficiency, limits.JUMPS
-
-    def calls() -> Iterator[np.ndarray]:
-        room = np.empty((3, CLICKS_IN_A_CALL if keeps_clicks else 0), np.int64)
-        while (done := progress[kernels.DONE]) < count:
-            progress[kernels.CLICKS] = 0
-            trials, found = (entered.blocks, entered.ray, entered.xi, ticks), (after, stamps, counts, firsts, room)
-            kernels.follow(trials, constants, (np.uint64(clock[0]), dials, clock[1]), found, progress)
-            if progress[kernels.HAS_TOO_MANY]:
-                raise monitor.too_many_jumps()
-            yield room[:, : progress[kernels.CLICKS]].copy()
-            room = np.empty((3, limits.JUMPS), np.int64) if progress[kernels.DONE] == done else room
-
-    clicks = list(calls())
+    room = np.empty((3, CLICKS_IN_A_CALL if keeps_clicks else 0), np.int64)
+    while (done := progress[kernels.DONE]) < count:
+        progress[kernels.CLICKS], found = 0, Trajectories(after, stamps, counts, firsts, room)
+        kernels.follow(entered, ticks, packed, dials, found, progress, limits.JUMPS)
+        if progress[kernels.HAS_TOO_MANY]:
+            raise monitor.too_many_jumps()
+        clicks.append(room[:, : progress[kernels.CLICKS]].copy())
+        room = np.empty((3, limits.JUMPS), np.int64) if progress[kernels.DONE] == done else room
     if progress[kernels.IS_AT_EDGE]:
         monitor.warn_of_cut()
     return Followed(after, stamps, monitor.results(counts, firsts), clicks)
+
+
+def dials_of(step: Step[JumpMeter], seed: int, is_by_phase: bool) -> Dials:
+    wait, jump, stamp, click, own = (np.uint64(step.dial(it)) for it in ("wait", "jump", "stamp", "efficiency", ""))
+    return Dials(np.uint64(seed), wait, jump, stamp, click, own, is_by_phase)

@@ -143,13 +143,11 @@ class Block:
 
     def _monitor(self, step: Step[JumpMeter], enabled: Mask) -> None:
         monitor, kept = step.apparatus, self.results.records.clicks
-        packed, clock = (
-            self.tables.packings.pack(continuous.packed_monitor, monitor),
-            (self.seed, self.plan.selection == "phase"),
-        )
+        packed = self.tables.packings.pack(continuous.packed_monitor, monitor)
+        dials = continuous.dials_of(step, self.seed, self.plan.selection == "phase")
         for bundle, entered in self._entering(step, enabled):
             origins = self.origins[entered.trials]
-            found = continuous.followed(step, packed, entered, origins + step.end, clock, kept is not None)
+            found = continuous.followed(step, packed, entered, origins + step.end, dials, kept is not None)
             continuous.leaving(self.systems, bundle, monitor.particles, entered.trials, found.after, found.stamps)
             self.results.write_fields(step, entered.trials, found.results)
             trials, starts = origins // self.plan.period, origins + step.start

@@ -1,14 +1,15 @@
 """Kernels for pointers and monitors, whose trials share no states. Each state is a complex block [row, column]."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.engines.compiled.kernels.jit import helper, kernel
 from simulator.engines.compiled.kernels.lanes import WIDTH, load, splat, store, total
 from simulator.engines.compiled.kernels.philox import philox
-from simulator.quantum.phase import BELOW_ONE, NUDGE, TIE
+from simulator.quantum.oscillator import NOTICEABLE_EDGE
+from simulator.quantum.phase import BELOW_ONE, NUDGE
 from simulator.quantum.pointer import CELLS_IN_SIGMA, LEAST_XI, REACH
 from simulator.quantum.selection import NEGLIGIBLE
 
@@ -16,22 +17,48 @@ Array = np.ndarray
 # What `follow` counts, by place in its `progress`.
 DONE, CLICKS, HAS_TOO_MANY, IS_AT_EDGE = range(4)
 PRODUCTS_IN_A_CALL = 2**28
-_WAIT, _JUMP, _STAMP, _EFFICIENCY, _OWN = range(5)
+# Where the state is, the half cells that have passed, the state's weight, and whether a jump is due.
+Waited = tuple[int, int, float, bool]
 
 
-@kernel()
-def turns_of(states: Array, turns: Array) -> None:
-    """arg Θ(ψ)/2π."""
-    for case in range(len(states)):
-        running, greatest, end = 0.0, 0.0, 0
-        while end < states.shape[1] and running <= 0.5 + TIE:
-            weight = states[case, end].real ** 2 + states[case, end].imag ** 2
-            running, greatest, end = running + weight, max(greatest, weight), end + 1
-        for place in range(end):
-            z = states[case, place]
-            if z.real**2 + z.imag**2 >= (1 - TIE) * greatest:
-                turns[case] = math.atan2(z.imag, z.real) / (2 * math.pi)
-                break
+class Entering(NamedTuple):
+    """The `trials` of a block that enter a step, with the `ray` of each among `blocks`, and its ξ."""
+
+    trials: Array
+    blocks: Array
+    ray: Array
+    xi: Array
+
+
+class PackedMonitor(NamedTuple):
+    """A monitor's matrices as `_apply` takes them, and the basis states at the top of its oscillators."""
+
+    ladder: Array
+    operators: Array
+    edge: Array
+    efficiency: float
+
+
+class Dials(NamedTuple):
+    """Where a monitor reads the clock. If the phase decides, it does not read `wait`."""
+
+    seed: np.uint64
+    wait: np.uint64
+    jump: np.uint64
+    stamp: np.uint64
+    efficiency: np.uint64
+    own: np.uint64
+    is_by_phase: bool
+
+
+class Trajectories(NamedTuple):
+    """Each trial's last state, stamp, `counts[jump]` and first click. `clicks` are [trial, jump, half cell]."""
+
+    after: Array
+    stamps: Array
+    counts: Array
+    firsts: Array
+    clicks: Array
 
 
 @helper
@@ -132,7 +159,7 @@ def _edge_weight(edge: Array, room: Array, at: int, padded: int, columns: int) -
 
 
 @helper
-def _pick(rates: Array, summed: float, reading: float) -> int:
+def rho_of_rates(rates: Array, summed: float, reading: float) -> int:
     end, chosen = 0.0, 0
     for place in range(len(rates)):
         if rates[place] / summed >= NEGLIGIBLE:
@@ -142,78 +169,101 @@ def _pick(rates: Array, summed: float, reading: float) -> int:
     return chosen
 
 
-@kernel()
-def follow(trials: Any, monitor: Any, clock: Any, found: Any, progress: Array) -> None:
-    """Takes trials through a monitor, from the first that is not DONE, until the work or the room for clicks ends.
+@helper
+def _wait(ladder: Array, room: Array, here: int, columns: int, elapsed: int, weight: float, enough: float) -> Waited:
+    """Evolves the state at `here` until its weight has fallen to `enough`. The two halves of `room` take turns."""
+    whole, half = 1 << (len(ladder) - 1), len(room) // 2
+    for rung in range(len(ladder) - 1, 0, -1):
+        if elapsed + (1 << rung) <= whole:
+            further = _apply(ladder, rung, room, here, half - here, columns)
+            if further > enough:
+                here, weight, elapsed = half - here, further, elapsed + (1 << rung)
+    if elapsed == whole:
+        return here, elapsed, weight, False
+    weight = _apply(ladder, 0, room, here, half - here, columns)
+    return half - here, elapsed + 1, weight, elapsed + 1 < whole or weight <= enough
 
-    Between jumps the phase is a reading that was just stamped, so the state's own is never needed.
-    """
-    blocks, ray, xis, ticks = trials
-    ladder, operators, edge, edge_share, efficiency, most_jumps = monitor
-    seed, dials, is_by_phase = clock
-    after, stamps, counts, firsts, clicks = found
-    size, padded, columns = ladder.shape[1], ladder.shape[3], blocks.shape[2]
-    length, rates = 2 * padded * columns, np.empty(len(operators))
-    room, whole = np.zeros(2 * length), 1 << (len(ladder) - 1)
-    work = PRODUCTS_IN_A_CALL // (len(ladder) * (size * padded * columns + 64)) + 1
-    while progress[DONE] < len(ray) and work > 0:
-        trial, clicked = progress[DONE], progress[CLICKS]
-        tick, here, there = ticks[trial], 0, length
+
+@helper
+def _jump(operators: Array, room: Array, here: int, columns: int, rates: Array, reading: float) -> int:
+    """Puts the state after a jump in the other half of `room`, and gives its operator, or −1 for a dark state."""
+    half, summed = len(room) // 2, 0.0
+    for place in range(len(operators)):
+        rates[place] = _apply(operators, place, room, here, half - here, columns)
+        summed += rates[place]
+    if not summed > 0:
+        return -1
+    chosen = rho_of_rates(rates, summed, reading)
+    if chosen < len(rates) - 1:
+        _apply(operators, chosen, room, here, half - here, columns)
+    for place in range(half - here, 2 * half - here, WIDTH):
+        store(room, place, load(room, place) * (1 / math.sqrt(rates[chosen])))
+    return chosen
+
+
+@helper
+def _trajectory(
+    monitor: PackedMonitor, dials: Dials, tick: int, xi: float, found: Trajectories, room: Array, rates: Array,
+    progress: Array, most_jumps: int,
+) -> tuple[int, float, int]:  # fmt: skip
+    """One trial. It gives where its last state is, that state's weight, and its jumps: −1 if it could not finish."""
+    trial, clicked, padded, columns = progress[DONE], progress[CLICKS], monitor.ladder.shape[3], found.after.shape[2]
+    here, elapsed, weight, jumps, is_dark = 0, 0, 1.0, np.uint64(0), False
+    while True:
+        xi = xi if dials.is_by_phase else philox(dials.seed, tick, dials.wait + jumps)
+        enough = -1.0 if is_dark else (1 - xi) * weight
+        here, elapsed, weight, is_jump = _wait(monitor.ladder, room, here, columns, elapsed, weight, enough)
+        if len(monitor.edge) and _edge_weight(monitor.edge, room, here, padded, columns) > NOTICEABLE_EDGE * weight:
+            progress[IS_AT_EDGE] = 1
+        if not is_jump:
+            progress[CLICKS] = clicked
+            return here, weight, int(np.int64(jumps))
+        reading = philox(dials.seed, tick, dials.jump + jumps) if len(rates) > 1 else 0.0
+        chosen = _jump(monitor.operators, room, here, columns, rates, reading)
+        # Only rounding can make the norm of a dark state fall, so it goes on to the end.
+        if chosen < 0:
+            is_dark = True
+            continue
+        reading = philox(dials.seed, tick, dials.efficiency + jumps) if monitor.efficiency < 1 else 0.0
+        is_click = (chosen < len(found.counts)) & (reading < monitor.efficiency)
+        if jumps == most_jumps or (is_click and clicked and clicked == found.clicks.shape[1]):
+            progress[HAS_TOO_MANY] = jumps == most_jumps
+            return here, weight, -1
+        if is_click:
+            found.counts[chosen, trial] += 1
+            found.firsts[trial] = elapsed if found.firsts[trial] < 0 else found.firsts[trial]
+        if is_click and found.clicks.shape[1]:
+            found.clicks[0, clicked], found.clicks[1, clicked], found.clicks[2, clicked] = trial, chosen, elapsed
+            clicked += 1
+        # Between jumps the phase is the reading that was just stamped, so the state's own is never needed.
+        xi = philox(dials.seed, tick, dials.stamp + jumps) + NUDGE
+        xi, jumps, here, weight = min(xi - math.floor(xi), BELOW_ONE), jumps + np.uint64(1), len(room) // 2 - here, 1.0
+
+
+@kernel()
+def follow(
+    entered: Entering, ticks: Array, monitor: PackedMonitor, dials: Dials, found: Trajectories, progress: Array,
+    most_jumps: int,
+) -> None:  # fmt: skip
+    """Takes trials through a monitor, from the first that is not DONE, until the work or the room for clicks ends."""
+    (rungs, size, _, padded), columns = monitor.ladder.shape, entered.blocks.shape[2]
+    room, rates = np.zeros(4 * padded * columns), np.empty(len(monitor.operators))
+    work = PRODUCTS_IN_A_CALL // (rungs * (size * padded * columns + 64)) + 1
+    while progress[DONE] < len(ticks) and work > 0:
+        trial = progress[DONE]
         for column in range(columns):
             for row in range(size):
-                z = blocks[ray[trial], row, column]
+                z = entered.blocks[entered.ray[trial], row, column]
                 room[2 * padded * column + row], room[2 * padded * column + padded + row] = z.real, z.imag
-        for place in range(len(counts)):
-            counts[place, trial] = 0
-        firsts[trial], xi, elapsed, weight, jumps = -1, xis[trial], 0, 1.0, np.uint64(0)
-        while True:
-            enough = (1 - (xi if is_by_phase or xi > 1 else philox(seed, tick, dials[_WAIT] + jumps))) * weight
-            for rung in range(len(ladder) - 1, 0, -1):
-                if elapsed + (1 << rung) <= whole:
-                    further = _apply(ladder, rung, room, here, there, columns)
-                    if further > enough:
-                        here, there, weight, elapsed = there, here, further, elapsed + (1 << rung)
-            is_jump = elapsed < whole
-            if is_jump:
-                weight = _apply(ladder, 0, room, here, there, columns)
-                here, there, elapsed = there, here, elapsed + 1
-                is_jump = elapsed < whole or weight <= enough
-            if len(edge) and _edge_weight(edge, room, here, padded, columns) > edge_share * weight:
-                progress[IS_AT_EDGE] = 1
-            if not is_jump:
-                break
-            summed = 0.0
-            for place in range(len(operators)):
-                rates[place] = _apply(operators, place, room, here, there, columns)
-                summed += rates[place]
-            if not summed > 0:
-                # Only rounding has made the norm of a dark state fall, so it goes on to the end.
-                xi = 2.0
-                continue
-            if jumps == most_jumps:
-                progress[HAS_TOO_MANY] = 1
-                return
-            chosen = _pick(rates, summed, philox(seed, tick, dials[_JUMP] + jumps)) if len(rates) > 1 else 0
-            if chosen < len(rates) - 1:
-                _apply(operators, chosen, room, here, there, columns)
-            here, there, weight, scale = there, here, 1.0, 1 / math.sqrt(rates[chosen])
-            for place in range(here, here + length, WIDTH):
-                store(room, place, load(room, place) * scale)
-            if chosen < len(counts) and (
-                efficiency == 1 or philox(seed, tick, dials[_EFFICIENCY] + jumps) < efficiency
-            ):
-                counts[chosen, trial] += 1
-                firsts[trial] = elapsed if firsts[trial] < 0 else firsts[trial]
-                if clicks.shape[1]:
-                    if clicked == clicks.shape[1]:
-                        return
-                    clicks[0, clicked], clicks[1, clicked], clicks[2, clicked] = trial, chosen, elapsed
-                    clicked += 1
-            xi = philox(seed, tick, dials[_STAMP] + jumps) + NUDGE
-            xi, jumps, work = min(xi - math.floor(xi), BELOW_ONE), jumps + np.uint64(1), work - 1
+        for place in range(len(found.counts)):
+            found.counts[place, trial] = 0
+        found.firsts[trial], tick, xi = -1, ticks[trial], entered.xi[trial]
+        here, weight, jumps = _trajectory(monitor, dials, tick, xi, found, room, rates, progress, most_jumps)
+        if jumps < 0:
+            return
         for column in range(columns):
             for row in range(size):
                 at = here + 2 * padded * column + row
-                after[trial, row, column] = complex(room[at], room[at + padded]) * (1 / math.sqrt(weight))
-        stamps[trial] = philox(seed, tick, dials[_OWN])
-        progress[DONE], progress[CLICKS], work = trial + 1, clicked, work - 1
+                found.after[trial, row, column] = complex(room[at], room[at + padded]) * (1 / math.sqrt(weight))
+        found.stamps[trial] = philox(dials.seed, tick, dials.own)
+        progress[DONE], work = trial + 1, work - 1 - jumps

@@ -5,18 +5,26 @@ written as if for one state and runs on eight, on whatever vector units the proc
 """
 
 import operator
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder as Builder
+from llvmlite.ir import Value
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext as Context
+from numba.core.typing import Signature
 from numba.extending import intrinsic, models, overload, register_model
+from numba.types import Type
 
 from simulator.engines.compiled.kernels.jit import helper
 
 WIDTH = 8
+Values = Sequence[Value]
+# Writes the instructions of an operation. An intrinsic gives that together with the operation's signature.
+Emit = Callable[..., Value]
+Intrinsic = tuple[Signature, Emit]
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _WORDS = ir.VectorType(ir.IntType(32), WIDTH)
 _LONGS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -24,7 +32,9 @@ _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 _FUSED = ("contract",)
 
 
-class Vector(types.Type):
+class Vector(Type):
+    """The Numba type of eight numbers. In a kernel's annotations it stands for such a value."""
+
     def __init__(self, name: str, layout: ir.Type) -> None:
         self.layout = layout
         super().__init__(name)
@@ -32,7 +42,7 @@ class Vector(types.Type):
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Vector) -> None:
+    def __init__(self, manager: object, kind: Vector) -> None:
         super().__init__(manager, kind, kind.layout)
 
 
@@ -43,21 +53,21 @@ def _lane(index: int) -> ir.Constant:
     return ir.Constant(ir.IntType(32), index)
 
 
-def shuffled(builder: Any, one: Any, other: Any, order: Iterable[int]) -> Any:
+def shuffled(builder: Builder, one: Value, other: Value, order: Iterable[int]) -> Value:
     order = list(order)
     return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
 
 
-def broadcast(builder: Any, value: Any, count: int = WIDTH) -> Any:
+def broadcast(builder: Builder, value: Value, count: int = WIDTH) -> Value:
     blank = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
     return shuffled(builder, builder.insert_element(blank, value, _lane(0)), blank, [0] * count)
 
 
-def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Callable[..., Any]]:
+def _lanewise(result: Type, emit: Emit, *kinds: Type) -> Intrinsic:
     """The signature and code of an operation whose plain numbers stand for the same number in every lane."""
     number = types.uint32 if WORDS in (result, *kinds) else types.float64
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
         widened = (
             value if isinstance(kind, Vector) else broadcast(builder, context.cast(builder, value, kind, number))
             for kind, value in zip(signature.args, values, strict=True)
@@ -67,22 +77,27 @@ def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> tuple[Any, 
     return result(*kinds), generate
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, array: int, offset: int) -> Any:
+def _address(
+    context: Context, builder: Builder, signature: Signature, values: Values, array: int, offset: int
+) -> Value:
     data = context.make_array(signature.args[array])(context, builder, values[array]).data
     return builder.gep(data, [context.cast(builder, values[offset], signature.args[offset], types.intp)])
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, value: Any) -> Any:
+def _llvm(name: str) -> Callable[[Vector], Vector]:
+    def emit(builder: Builder, value: Value) -> Value:
         kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [value])
 
-    return emit
+    return intrinsic(lambda _, lanes: _lanewise(LANES, emit, lanes))
 
 
-def _define(python_operator: Any, operands: Vector, result: Vector, emit: Callable[..., Any]) -> None:
+sqrt, magnitude, floor = map(_llvm, ("sqrt", "fabs", "floor"))
+
+
+def _define(python_operator: object, operands: Vector, result: Vector, emit: Emit) -> None:
     @intrinsic
-    def operation(_: Any, a: Any, b: Any) -> Any:
+    def operation(_: object, a: Type, b: Type) -> Intrinsic:
         return _lanewise(result, emit, a, b)
 
     @overload(python_operator)
@@ -105,38 +120,23 @@ _define(operator.le, WORDS, MASK, lambda builder, a, b: builder.icmp_unsigned("<
 
 
 @intrinsic
-def splat(_: Any, number: Any) -> Any:
+def splat(_: object, number: Type) -> Intrinsic:
     return _lanewise(LANES, lambda builder, value: value, number)
 
 
 @intrinsic
-def splat_word(_: Any, number: Any) -> Any:
+def splat_word(_: object, number: Type) -> Intrinsic:
     return _lanewise(WORDS, lambda builder, value: value, number)
 
 
 @intrinsic
-def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+def where(_: object, mask: Type, chosen: Type, otherwise: Type) -> Intrinsic:
     result = WORDS if WORDS in (chosen, otherwise) else LANES
     return _lanewise(result, lambda builder, *values: builder.select(*values), mask, chosen, otherwise)
 
 
-@intrinsic
-def sqrt(_: Any, lanes: Any) -> Any:
-    return _lanewise(LANES, _llvm("sqrt"), lanes)
-
-
-@intrinsic
-def magnitude(_: Any, lanes: Any) -> Any:
-    return _lanewise(LANES, _llvm("fabs"), lanes)
-
-
-@intrinsic
-def floor(_: Any, lanes: Any) -> Any:
-    return _lanewise(LANES, _llvm("floor"), lanes)
-
-
-def _folded(combine: Callable[..., Any], lanes: Any) -> Any:
-    def emit(builder: Any, values: Any) -> Any:
+def _folded(combine: Emit, lanes: Type) -> Intrinsic:
+    def emit(builder: Builder, values: Value) -> Value:
         for half in (4, 2, 1):
             values = combine(builder, values, shuffled(builder, values, values, (n ^ half for n in range(WIDTH))))
         return builder.extract_element(values, _lane(0))
@@ -145,26 +145,26 @@ def _folded(combine: Callable[..., Any], lanes: Any) -> Any:
 
 
 @intrinsic
-def total(_: Any, lanes: Any) -> Any:
+def total(_: object, lanes: Type) -> Intrinsic:
     return _folded(lambda builder, a, b: builder.fadd(a, b), lanes)
 
 
 @intrinsic
-def greatest(_: Any, lanes: Any) -> Any:
+def greatest(_: object, lanes: Type) -> Intrinsic:
     return _folded(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a), lanes)
 
 
 @intrinsic
-def swapped(_: Any, lanes: Any) -> Any:
+def swapped(_: object, lanes: Type) -> Intrinsic:
     """Each lane changes places with its neighbour, as do the two parts of a complex number."""
     return _lanewise(LANES, lambda builder, it: shuffled(builder, it, it, (n ^ 1 for n in range(WIDTH))), lanes)
 
 
 @intrinsic
-def plus_i_times(_: Any, a: Any, b: Any) -> Any:
+def plus_i_times(_: object, a: Type, b: Type) -> Intrinsic:
     """a + i·b, for lanes that hold complex numbers."""
 
-    def emit(builder: Any, a: Any, b: Any) -> Any:
+    def emit(builder: Builder, a: Value, b: Value) -> Value:
         b = shuffled(builder, b, b, (n ^ 1 for n in range(WIDTH)))
         return shuffled(builder, builder.fsub(a, b), builder.fadd(a, b), (n + n % 2 * WIDTH for n in range(WIDTH)))
 
@@ -172,18 +172,18 @@ def plus_i_times(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def any_lane(_: Any, mask: Any) -> Any:
-    def emit(builder: Any, bits: Any) -> Any:
+def any_lane(_: object, mask: Type) -> Intrinsic:
+    def emit(builder: Builder, bits: Value) -> Value:
         return builder.icmp_unsigned("!=", builder.bitcast(bits, ir.IntType(WIDTH)), ir.Constant(ir.IntType(WIDTH), 0))
 
     return _lanewise(types.boolean, emit, mask)
 
 
 @intrinsic
-def load(_: Any, array: Any, offset: Any) -> Any:
+def load(_: object, array: Type, offset: Type) -> Intrinsic:
     """array[offset : offset + WIDTH], of a contiguous array taken as flat."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
         address = builder.bitcast(_address(context, builder, signature, values, 0, 1), _DOUBLES.as_pointer())
         return builder.load(address, align=8, typ=_DOUBLES)
 
@@ -191,8 +191,8 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def store(_: object, array: Type, offset: Type, lanes: Type) -> Intrinsic:
+    def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
         address = builder.bitcast(_address(context, builder, signature, values, 0, 1), _DOUBLES.as_pointer())
         builder.store(values[2], address, align=8)
         return context.get_dummy_value()
@@ -200,7 +200,9 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
     return types.none(array, offset, lanes), generate
 
 
-def _parts(context: Any, builder: Any, signature: Any, values: Any, count: int) -> list[tuple[Any, range]]:
+def _parts(
+    context: Context, builder: Builder, signature: Signature, values: Values, count: int
+) -> list[tuple[Value, range]]:
     """The addresses of so many equal parts of a vector, each with its lanes."""
     start, steps = _address(context, builder, signature, values, 0, 1), cgutils.unpack_tuple(builder, values[2])
     size = WIDTH // count
@@ -212,10 +214,10 @@ def _parts(context: Any, builder: Any, signature: Any, values: Any, count: int) 
 
 
 @intrinsic
-def gather(_: Any, array: Any, offset: Any, steps: Any, are_paired: Any) -> Any:
+def gather(_: object, array: Type, offset: Type, steps: Type, are_paired: Type) -> Intrinsic:
     """The complex numbers at offset + step for four steps. If `are_paired`, the odd ones follow the even ones."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
         lanes = cgutils.alloca_once(builder, _DOUBLES)
         with builder.if_else(values[3]) as branches:
             for branch, count in zip(branches, (2, 4), strict=True):
@@ -233,8 +235,8 @@ def gather(_: Any, array: Any, offset: Any, steps: Any, are_paired: Any) -> Any:
 
 
 @intrinsic
-def scatter(_: Any, array: Any, offset: Any, steps: Any, are_paired: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def scatter(_: object, array: Type, offset: Type, steps: Type, are_paired: Type, lanes: Type) -> Intrinsic:
+    def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
         with builder.if_else(values[3]) as branches:
             for branch, count in zip(branches, (2, 4), strict=True):
                 with branch:
@@ -246,10 +248,10 @@ def scatter(_: Any, array: Any, offset: Any, steps: Any, are_paired: Any, lanes:
 
 
 @intrinsic
-def load_words(_: Any, array: Any, offset: Any) -> Any:
+def load_words(_: object, array: Type, offset: Type) -> Intrinsic:
     """array[offset : offset + WIDTH], of an array of 32-bit integers."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
         address = builder.bitcast(_address(context, builder, signature, values, 0, 1), _WORDS.as_pointer())
         return builder.load(address, align=4, typ=_WORDS)
 
@@ -257,17 +259,17 @@ def load_words(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def as_lanes(_: Any, words: Any) -> Any:
+def as_lanes(_: object, words: Type) -> Intrinsic:
     """Words from 2³¹ on come out less by 2³², since most processors convert only signed ones at once."""
     return _lanewise(LANES, lambda builder, it: builder.sitofp(it, _DOUBLES), words)
 
 
 @intrinsic
-def as_words(_: Any, lanes: Any) -> Any:
+def as_words(_: object, lanes: Type) -> Intrinsic:
     return _lanewise(WORDS, lambda builder, it: builder.fptosi(it, _WORDS), lanes)
 
 
-def _by_lane(builder: Any, layout: Any, indices: Any, fetch: Callable[[Any], Any]) -> Any:
+def _by_lane(builder: Builder, layout: ir.Type, indices: Value, fetch: Emit) -> Value:
     lanes = ir.Constant(layout, ir.Undefined)
     for lane in map(_lane, range(WIDTH)):
         lanes = builder.insert_element(lanes, fetch(builder.extract_element(indices, lane)), lane)
@@ -275,10 +277,10 @@ def _by_lane(builder: Any, layout: Any, indices: Any, fetch: Callable[[Any], Any
 
 
 @intrinsic
-def look_up(_: Any, table: Any, indices: Any) -> Any:
+def look_up(_: object, table: Type, indices: Type) -> Intrinsic:
     """table[index % WIDTH] for each index. That is a few instructions, where `pick` takes some for each lane."""
 
-    def emit(builder: Any, lanes: Any, words: Any) -> Any:
+    def emit(builder: Builder, lanes: Value, words: Value) -> Value:
         places = builder.and_(words, ir.Constant(_WORDS, [WIDTH - 1] * WIDTH))
         places = places if table is WORDS else builder.zext(places, _LONGS)
         return _by_lane(builder, table.layout, places, lambda place: builder.extract_element(lanes, place))
@@ -287,13 +289,13 @@ def look_up(_: Any, table: Any, indices: Any) -> Any:
 
 
 @intrinsic
-def pick(_: Any, array: Any, offset: Any, indices: Any, tile_size: Any) -> Any:
+def pick(_: object, array: Type, offset: Type, indices: Type, tile_size: Type) -> Intrinsic:
     """array[offset + index // WIDTH * tile_size + index % WIDTH] for each index."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
         start, width = _address(context, builder, signature, values, 0, 1), ir.Constant(ir.IntType(64), WIDTH)
 
-        def fetch(index: Any) -> Any:
+        def fetch(index: Value) -> Value:
             place = builder.add(builder.mul(builder.udiv(index, width), values[3]), builder.urem(index, width))
             return builder.load(builder.gep(start, [place]))
 
@@ -303,10 +305,10 @@ def pick(_: Any, array: Any, offset: Any, indices: Any, tile_size: Any) -> Any:
 
 
 @intrinsic
-def store_words(_: Any, array: Any, offset: Any, words: Any) -> Any:
+def store_words(_: object, array: Type, offset: Type, words: Type) -> Intrinsic:
     """Into an array of integers of at most 32 bits."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
         kind = ir.VectorType(ir.IntType(array.dtype.bitwidth), WIDTH)
         address = builder.bitcast(_address(context, builder, signature, values, 0, 1), kind.as_pointer())
         builder.store(builder.trunc(values[2], kind), address, align=1)
@@ -316,7 +318,7 @@ def store_words(_: Any, array: Any, offset: Any, words: Any) -> Any:
 
 
 @helper
-def counts_up(indices: Any, first: int, stop: int) -> bool:
+def counts_up(indices: np.ndarray, first: int, stop: int) -> bool:
     """Whether each index in a range is its own position, as when no trials share a ray."""
     strays = np.uint32(0)
     for position in range(np.uint64(first), np.uint64(stop)):

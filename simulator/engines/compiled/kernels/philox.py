@@ -1,16 +1,20 @@
 """The Philox clock inside kernels: one reading, or a batch of them side by side."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder as Builder
+from llvmlite.ir import Value
 from numba import types
+from numba.core.base import BaseContext as Context
+from numba.core.typing import Signature
 from numba.extending import intrinsic
+from numba.types import Type
 
 from simulator.clocks.clock import LOW_WORD, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
 from simulator.engines.compiled.kernels.jit import helper
-from simulator.engines.compiled.kernels.lanes import broadcast, shuffled
+from simulator.engines.compiled.kernels.lanes import Emit, Intrinsic, Values, broadcast, shuffled
 
 # Each round waits for the one before, so it takes this many readings at once to keep the multipliers busy.
 BATCH = 32
@@ -40,11 +44,11 @@ def _all(layout: ir.VectorType, number: float) -> ir.Constant:
     return ir.Constant(layout, [number] * layout.count)
 
 
-def _halves(builder: Any, longs: Any) -> tuple[Any, Any]:
+def _halves(builder: Builder, longs: Value) -> tuple[Value, Value]:
     return builder.trunc(longs, _WORDS), builder.trunc(builder.lshr(longs, _all(_LONGS, 32)), _WORDS)
 
 
-def _product(builder: Any, words: Any, times: int) -> tuple[Any, Any]:
+def _product(builder: Builder, words: Value, times: int) -> tuple[Value, Value]:
     """The low and the high words. Even and odd lanes go apart, as the processor's long multiplication takes them."""
     pairs = builder.bitcast(words, layout := ir.VectorType(ir.IntType(64), BATCH // 2))
     even, odd = (
@@ -55,7 +59,7 @@ def _product(builder: Any, words: Any, times: int) -> tuple[Any, Any]:
     return builder.mul(words, _all(_WORDS, times)), high
 
 
-def _rounds(builder: Any, seed: Any, ticks: Any, dial: Any) -> tuple[Any, Any]:
+def _rounds(builder: Builder, seed: Value, ticks: Value, dial: Value) -> tuple[Value, Value]:
     """`philox` in vectors, up to its leading and its trailing word."""
     (x0, x1), (x2, x3) = _halves(builder, ticks), _halves(builder, broadcast(builder, dial, BATCH))
     keys = [builder.trunc(it, _WORD) for it in (seed, builder.lshr(seed, seed.type(32)))]
@@ -68,13 +72,13 @@ def _rounds(builder: Any, seed: Any, ticks: Any, dial: Any) -> tuple[Any, Any]:
     return x1, x0
 
 
-def _batch_intrinsic(layout: ir.VectorType, finish: Callable[..., Any]) -> Any:
+def _batch_intrinsic(layout: ir.VectorType, finish: Emit) -> Callable[..., None]:
     """Sets found[at : at + BATCH] from what is there, and from the words at the ticks origins[…] + offset."""
 
     @intrinsic
-    def batch(_: Any, seed: Any, origins: Any, offset: Any, dial: Any, found: Any, at: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            def address(argument: int, kind: ir.Type) -> Any:
+    def batch(_: object, seed: Type, origins: Type, offset: Type, dial: Type, found: Type, at: Type) -> Intrinsic:
+        def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
+            def address(argument: int, kind: ir.Type) -> Value:
                 data = context.make_array(signature.args[argument])(context, builder, values[argument]).data
                 return builder.bitcast(builder.gep(data, [values[5]]), kind.as_pointer())
 
@@ -88,7 +92,7 @@ def _batch_intrinsic(layout: ir.VectorType, finish: Callable[..., Any]) -> Any:
     return batch
 
 
-def _reading(builder: Any, _: Any, leading: Any, trailing: Any) -> Any:
+def _reading(builder: Builder, _: Value, leading: Value, trailing: Value) -> Value:
     """AVX2 converts only signed 32-bit integers, so the 53 bits go in two parts, whose sum is exact."""
     high = builder.sitofp(builder.xor(leading, _all(_WORDS, 2**31)), _DOUBLES)
     low = builder.sitofp(builder.lshr(trailing, _all(_WORDS, 11)), _DOUBLES)

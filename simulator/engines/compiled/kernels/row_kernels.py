@@ -5,13 +5,14 @@ and four inner ones are done side by side. The matrix comes in dense pieces, whi
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simulator.engines.compiled.kernels.jit import helper, kernel
 from simulator.engines.compiled.kernels.lanes import (
     WIDTH,
+    Vector,
     gather,
     greatest,
     load,
@@ -41,6 +42,48 @@ FAINT = 2.0**-100
 _PAIR_NUMBERS = np.arange(WIDTH) // 2 * 1.0
 
 
+# Sums over z times the real parts of entries, and over z times their imaginary parts.
+Sums = tuple[Vector, Vector]
+
+
+class Code(NamedTuple):
+    """A program: a row of fields for each operation, and the offsets and matrix entries that those point into."""
+
+    operations: Array
+    places: Array
+    matrices: Array
+
+
+class Work(NamedTuple):
+    """States to work out: from `parents` in `pool`, into `rows` and `factors`. Sizes count the floats of one state."""
+
+    pool: Array
+    parents: Array
+    parent_size: int
+    variants: Array
+    # If it is not 0, the first operation is a collapse that leaves this size.
+    collapsed_size: int
+    size: int
+    rows: Array
+    factors: Array
+
+
+class Piece(NamedTuple):
+    """One dense piece of a matrix at work. `m` has the entries, and the last five are offsets into it and `places`."""
+
+    source: Array
+    read: int
+    target: Array
+    write: int
+    places: Array
+    m: Array
+    rows: int
+    columns: int
+    matrix: int
+    inner: int
+    new_inner: int
+
+
 @helper
 def _at(array: Array, index: int) -> Any:
     """Without the test for a negative index."""
@@ -48,23 +91,23 @@ def _at(array: Array, index: int) -> Any:
 
 
 @helper
-def _four(places: Array, at: int) -> Any:
+def _four(places: Array, at: int) -> tuple[int, int, int, int]:
     return _at(places, at), _at(places, at + 1), _at(places, at + 2), _at(places, at + 3)
 
 
 @helper
-def _times(matrices: Array, entry: int, z: Any) -> Any:
+def _times(matrices: Array, entry: int, z: Vector) -> Sums:
     """z times the entry's real part, and times its imaginary part."""
     return z * _at(matrices, entry), z * _at(matrices, entry + 1)
 
 
 @helper
-def _plus_times(sums: Any, matrices: Array, entry: int, z: Any) -> Any:
+def _plus_times(sums: Sums, matrices: Array, entry: int, z: Vector) -> Sums:
     return sums[0] + z * _at(matrices, entry), sums[1] + z * _at(matrices, entry + 1)
 
 
 @helper
-def _small_piece(height: int, width: int, are_paired: bool, piece: Any) -> None:
+def _small_piece(height: int, width: int, are_paired: bool, piece: Piece) -> None:
     """It is compiled anew for each shape. It may read a few more places than it needs, so they end on spare ones."""
     source, read, target, write, places, m, rows, columns, matrix, inner, new_inner = piece
     (one, two, three, four), starts = _four(places, columns), _four(places, rows)
@@ -88,7 +131,7 @@ def _small_piece(height: int, width: int, are_paired: bool, piece: Any) -> None:
 
 
 @helper
-def _any_piece(height: int, width: int, piece: Any, room: Array) -> None:
+def _any_piece(height: int, width: int, piece: Piece, room: Array) -> None:
     source, read, target, write, places, m, rows, columns, matrix, inner, new_inner = piece
     for group in range(0, new_inner - inner, SIDE_BY_SIDE):
         steps, new_steps = _four(places, inner + group), _four(places, new_inner + group)
@@ -102,7 +145,7 @@ def _any_piece(height: int, width: int, piece: Any, room: Array) -> None:
 
 
 @helper
-def _usual_piece(height: int, width: int, are_paired: bool, piece: Any) -> bool:
+def _usual_piece(height: int, width: int, are_paired: bool, piece: Piece) -> bool:
     if height == width == 1:
         _small_piece(1, 1, are_paired, piece)
     elif height == 2 and width == 1:
@@ -120,7 +163,7 @@ def _usual_piece(height: int, width: int, are_paired: bool, piece: Any) -> bool:
 
 @helper
 def _apply(
-    source: Array, start: int, target: Array, to: int, op: Array, variant: int, program: Any, room: Array
+    source: Array, start: int, target: Array, to: int, op: Array, variant: int, program: Code, room: Array
 ) -> None:
     _, places, m = program
     for outer in range(op[OUTER], op[INNER], 2):
@@ -129,7 +172,7 @@ def _apply(
         matrix = op[MATRIX] + variant * op[MATRIX_SIZE]
         for shape in range(op[PIECES], op[ROWS], 2):
             height, width = _at(places, shape), _at(places, shape + 1)
-            piece = source, read, target, write, places, m, rows, columns, matrix, op[INNER], op[NEW_INNER]
+            piece = Piece(source, read, target, write, places, m, rows, columns, matrix, op[INNER], op[NEW_INNER])
             if not (
                 _usual_piece(height, width, True, piece) if op[IS_PAIRED] else _usual_piece(height, width, False, piece)
             ):
@@ -138,7 +181,7 @@ def _apply(
 
 
 @helper
-def _weigh(source: Array, start: int, op: Array, variant: int, program: Any, scale: float, weights: Array) -> None:
+def _weigh(source: Array, start: int, op: Array, variant: int, program: Code, scale: float, weights: Array) -> None:
     """Each piece is one row, and the squared norm of what it gives is added to the weight that it names."""
     _, places, m = program
     inner, end, is_paired = op[INNER], op[NEW_INNER], op[IS_PAIRED] > 0
@@ -168,12 +211,12 @@ def _weigh(source: Array, start: int, op: Array, variant: int, program: Any, sca
 
 
 @helper
-def _weight(state: Array, at: int) -> Any:
+def _weight(state: Array, at: int) -> float:
     return _at(state, at) ** 2 + _at(state, at + 1) ** 2
 
 
 @helper
-def _pointer(state: Array, start: int, size: int, notes: Array) -> Any:
+def theta(state: Array, start: int, size: int, notes: Array) -> tuple[complex, float]:
     """The component z of Θ = z/|z|, and the squared norm. `notes` gets the sum and the top weight of each stretch."""
     stretches, norm = size // STRETCH, 0.0
     for stretch in range(stretches):
@@ -204,14 +247,14 @@ def _pointer(state: Array, start: int, size: int, notes: Array) -> Any:
 
 
 @helper
-def _place(code: int, parent: Any, own: Any, scratch: Array) -> Any:
+def _place(code: int, parent: tuple[Array, int], own: tuple[Array, int], scratch: Array) -> tuple[Array, int]:
     return parent if code == PARENT else own if code == OWN_ROW else (scratch, code)
 
 
 @helper
 def _standardising(state: Array, start: int, size: int, notes: Array) -> complex:
     """The factor that gives norm 1 and Θ = 1, so that the stamp's reading is the whole phase."""
-    z, norm = _pointer(state, start, size, notes)
+    z, norm = theta(state, start, size, notes)
     if norm < FAINT**2:
         for at in range(start, start + size):
             state[at] /= FAINT
@@ -220,10 +263,9 @@ def _standardising(state: Array, start: int, size: int, notes: Array) -> complex
 
 
 @helper
-def _advance(source: Any, program: Any, work: Any, weighing: Any, table: Any, found: Any, rooms: Any) -> None:
-    (pool, parents, parent_size), (variants, collapsed_size, size) = source, work
-    (weighed_variants, offsets, weights), (rows, factors), (scratch, room, notes) = table, found, rooms
-    ops = program[0]
+def _advance(work: Work, program: Code, weighing: Code, found: tuple[Array, ...], rooms: tuple[Array, ...]) -> None:
+    pool, parents, parent_size, variants, collapsed_size, size, rows, factors = work
+    (weighed_variants, offsets, weights), (scratch, room, notes), ops = found, rooms, program.operations
     for state in range(len(parents)):
         parent, own = (pool, parents[state] * parent_size), (rows, state * size)
         for number in range(len(ops)):
@@ -238,18 +280,25 @@ def _advance(source: Any, program: Any, work: Any, weighing: Any, table: Any, fo
             # A state that was just standardised, and that no gate has turned, has Θ = 1.
             offsets[state] = 1 + NUDGE
             if len(ops) != 1 or not collapsed_size:
-                z = _pointer(rows, own[1], size, notes)[0] * factor
+                z = theta(rows, own[1], size, notes)[0] * factor
                 offsets[state] += math.atan2(z.imag, z.real) / (2 * math.pi)
-        if len(weighing[0]):
+        if len(weighing.operations):
             scale = factor.real**2 + factor.imag**2
-            _weigh(rows, own[1], weighing[0][0], weighed_variants[state], weighing, scale, weights[state])
+            _weigh(rows, own[1], weighing.operations[0], weighed_variants[state], weighing, scale, weights[state])
 
 
 @kernel()
-def advance(source: Any, program: Any, work: Any, weighing: Any, table: Any, found: Any, rooms: Any) -> None:
-    """Takes each state from its parent through a program, and surveys it, while it is in the cache.
+def advance(work: Work, program: Code, weighing: Code, found: tuple[Array, ...], rooms: tuple[Array, ...]) -> None:
+    """Takes each state through a program and, while it is in the cache, finds its phase and its outcomes' weights.
 
-    A state is its row times its factor. If `collapsed_size` is not 0, the first operation is a collapse, which
-    leaves so many floats. With no operations, the rows must hold the states already.
+    With no operations, the rows must hold the states already. `rooms` are scratch arrays.
     """
-    _advance(source, program, work, weighing, table, found, rooms)
+    _advance(work, program, weighing, found, rooms)
+
+
+@kernel()
+def phases(states: Array, size: int, notes: Array, turns: Array) -> None:
+    """arg Θ(ψ)/2π of each state."""
+    for state in range(len(turns)):
+        z = theta(states, state * size, size, notes)[0]
+        turns[state] = math.atan2(z.imag, z.real) / (2 * math.pi)

@@ -5,7 +5,7 @@ floats. An operator's `bases` are the offsets of the amplitudes it mixes first, 
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import int64
@@ -13,6 +13,7 @@ from numba import int64
 from simulator.engines.compiled.kernels.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, POOL, TABLE, helper, kernel
 from simulator.engines.compiled.kernels.lanes import (
     WIDTH,
+    Vector,
     any_lane,
     as_lanes,
     counts_up,
@@ -45,50 +46,85 @@ _ARCTANGENT = tuple(
 )
 
 
+# The real and the imaginary parts of one amplitude of eight states.
+Amplitude = tuple[Vector, Vector]
+# What `_sources` gives.
+Sources = tuple[Vector, int, bool, int, int, Vector]
+
+
+class Gates(NamedTuple):
+    """Gates in order. A row of `extents` says where one's matrix begins, and where its bases and `within` lie."""
+
+    matrices: Array
+    places: Array
+    extents: Array
+
+
+class Collapse(NamedTuple):
+    """The Kraus operators of a measurement. They are laid out as a pool, since each lane fetches its own."""
+
+    matrices: Array
+    bases: Array
+    within: Array
+    new_bases: Array
+    new_within: Array
+    operators: int
+
+
+class Factors(NamedTuple):
+    """The rows whose weights add up to each outcome's probability, for each setting of a measurement."""
+
+    rows: Array
+    bases: Array
+    within: Array
+    first_rows: Array
+    first_outcomes: Array
+
+
 @helper
-def _get(pool: Array, offset: int) -> Any:
+def _get(pool: Array, offset: int) -> Amplitude:
     return load(pool, offset), load(pool, offset + WIDTH)
 
 
 @helper
-def _put(pool: Array, offset: int, z: Any) -> None:
+def _put(pool: Array, offset: int, z: Amplitude) -> None:
     store(pool, offset, z[0])
     store(pool, offset + WIDTH, z[1])
 
 
 @helper
-def _entry(matrices: Array, index: int) -> Any:
+def _entry(matrices: Array, index: int) -> Amplitude:
     return splat(matrices[2 * index]), splat(matrices[2 * index + 1])
 
 
 @helper
-def _times(a: Any, b: Any) -> Any:
+def _times(a: Amplitude, b: Amplitude) -> Amplitude:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
 @helper
-def _plus_times(total: Any, a: Any, b: Any) -> Any:
+def _plus_times(total: Amplitude, a: Amplitude, b: Amplitude) -> Amplitude:
     return total[0] + a[0] * b[0] - a[1] * b[1], total[1] + a[0] * b[1] + a[1] * b[0]
 
 
 @helper
-def _weight(z: Any) -> Any:
+def _weight(z: Amplitude) -> Vector:
     return z[0] * z[0] + z[1] * z[1]
 
 
 @helper
-def _sources(indices: Array, tile: int, size: int) -> Any:
+def _sources(indices: Array, tile: int, size: int) -> Sources:
     """How to fetch the states that a tile's lanes name, from a pool whose tiles hold `size` floats."""
     wanted = load_words(indices, tile * WIDTH)
     low, high = indices[tile * WIDTH] // WIDTH, indices[tile * WIDTH + WIDTH - 1] // WIDTH
     tiles = floor(as_lanes(wanted) * (1 / WIDTH))
-    in_low = magnitude(tiles - low) < 0.5
+    in_low: Any = magnitude(tiles - low) < 0.5
     are_near = not any_lane(splat(0.5) < where(in_low, 0.0, magnitude(tiles - high)))
     return wanted, size, are_near, low * size, high * size, in_low
 
 
 @helper
-def _fetch_part(pool: Array, offset: int, sources: Any) -> Any:
+def _fetch_part(pool: Array, offset: int, sources: Sources) -> Vector:
     wanted, size, are_near, low, high, in_low = sources
     if are_near:
         # Rays come in the order of their parents, so most tiles draw on two tiles at most.
@@ -97,12 +133,12 @@ def _fetch_part(pool: Array, offset: int, sources: Any) -> Any:
 
 
 @helper
-def _fetch(pool: Array, offset: int, sources: Any) -> Any:
+def _fetch(pool: Array, offset: int, sources: Sources) -> Amplitude:
     return _fetch_part(pool, offset, sources), _fetch_part(pool, offset + WIDTH, sources)
 
 
 @helper
-def _pointer(pool: Array, start: int, size: int, norm: Any) -> Any:
+def theta_in_tiles(pool: Array, start: int, size: int, norm: Vector) -> Amplitude:
     """The component z of Θ = z/|z|, for a tile of states whose squared norm is `norm`."""
     half = norm * (0.5 + TIE)
     if size == 2 * AMPLITUDE:
@@ -127,7 +163,7 @@ def _pointer(pool: Array, start: int, size: int, norm: Any) -> Any:
 
 
 @helper
-def _turns(z: Any) -> Any:
+def _turns(z: Amplitude) -> Vector:
     """arg(z)/2π, in (0, 3/2]."""
     x, y = magnitude(z[0]), magnitude(z[1])
     steep = x < y
@@ -154,7 +190,9 @@ def _copy(source: Array, parents: Array, pool: Array, tile: int) -> None:
 
 
 @helper
-def _collapse(source: Array, parents: Array, chosen: Array, kraus: Any, pool: Array, tile: int, scratch: Array) -> Any:
+def _collapse(
+    source: Array, parents: Array, chosen: Array, kraus: Collapse, pool: Array, tile: int, scratch: Array
+) -> Vector:
     """Each lane gets its own operator on its own parent. Returns the squared norms."""
     matrices, bases, within, new_bases, new_within, _ = kraus
     rows, columns = len(new_within), len(within)
@@ -189,13 +227,13 @@ def _collapse(source: Array, parents: Array, chosen: Array, kraus: Any, pool: Ar
 
 
 @helper
-def _either(matrices: Array, entry: int, is_first: Any) -> Any:
+def _either(matrices: Array, entry: int, is_first: Vector) -> Amplitude:
     real, imaginary = matrices[0, entry, 0], matrices[0, entry, 1]
     return where(is_first, real[0], real[1]), where(is_first, imaginary[0], imaginary[1])
 
 
 @helper
-def _collapse_qubit(source: Array, chosen: Array, matrices: Array, pool: Array, tile: int) -> Any:
+def _collapse_qubit(source: Array, chosen: Array, matrices: Array, pool: Array, tile: int) -> Vector:
     """`_collapse` for lone qubits in place, and two operators."""
     at, operator = tile * 2 * AMPLITUDE, load_words(chosen, tile * WIDTH)
     a, b = _get(source, at), _get(source, at + AMPLITUDE)
@@ -209,10 +247,10 @@ def _collapse_qubit(source: Array, chosen: Array, matrices: Array, pool: Array, 
 
 
 @helper
-def _standardise(pool: Array, tile: int, norm: Any) -> None:
+def _standardise(pool: Array, tile: int, norm: Vector) -> None:
     """Scales to norm 1 and Θ = 1, so that the stamp's reading is the whole phase."""
     size = pool.shape[1] * AMPLITUDE
-    z = _pointer(pool, tile * size, size, norm)
+    z = theta_in_tiles(pool, tile * size, size, norm)
     scale = 1.0 / sqrt(_weight(z) * norm)
     factor = z[0] * scale, (0.0 - z[1]) * scale
     for offset in range(tile * size, (tile + 1) * size, AMPLITUDE):
@@ -220,13 +258,13 @@ def _standardise(pool: Array, tile: int, norm: Any) -> None:
 
 
 @helper
-def _row_of_four(m: Array, at: int, a: Any, b: Any, c: Any, d: Any) -> Any:
+def _row_of_four(m: Array, at: int, a: Amplitude, b: Amplitude, c: Amplitude, d: Amplitude) -> Amplitude:
     z = _plus_times(_times(_entry(m, at), a), _entry(m, at + 1), b)
     return _plus_times(_plus_times(z, _entry(m, at + 2), c), _entry(m, at + 3), d)
 
 
 @helper
-def _gate(pool: Array, tiles: Any, m: Array, bases: Array, within: Array, scratch: Array) -> None:
+def _gate(pool: Array, tiles: tuple[int, int], m: Array, bases: Array, within: Array, scratch: Array) -> None:
     size, k = pool.shape[1] * AMPLITUDE, len(within)
     for start in range(tiles[0] * size, tiles[1] * size, size):
         if k == 2:
@@ -257,7 +295,7 @@ def _gate(pool: Array, tiles: Any, m: Array, bases: Array, within: Array, scratc
 
 
 @helper
-def _row_weight(pool: Array, start: int, m: Array, row: int, bases: Array, within: Array) -> Any:
+def _row_weight(pool: Array, start: int, m: Array, row: int, bases: Array, within: Array) -> Vector:
     total, k = splat(0.0), len(within)
     if k == 2:
         m0, m1, step = _entry(m, 2 * row), _entry(m, 2 * row + 1), within[1]
@@ -275,7 +313,7 @@ def _row_weight(pool: Array, start: int, m: Array, row: int, bases: Array, withi
 
 
 @helper
-def _partition(pool: Array, tile: int, factors: Any, ends: Array) -> None:
+def _partition(pool: Array, tile: int, factors: Factors, ends: Array) -> None:
     """Where the interval of each outcome of each setting ends. From the last possible outcome on, that is past 1."""
     rows, bases, within, first_rows, first_outcomes = factors
     start, stride = tile * pool.shape[1] * AMPLITUDE, ends.shape[1]
@@ -295,7 +333,7 @@ def _partition(pool: Array, tile: int, factors: Any, ends: Array) -> None:
 
 
 @helper
-def _qubit_probability(a: Any, b: Any, rows: Array, first: int, stop: int) -> Any:
+def _qubit_probability(a: Amplitude, b: Amplitude, rows: Array, first: int, stop: int) -> Vector:
     total = splat(0.0)
     for row in range(first, stop):
         total = total + _weight(_plus_times(_times(_entry(rows, 2 * row), a), _entry(rows, 2 * row + 1), b))
@@ -303,7 +341,7 @@ def _qubit_probability(a: Any, b: Any, rows: Array, first: int, stop: int) -> An
 
 
 @helper
-def _partition_qubits(pool: Array, tiles: Any, rows: Array, first_rows: Array, ends: Array) -> None:
+def _partition_qubits(pool: Array, tiles: tuple[int, int], rows: Array, first_rows: Array, ends: Array) -> None:
     """`_partition` for lone qubits and two outcomes."""
     middle, stop, stride = first_rows[1], first_rows[2], ends.shape[1]
     for tile in range(tiles[0], tiles[1]):
@@ -318,25 +356,26 @@ def _partition_qubits(pool: Array, tiles: Any, rows: Array, first_rows: Array, e
     POOL, FLOATS, TABLE, FLOATS,
 )  # fmt: skip
 def advance(
-    source: Array, parents: Array, chosen: Array, kraus: Any, gates: Any, factors: Any,
+    source: Array, parents: Array, chosen: Array, collapse: tuple, gates: tuple, weighing: tuple,
     pool: Array, offsets: Array, ends: Array, scratch: Array,
 ) -> None:  # fmt: skip
-    """Fills `pool` with states of `source`, collapsed and turned by gates, and surveys them for a measurement.
+    """Fills `pool` with states of `source`, collapsed and turned by gates, and finds the intervals of a measurement.
 
     A stage with empty arrays is left out. All are done in one visit to each tile, while it is in the cache.
     `offsets` gets what each state adds to its stamps to make ξ.
     """
-    matrices, places, extents = gates
+    # They arrive as plain tuples, which Numba recognises much faster than named ones.
+    kraus, (matrices, places, extents), factors = Collapse(*collapse), gates, Factors(*weighing)
     tiles, size = pool.shape[0], pool.shape[1] * AMPLITUDE
     group = max(1, GROUP_AMPLITUDES // pool.shape[1])
-    are_qubits = source.shape[1] == pool.shape[1] == 2 and kraus[5] == 2
+    are_qubits = source.shape[1] == pool.shape[1] == 2 and kraus.operators == 2
     norms = np.empty(group * WIDTH)
     for first in range(0, tiles, group):
         stop = min(first + group, tiles)
         if len(chosen):
             if are_qubits and counts_up(parents, first * WIDTH, stop * WIDTH):
                 for tile in range(first, stop):
-                    store(norms, (tile - first) * WIDTH, _collapse_qubit(source, chosen, kraus[0], pool, tile))
+                    store(norms, (tile - first) * WIDTH, _collapse_qubit(source, chosen, kraus.matrices, pool, tile))
             else:
                 for tile in range(first, stop):
                     norm = _collapse(source, parents, chosen, kraus, pool, tile, scratch)
@@ -353,10 +392,10 @@ def advance(
             for tile in range(first, stop):
                 # A state that was just standardised, and that no gate has turned, has Θ = 1.
                 is_turned = len(extents) or not len(chosen)
-                turns = _turns(_pointer(pool, tile * size, size, splat(1.0))) if is_turned else splat(1.0)
+                turns = _turns(theta_in_tiles(pool, tile * size, size, splat(1.0))) if is_turned else splat(1.0)
                 store(offsets, tile * WIDTH, turns + NUDGE)
-            if pool.shape[1] == len(ends) == len(factors[4]) == 2:
-                _partition_qubits(pool, (first, stop), factors[0], factors[3], ends)
+            if pool.shape[1] == len(ends) == len(factors.first_outcomes) == 2:
+                _partition_qubits(pool, (first, stop), factors.rows, factors.first_rows, ends)
             else:
                 for tile in range(first, stop):
                     _partition(pool, tile, factors, ends)

@@ -1,7 +1,6 @@
 """Kernels with one entry for each trial: the clocks, exact ρ, and the detectors' electronics."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numba import boolean, float64, int64, uint8, uint32, uint64
@@ -10,18 +9,20 @@ from simulator.engines.compiled.kernels.jit import FLAGS, FLOATS, INDICES, OFFSE
 from simulator.engines.compiled.kernels.philox import BATCH, philox, store_readings
 
 Array = np.ndarray
+# Whether the clock is the sine, the seed, the dial, the rate of dark clicks, and the length of their bins.
+Darks = tuple[bool, np.uint64, np.uint64, float, int]
 U64 = np.uint64
 DRAWS_IN_A_CALL, NOT_SEARCHING = 2**21, 2**63 - 1
 
 
 @helper
-def _sine(seed: Any, tick: int) -> float:
+def _sine(seed: np.uint64, tick: int) -> float:
     value = 1e6 * math.sin(float(U64(tick) + seed) if tick >= 0 else float(tick + np.int64(seed)))
     return value - np.floor(value)
 
 
 @kernel(boolean, uint64, OFFSETS, int64, uint64, FLOATS)
-def read_clock(is_sine: bool, seed: Any, origins: Array, offset: int, dial: Any, readings: Array) -> None:
+def read_clock(is_sine: bool, seed: np.uint64, origins: Array, offset: int, dial: np.uint64, readings: Array) -> None:
     if is_sine:
         for trial in range(len(readings)):
             readings[trial] = _sine(seed, origins[trial] + offset)
@@ -41,8 +42,14 @@ def spread_over_trials(by_ray: Array, rays: Array, by_trial: Array) -> None:
 
 
 @kernel(FLOATS, INDICES, INDICES, (FLOATS, TABLE, uint32[:, ::1]), OFFSETS, uint8[::1], INDICES)
-def select(
-    phases: Array, rays: Array, settings: Array, table: Any, first_outcomes: Array, codes: Array, new_rays: Array
+def rho(
+    phases: Array,
+    rays: Array,
+    settings: Array,
+    table: tuple[Array, ...],
+    first_outcomes: Array,
+    codes: Array,
+    new_rays: Array,
 ) -> None:
     """ρ for each trial, as the code of its outcome. `new_rays` gets its successor, or else its outcome."""
     offsets, ends, successors = table
@@ -87,13 +94,13 @@ def distinct(lefts: Array, left_count: int, rights: Array, right_count: int, cou
 
 
 @helper
-def _dark_draw(darks: Any, start: int, draw: int) -> float:
+def _dark_draw(darks: Darks, start: int, draw: int) -> float:
     is_sine, seed, dial, _, _ = darks
     return _sine(seed, start + draw) if is_sine else philox(seed, start + draw, dial + U64(draw))
 
 
 @helper
-def _first_dark(darks: Any, first: int, last: int) -> Any:
+def _first_dark(darks: Darks, first: int, last: int) -> tuple[int, float]:
     """The tick and the reading of the first dark click in a range. The reading is −1 if there is none."""
     rate, length = darks[3], darks[4]
     start = first - first % length
@@ -113,9 +120,9 @@ def _first_dark(darks: Any, first: int, last: int) -> Any:
 
 @kernel((boolean, uint64, uint64, float64, int64), int64, int64, OFFSETS, FLAGS, FLOATS, OFFSETS, OFFSETS)
 def count_clicks(
-    darks: Any, window: int, dead_time: int, ticks: Array, real: Array, readings: Array, state: Array, recent: Array
-) -> Any:
-    """`clicks.Counter` for steps in order of time. Clears the `real` clicks in dead time, and reads each dark one.
+    darks: Darks, window: int, dead_time: int, ticks: Array, real: Array, readings: Array, state: Array, recent: Array
+) -> Array:
+    """`clicks.ClickCounter` for steps in order of time. Clears the `real` clicks in dead time, and reads each dark one.
 
     It returns after a bounded amount of work, so that Ctrl-C is heard, with the new `recent`: the
     ticks of the recorded dark clicks within the last window. `state` is when the detector is ready, the last tick

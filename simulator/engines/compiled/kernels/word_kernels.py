@@ -4,14 +4,13 @@
 every trial lay so far from the boundaries that the bits which it left out cannot matter.
 """
 
-from typing import Any
-
 import numpy as np
 from numba import int64, uint8, uint32, uint64
 
 from simulator.engines.compiled.kernels.jit import FLOATS, INDICES, OFFSETS, helper, kernel
 from simulator.engines.compiled.kernels.lanes import (
     WIDTH,
+    Vector,
     any_lane,
     as_lanes,
     as_words,
@@ -33,11 +32,12 @@ WORD = 2**32
 MARGIN = 4
 # The words of so many trials stay in the first-level cache.
 GROUP = 1024
+Stamps = tuple[np.uint64, Array, Array, Array]
 _STAMPS = uint64, OFFSETS, OFFSETS, uint64[::1]
 
 
 @helper
-def _read(stamps: Any, start: int, words: Array) -> Any:
+def _read(stamps: Stamps, start: int, words: Array) -> tuple[int, int]:
     """Sums the words of a group from `start`, and gives its range. The last begins early, to end on a whole batch."""
     seed, origins, offsets, dials = stamps
     count = min(GROUP, len(origins) - len(origins) % BATCH, -((start - len(origins)) // BATCH) * BATCH)
@@ -52,13 +52,13 @@ def _read(stamps: Any, start: int, words: Array) -> Any:
 
 
 @helper
-def _least(a: Any, b: Any) -> Any:
+def _least(a: Vector, b: Vector) -> Vector:
     return where(a <= b, a, b)
 
 
 @kernel(_STAMPS, INDICES, INDICES, uint32[:, ::1], int64, uint8[::1], INDICES)
 def rho_in_words(
-    stamps: Any, rays: Array, settings: Array, table: Array, stride: int, codes: Array, new_rays: Array
+    stamps: Stamps, rays: Array, settings: Array, table: Array, stride: int, codes: Array, new_rays: Array
 ) -> bool:
     """For a table whose rows are one vector each, indexed by ray + setting·stride.
 
@@ -83,7 +83,7 @@ def rho_in_words(
 
 @kernel(_STAMPS, INDICES, INDICES, uint32[:, ::1], int64, uint8[::1], INDICES)
 def rho_in_words_long(
-    stamps: Any, rays: Array, settings: Array, table: Array, stride: int, codes: Array, new_rays: Array
+    stamps: Stamps, rays: Array, settings: Array, table: Array, stride: int, codes: Array, new_rays: Array
 ) -> bool:
     """The same for a table of any length, one trial at a time."""
     words, nearest, margin, stop = np.empty(GROUP, np.uint32), np.uint32(WORD - 1), MARGIN + len(stamps[2]), 0
@@ -100,7 +100,7 @@ def rho_in_words_long(
 
 
 @kernel(_STAMPS, FLOATS, FLOATS, uint8[::1], INDICES)
-def rho_in_words_unshared(stamps: Any, offsets: Array, ends: Array, codes: Array, outcomes: Array) -> bool:
+def rho_in_words_unshared(stamps: Stamps, offsets: Array, ends: Array, codes: Array, outcomes: Array) -> bool:
     """Where each trial has a ray of its own."""
     words, nearest, stop = np.empty(GROUP, np.uint32), splat(1.0), 0
     while stop < len(codes):

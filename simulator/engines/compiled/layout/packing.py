@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 
 from simulator.engines.compiled.kernels.lanes import WIDTH
-from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE
+from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE, Collapse, Factors, Gates
 from simulator.engines.compiled.layout.buffers import floats
 from simulator.engines.compiled.layout.fusion import by_target, fused
 from simulator.engines.compiled.layout.packing_cache import Dimensions
@@ -15,32 +14,6 @@ from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.systems import Particles
-
-
-class Gates(NamedTuple):
-    matrices: np.ndarray
-    places: np.ndarray
-    extents: np.ndarray
-
-
-class Collapse(NamedTuple):
-    """The operators are laid out as a pool, since each lane fetches its own."""
-
-    matrices: np.ndarray
-    bases: np.ndarray
-    within: np.ndarray
-    new_bases: np.ndarray
-    new_within: np.ndarray
-    operators: int
-
-
-class Factors(NamedTuple):
-    rows: np.ndarray
-    bases: np.ndarray
-    within: np.ndarray
-    first_rows: np.ndarray
-    first_outcomes: np.ndarray
-
 
 _NO_FLOATS, _NO_OFFSETS = np.zeros(0), np.zeros(0, np.int64)
 NO_COLLAPSE = Collapse(np.zeros((0, 0, 2, WIDTH)), _NO_OFFSETS, _NO_OFFSETS, _NO_OFFSETS, _NO_OFFSETS, 0)

@@ -1,4 +1,4 @@
-"""Collapses, gates and surveys as operations for the kernel of wide states.
+"""Collapses, gates and probabilities as operations for the kernel of wide states.
 
 An operation has a variant for each choice of operator and for each way that its pinned targets can lie. Its matrix
 acts on the targets that are free, and leaves pinned those that every variant leaves in a basis state.
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.engines.compiled.kernels.row_kernels import FIELDS, OWN_ROW, PARENT, SIDE_BY_SIDE
+from simulator.engines.compiled.kernels.row_kernels import FIELDS, OWN_ROW, PARENT, SIDE_BY_SIDE, Code
 from simulator.engines.compiled.layout import packing
 from simulator.engines.compiled.layout.fusion import Fused, fused
 from simulator.engines.compiled.layout.packing_cache import Dimensions, dimension_of
@@ -64,7 +64,7 @@ class Operation(NamedTuple):
 class Program(NamedTuple):
     """`variants` are those of the operations that have several. Sizes count floats."""
 
-    code: tuple[np.ndarray, np.ndarray, np.ndarray]
+    code: Code
     after: Layout
     variants: tuple[Variants, ...]
     first_size: int
@@ -281,4 +281,4 @@ def _assembled(operations: list[Operation], after: Layout, first_has_variants: b
     places = _joined([*(part for it in operations for part in it.places), np.zeros(SIDE_BY_SIDE, int)], np.int64)
     matrices = _joined([it.matrices for it in operations], complex).view(float)
     widest = max((it.places[2].shape[1] for it in operations), default=0)
-    return Program((records, places, matrices), after, tuple(variants), sum(sizes[:1]), sum(areas), widest)
+    return Program(Code(records, places, matrices), after, tuple(variants), sum(sizes[:1]), sum(areas), widest)

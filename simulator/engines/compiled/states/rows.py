@@ -7,6 +7,7 @@ import numpy as np
 
 from simulator.engines.compiled.kernels import row_kernels
 from simulator.engines.compiled.kernels.lanes import WIDTH
+from simulator.engines.compiled.kernels.row_kernels import Code, Work
 from simulator.engines.compiled.layout import programs
 from simulator.engines.compiled.layout.buffers import floats
 from simulator.engines.compiled.layout.packing_cache import Dimensions, PackingCache, dimension_of
@@ -18,7 +19,7 @@ from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.selection import interval_ends
 from simulator.quantum.systems import Particles
 
-_NOTHING = np.zeros((0, row_kernels.FIELDS), np.int64), np.zeros(0, np.int64), np.zeros(0)
+_NOTHING = Code(np.zeros((0, row_kernels.FIELDS), np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,17 +88,15 @@ class Rows:
         if rays.particles != self.layout.particles:
             levels = levels[:, self.layout.places(rays.particles)]
         width = dimension_of(program.after.free, self.dimensions)
-        numbers = floats(len(rays), 2 * width) if len(program.code[0]) else self._numbers_of(rays.parents)
+        numbers = floats(len(rays), 2 * width) if len(program.code.operations) else self._numbers_of(rays.parents)
         pool = Rows(program.after, self.dimensions, numbers, self.factors.take(rays.parents), levels)
 
-        offsets, weights = (
-            np.empty(len(rays) if meter else 0),
-            np.zeros((len(rays), meter.outcome_count if meter else 0)),
-        )
+        offsets = np.empty(len(rays) if meter else 0)
+        weights = np.zeros((len(rays), meter.outcome_count if meter else 0))
         source = self.numbers.reshape(-1), rays.parents, self.numbers.shape[1]
-        work = variants, program.first_size if rays.meter else 0, 2 * width
+        work = Work(*source, variants, program.first_size if rays.meter else 0, *pool._own)
         weighing = packings.pack(programs.weighing_outcomes, program.after, meter) if meter else None
-        pool._fill(source, program, work, weighing, offsets, weights)
+        pool._fill(work, program, weighing, offsets, weights)
         ends = _ends(weights.T, meter) if meter else weights.T
         return OutcomeTable(Rays.of(rays.particles, pool, len(rays), rays.listed), offsets, ends)
 
@@ -105,24 +104,20 @@ class Rows:
         assert watcher.spectrum
         values, count = watcher.spectrum[0], len(self.numbers)
         weights, idle = np.zeros((count, len(values))), packings.pack(programs.advancing, self.layout, None, ())
-        source, work = (np.zeros(0), np.zeros(count, INDEX), 0), (np.zeros((0, 0), INDEX), 0, 2 * self.width)
-        self._fill(source, idle, work, packings.pack(programs.watching, self.layout, watcher), np.zeros(0), weights)
+        work = Work(np.zeros(0), np.zeros(count, INDEX), 0, np.zeros((0, 0), INDEX), 0, *self._own)
+        self._fill(work, idle, packings.pack(programs.watching, self.layout, watcher), np.zeros(0), weights)
         return (weights * values).sum(axis=1)
 
-    def _fill(
-        self,
-        source: tuple[np.ndarray, np.ndarray, int],
-        program: Program,
-        work: tuple[np.ndarray, int, int],
-        weighing: Program | None,
-        offsets: np.ndarray,
-        weights: np.ndarray,
-    ) -> None:
-        table = self._variants(weighing, self.levels, None)[1] if weighing else NO_INDICES, offsets, weights
-        notes = np.empty(2 * max(work[1:]) // row_kernels.STRETCH)
+    @property
+    def _own(self) -> tuple[int, np.ndarray, np.ndarray]:
+        return 2 * self.width, self.numbers.reshape(-1), self.factors
+
+    def _fill(self, work: Work, program: Program, weighing: Program | None, *found: np.ndarray) -> None:
+        """`found` are the arrays for each state's phase, and for the weights of its outcomes."""
+        variants = self._variants(weighing, self.levels, None)[1] if weighing else NO_INDICES
+        notes = np.empty(2 * max(work.collapsed_size, work.size) // row_kernels.STRETCH)
         rooms = floats(program.scratch_size), np.empty(program.widest_piece * WIDTH), notes
-        found = self.numbers.reshape(-1), self.factors
-        row_kernels.advance(source, program.code, work, weighing.code if weighing else _NOTHING, table, found, rooms)
+        row_kernels.advance(work, program.code, weighing.code if weighing else _NOTHING, (variants, *found), rooms)
 
     def _variants(self, program: Program, levels: np.ndarray, chosen: np.ndarray | None) -> np.ndarray:
         """A row of zeros, then each state's variant of each operation that has several. It updates `levels`."""
@@ -151,7 +146,7 @@ class Rows:
 
         runs = groupby(layout.free, wide.layout.particles.__contains__)
         are_wide, sizes = zip(*((is_wide, dimension_of(run, self.dimensions)) for is_wide, run in runs), strict=True)
-        # It has a name, since a view alone would not keep its memory from being used again.
+        # `own` must stay alive while `left` is used: `floats` reuses the memory of an array that nothing refers to.
         own = wide._numbers_of(wides)
         left = own.view(complex).reshape(len(wides), *np.where(are_wide, sizes, 1))
         right = scaled.reshape(len(wides), *np.where(are_wide, 1, sizes))

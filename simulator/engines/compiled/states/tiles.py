@@ -46,7 +46,6 @@ class Tiles:
         pool = new_pool(len(parents), dimension_of(rays.particles, packings.dimensions))
         offsets, ends = floats(len(parents)), floats(meter.outcome_count if meter else 0, len(parents))
         scratch = np.empty((max(pool.shape[1], len(kraus.within) * (len(kraus.new_within) + 1))) * AMPLITUDE)
-        # Plain tuples, which Numba recognises much faster than named ones.
         state_kernels.advance(
             self.numbers, parents, chosen, tuple(kraus), tuple(gates), tuple(factors), pool, offsets, ends, scratch
         )
