@@ -1,3 +1,5 @@
+"""`python -m simulator`."""
+
 from simulator.cli.main import main
 
 main()

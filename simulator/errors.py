@@ -107,7 +107,7 @@ def repeat_warning(sentence: str) -> None:
 
 
 class _At:
-    """A class, since loading enters it so often that a generator's cost would show."""
+    """A context that adds to the key of errors. It is a class since a generator would slow loading."""
 
     def __init__(self, *key: str | int) -> None:
         self._key = key

@@ -1,3 +1,5 @@
+"""`simulate audit`."""
+
 import typer
 
 from simulator.cli.options import Options, print_json

@@ -1,3 +1,5 @@
+"""`simulate check`."""
+
 from simulator.cli.options import Options, print_json
 from simulator.experiment.readings import warn_of_reuse
 from simulator.views.summaries import check_data, show_check

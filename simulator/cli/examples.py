@@ -1,3 +1,5 @@
+"""`simulate examples`."""
+
 import sys
 
 from simulator.formats import gallery

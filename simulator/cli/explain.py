@@ -1,3 +1,5 @@
+"""`simulate explain`."""
+
 from simulator.cli.options import Options, assignments, print_json
 from simulator.errors import ScenarioError
 from simulator.studies.compare import contrast

@@ -12,7 +12,7 @@ GRACE_SECONDS = 3
 
 
 class Stopped(SystemExit):
-    """Typer would swallow a KeyboardInterrupt, and asyncio anything else but this."""
+    """An interruption. It has its own class since Typer would swallow a KeyboardInterrupt."""
 
 
 @contextmanager

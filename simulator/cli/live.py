@@ -1,3 +1,5 @@
+"""`simulate live`."""
+
 import threading
 import webbrowser
 

@@ -13,7 +13,7 @@ from simulator.runs.requests import Progress, Request
 
 @dataclass(frozen=True)
 class Options:
-    """Those that several commands share."""
+    """The options that several commands share."""
 
     file: str
     settings: Sequence[str] | None = None

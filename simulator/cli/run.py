@@ -1,3 +1,5 @@
+"""`simulate FILE`."""
+
 from contextlib import nullcontext
 
 from simulator.cli.options import Options, print_json

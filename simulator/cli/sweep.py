@@ -1,3 +1,5 @@
+"""`simulate sweep`."""
+
 from contextlib import ExitStack
 
 from simulator.cli.options import Options, assignments, print_json

@@ -18,7 +18,10 @@ PHILOX_ROUNDS = 10
 
 
 class Clock(ABC):
-    """A clock has no state. A subclass defines `reading`, and sets `dials` to False if it ignores the dial."""
+    """A pseudo-random function of seed, tick and dial.
+
+    A clock has no state. A subclass defines `reading`, and sets `dials` to False if it ignores the dial.
+    """
 
     dials = True
 

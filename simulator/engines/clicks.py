@@ -16,6 +16,8 @@ LONGEST_SEARCH = 2**22
 
 
 class DarkClick(NamedTuple):
+    """A dark click, with the reading that picks its value."""
+
     tick: int
     reading: float
 

@@ -25,7 +25,7 @@ class TrialRange(NamedTuple):
 
 
 class Engine(Protocol):
-    """Its estimates of seconds only decide which way is quicker, never what the records are."""
+    """What runs trials. Its estimates of seconds only decide which way is quicker, never what the records are."""
 
     name: str
     # A chunk should take about so long, but have at least so many trials.

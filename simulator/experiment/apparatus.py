@@ -27,6 +27,8 @@ class Draw(NamedTuple):
 
 @dataclass(eq=False)
 class Apparatus:
+    """A device, ready to act. Its properties say what kind of thing it does, so that nobody need test its class."""
+
     device: Device
     particles: Particles
     duration: int

@@ -19,7 +19,7 @@ from simulator.language.constant.scope import Scope
 
 @dataclass(frozen=True)
 class Assembled:
-    """`apparatus` is that of each device's first visit. `watches` gives the device that each follows."""
+    """All apparatus. `apparatus` has each device's first visit, and `watches` the device that each watch follows."""
 
     dimensions: dict[str, int]
     apparatus: dict[str, Apparatus]

@@ -23,11 +23,11 @@ Named = Mapping[str, object]
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """The fields up to `outputs` are the keys of a file.
+    """A scenario as it was given.
 
-    `locator` gives the file and line of a key, and inside `hints` an error gets advice on how that line is typed.
-    A circuit's inputs are worked into its gates, so other values take `translate`.
-    `lacking` names the user's classes in a stored scenario, which cannot be brought back.
+    The fields up to `outputs` are the keys of a file. `locator` gives the file and line of a key, and inside `hints` an
+    error gets advice on how that line is typed. A circuit's inputs are worked into its gates, so other values take
+    `translate`. `lacking` names the user's classes in a stored scenario, which cannot be brought back.
     """
 
     devices: tuple[Device, ...]

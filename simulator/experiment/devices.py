@@ -37,6 +37,8 @@ class Visit:
 
 @dataclass(eq=False)
 class Device:
+    """A part of an experiment, as its user declares it."""
+
     name: str
     _: KW_ONLY
     particles: Sequence[str] | None = key(NAMES, "The particles, in the order of the factors. Needed on several paths.")

@@ -28,11 +28,10 @@ from simulator.language.statistics import Statistics
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """`registers` are the devices' results. `outputs` are what the records show: the same, or else the `bits`.
+    """An experiment, ready to run.
 
-    `bits` has the formula of each bit, output and alarm.
-
-    `watches` gives the device that each watch follows.
+    `registers` are the devices' results. `outputs` are what the records show: the same, or else the `bits`. `bits` has
+    the formula of each bit, output and alarm. `watches` gives the device that each watch follows.
     """
 
     description: Description

@@ -1,4 +1,4 @@
-"""The workbench, on which a kind of device reads and checks its keys."""
+"""Reads and checks the keys of one device, on behalf of its kind."""
 
 import hashlib
 import math
@@ -25,7 +25,7 @@ D = TypeVar("D", bound=Device)
 
 
 class DeviceReader(Generic[D]):
-    """For one visit of one device, among the named `devices`. `precision` is the coarsest of the arrays read."""
+    """The reader of a device's keys for one visit. `precision` is that of the coarsest array that it has read."""
 
     def __init__(
         self,
@@ -128,7 +128,7 @@ def _may_vary(given: object) -> bool:
 
 @dataclass(frozen=True)
 class Kind(Generic[D]):
-    """`main_keys` say what a device does. It has exactly one of them, which `adapt` may replace."""
+    """A kind of device. A device has exactly one of the `main_keys`, which says what it does."""
 
     declared: type[D]
     description: str

@@ -12,6 +12,8 @@ from simulator.experiment.steps import Step
 
 
 class Use(NamedTuple):
+    """One reading of the clock, and what it decides."""
+
     tick: int
     dial: int
     decides: str

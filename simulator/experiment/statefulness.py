@@ -15,7 +15,7 @@ DEPTH, BREADTH = 4, 64
 
 
 class MutationCheck:
-    """Compares what a device holds with what it held before its first visit."""
+    """A check that a device of the user's own holds what it held before its first visit."""
 
     def __init__(self, device: Device) -> None:
         self._device = device

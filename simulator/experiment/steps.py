@@ -19,7 +19,7 @@ class Loop:
 
 
 class Guard(NamedTuple):
-    """`going` is 1 unless the loop has ended, in `round` or before. Rounds count over the whole trial."""
+    """A loop's condition on a step. `going` is 1 unless the loop has ended by `round`, counted over the whole trial."""
 
     going: Formula
     loop: Loop
@@ -27,7 +27,7 @@ class Guard(NamedTuple):
 
 
 class Chance(NamedTuple):
-    """With this probability the step's `when` is its condition, and else `otherwise` is."""
+    """A `chance(p)` in `when`. With that probability the condition is the step's `when`, and else `otherwise`."""
 
     probability: Formula
     otherwise: Formula
@@ -35,9 +35,10 @@ class Chance(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Step(Generic[A]):
-    """`controls` steer its operator, and `awaits` names the devices that it reads. `index` is its place in the order.
+    """One visit of one device.
 
-    Times count from the start of the trial.
+    Its times count from the start of the trial, and `index` is its place in the order. `controls` are the numbers that
+    its operator reads, and `awaits` names the devices whose results it needs.
     """
 
     apparatus: A

@@ -76,7 +76,7 @@ def _marked(entry: object, precision: float) -> str:
 
 
 class _Representer(SafeRepresenter):
-    """Quotes text such as `?a`, which the library would write bare inside [ ] and then refuse to read."""
+    """A YAML writer that quotes text such as `?a`, which the library would write bare and then refuse to read."""
 
     def represent_scalar(self, tag: Any, value: Any, style: Any = None, anchor: Any = None) -> Any:
         return super().represent_scalar(tag, value, '"' if value[:1] in ("?", ":") else style, anchor)

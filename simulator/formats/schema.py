@@ -47,10 +47,14 @@ def _key(description: str, required: bool = False) -> Any:
 
 
 class _Model(BaseModel):
+    """A section of a file, which refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
 
 
 class _TopLevel(_Model):
+    """The keys of a file other than its devices."""
+
     format: Scalar = _key("The version of the file format. Default 1.")
     name: str | None = _key("A title.")
     description: str | None = _key("Free text.")

@@ -32,6 +32,8 @@ _DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+,\d+")
 
 
 class Document:
+    """A file's plain data, with the line of each key."""
+
     def __init__(self, text: str, name: str) -> None:
         self.name = name
         self.text = _straightened(text)
@@ -105,6 +107,8 @@ class _Open:
 
 
 class _Builder:
+    """Builds the data from the parser's events."""
+
     def __init__(self, document: Document) -> None:
         self.document = document
         self.stack: list[_Open] = []

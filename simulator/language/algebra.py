@@ -39,6 +39,8 @@ class Remainder(float):
 
 
 class Algebra:
+    """The maker of formulas for one set of results."""
+
     def __init__(self, registers: Mapping[str, Register]) -> None:
         self.registers = registers
         self._is_blurred = any(register.blur for register in registers.values())

@@ -35,7 +35,7 @@ VisitsBefore = Callable[[str], int | None]
 
 @dataclass(frozen=True)
 class _Place:
-    """What `visit` means, which visit a bare name means, and inside a fold, which one each slice stands at."""
+    """Where an expression is read: what `visit` and a bare name mean, and inside a fold, each slice's visit."""
 
     visit: int | None = None
     bare: int | None = None
@@ -51,9 +51,10 @@ class _Place:
 
 
 class Binder(Arithmetic[Formula]):
-    """Binds the names of results. `others` gives the kind of each device, for those that cannot be read.
+    """An evaluator that turns expressions over results into formulas.
 
-    The devices that are `ending_early` have their last visit in a loop that may leave it out.
+    Binds the names of results. `others` gives the kind of each device, for those that cannot be read. The devices that
+    are `ending_early` have their last visit in a loop that may leave it out.
     """
 
     def __init__(

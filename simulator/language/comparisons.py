@@ -13,7 +13,7 @@ from simulator.language.registers import CodedRegister
 
 
 class ComparisonChecks:
-    """Looks at results as they are compared, and says each thing once."""
+    """The checks of conditions. They give each warning once."""
 
     def __init__(self, algebra: Algebra) -> None:
         self._algebra, self._registers = algebra, algebra.registers

@@ -17,7 +17,10 @@ WORD = 32
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """`labels` are the expressions as they were written. A column that is `computed` may differ by rounding."""
+    """The formulas whose joint values are counted.
+
+    `labels` are the expressions as they were written. A column that is `computed` may differ by rounding.
+    """
 
     labels: tuple[str, ...]
     formulas: tuple[Formula, ...]
@@ -44,7 +47,7 @@ def bind_distributions(given: Mapping[str, object], results: Binder) -> dict[str
 
 @dataclass(frozen=True, eq=False)
 class BitStrings(Distribution):
-    """All bits, in the order declared, as whole numbers of `WORD` bits each. `widths` are those of the registers."""
+    """The distribution of all bits, as whole numbers of `WORD` bits each. `widths` are those of the registers."""
 
     widths: tuple[int, ...]
 

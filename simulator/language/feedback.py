@@ -43,6 +43,8 @@ Batch = Callable[[np.ndarray], np.ndarray]
 
 
 class FeedbackOperator(NamedTuple):
+    """An operator as a function of its controls."""
+
     controls: tuple[Node, ...]
     operators: Batch
 

@@ -24,6 +24,8 @@ class Read(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Apply:
+    """An operation on formulas."""
+
     operation: str
     operands: tuple["Formula", ...]
 
@@ -73,7 +75,7 @@ def shared_parts(formulas: Iterable[Formula | None]) -> dict[Apply, int]:
 
 
 class Evaluation:
-    """Works out formulas on one trial or on arrays of trials. A `shared` part is held until its last use."""
+    """The values of formulas in one trial or in arrays of trials. A `shared` part is held until its last use."""
 
     def __init__(self, read: Reader, shared: Mapping[Apply, int]) -> None:
         self._read = read

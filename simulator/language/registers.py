@@ -29,10 +29,11 @@ def _may_be_rounded(values: np.ndarray) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Register(ABC):
-    """Each visit has a value for each field, or NaN. A plain result's field is named "".
+    """The results of one device.
 
-    `blur` is how far the values may be from what was meant, as where an observable came in single precision.
-    `aliases` are other names of fields, which have no columns.
+    Each visit has a value for each field, or NaN. A plain result's field is named "". `blur` is how far the values may
+    be from what was meant, as where an observable came in single precision. `aliases` are other names of fields, which
+    have no columns.
     """
 
     name: str
@@ -75,7 +76,7 @@ class Register(ABC):
 
 @dataclass(frozen=True, eq=False)
 class CodedRegister(Register):
-    """A visit is stored as one small code, and `table[field, code]` is the value of a field."""
+    """A register that stores a small code for each visit. `table[field, code]` is the value of a field."""
 
     table: np.ndarray
 
@@ -110,7 +111,7 @@ class CodedRegister(Register):
 
 @dataclass(frozen=True, eq=False)
 class RealRegister(Register):
-    """Each field is stored as a float. The last of `extents` also stands for any further fields."""
+    """A register that stores a float for each field. The last of `extents` also stands for any further fields."""
 
     extents: tuple[Extent, ...]
 

@@ -45,13 +45,15 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Combination:
+    """Arithmetic on statistics."""
+
     operation: str
     operands: tuple["Expression", ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Statistic:
-    """`terms` are all that it depends on, also through the earlier statistics that it `uses`."""
+    """A named expression over terms. `terms` are all that it depends on, also through the statistics that it `uses`."""
 
     name: str
     expression: "Expression"
@@ -74,8 +76,9 @@ Series = dict[str, tuple[Statistic, ...]]
 
 @dataclass(frozen=True)
 class Statistics:
-    """A name has one statistic, or one for each visit if it is a series. `summaries` are the means of real results.
+    """All statistics of a plan.
 
+    A name has one statistic, or one for each visit if it is a series. `summaries` are the means of real results.
     `group_of` gives each statistic its place in `groups`. One that a later one uses shares that one's group.
     """
 
@@ -111,6 +114,8 @@ def bind_statistics(given: Mapping[str, object], results: Binder) -> Statistics:
 
 
 class _StatisticBinder(Arithmetic[Expression]):
+    """The evaluator of statistics."""
+
     def __init__(self, results: Binder) -> None:
         super().__init__(results.scope)
         self.results = results

@@ -38,9 +38,10 @@ def cure(suspects: Sequence[Suspect]) -> str:
 
 
 class UndefinedChecks:
-    """Finds what can be undefined from the bounds of formulas.
+    """The search for undefined arithmetic.
 
-    `in_devices` has what a run must look at: for each key and warning, the formulas that call for it if undefined.
+    Finds what can be undefined from the bounds of formulas. `in_devices` has what a run must look at: for each key and
+    warning, the formulas that call for it if undefined.
     """
 
     def __init__(self, algebra: Algebra) -> None:

@@ -15,7 +15,7 @@ Outcome = tuple[float, ...]
 
 
 class Instrument(ABC):
-    """`outcomes` are in the order of ρ. Each has one value for each part of the observable."""
+    """A measurement. Its `outcomes` are in the order of ρ, each with a value for each part of the observable."""
 
     outcomes: Sequence[Outcome]
     dimension: int

@@ -15,7 +15,7 @@ from simulator.quantum.validity import adjoint, without_offset
 
 
 class Wait(NamedTuple):
-    """How many half cells passed, the state then, not normalised, and whether a jump ended the wait."""
+    """The wait for a jump: the half cells that passed, the state then, not normalised, and whether a jump came."""
 
     halves: int
     block: np.ndarray
@@ -24,7 +24,7 @@ class Wait(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Unravelling:
-    """Of a Hamiltonian and the jump `operators`, over so many seconds."""
+    """The quantum trajectories of a Hamiltonian and jump `operators`, over so many seconds."""
 
     hamiltonian: np.ndarray
     operators: np.ndarray

@@ -28,7 +28,10 @@ Spaces = list[tuple[float, np.ndarray]]
 
 
 class Observable(NamedTuple):
-    """`spaces` are those of `eigenspaces`. `blur` is how far single precision may have moved their values."""
+    """A Hermitian operator with its eigenspaces.
+
+    `spaces` are those of `eigenspaces`. `blur` is how far single precision may have moved their values.
+    """
 
     operator: np.ndarray
     spaces: Spaces

@@ -10,7 +10,7 @@ Particles = tuple[str, ...]
 
 
 class System:
-    """Tensor factors are ordered by particle name, the first the most significant."""
+    """Particles with their state vector. Its factors are ordered by particle name, the first the most significant."""
 
     __slots__ = ("particles", "shape", "state")
 

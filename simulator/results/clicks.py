@@ -14,7 +14,10 @@ COLUMNS = ("trial", "device", "visit", "jump", "time")
 
 
 class Clicks(NamedTuple):
-    """`step` is an index into the order of steps, `jump` one into that monitor's operators, and `time` is the tag."""
+    """A table of clicks.
+
+    `step` is an index into the order of steps, `jump` one into that monitor's operators, and `time` is the tag.
+    """
 
     trial: np.ndarray
     step: np.ndarray

@@ -27,7 +27,10 @@ class Linear(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """`bounds` stand in for an error of 0 that only means that no trial has differed yet."""
+    """A statistic's value in a run.
+
+    `bounds` stand in for an error of 0 that only means that no trial has differed yet.
+    """
 
     value: float | None
     error: float | None
@@ -37,7 +40,7 @@ class Measured(NamedTuple):
 
 
 class Linearisation:
-    """Evaluates statistics at given sums."""
+    """The values of statistics at given sums, with their derivatives."""
 
     def __init__(self, moments: Mapping[Term, Moments], nobody_counts: str) -> None:
         self.moments = moments

@@ -15,7 +15,10 @@ Rows = list[dict[str, Any]]
 
 
 class Frequencies(NamedTuple):
-    """`values[column, row]` are distinct and in ascending order. `weights` are counts or probabilities."""
+    """The rows of a distribution.
+
+    `values[column, row]` are distinct and in ascending order. `weights` are counts or probabilities.
+    """
 
     values: np.ndarray
     weights: np.ndarray

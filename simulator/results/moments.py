@@ -57,6 +57,8 @@ Spans = tuple[Span, ...]
 
 
 class Moments(NamedTuple):
+    """The sums of a term over trials, with the range of each of its quantities."""
+
     spans: Spans
     sums: np.ndarray
 

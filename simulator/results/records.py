@@ -17,7 +17,10 @@ Registers = Mapping[str, Register]
 
 @dataclass(frozen=True)
 class Records:
-    """`codes[name]` is the array of the register of that name, with a column for each trial."""
+    """The results of `count` trials from `first`.
+
+    `codes[name]` is the array of the register of that name, with a column for each trial.
+    """
 
     first: int
     count: int

@@ -17,10 +17,11 @@ def rows_of(group: Group) -> list[slice]:
 
 @dataclass(frozen=True)
 class Sums:
-    """`totals` are summed over trials, and `products` are their products summed over independent units.
+    """The sums of a group of terms.
 
-    A unit is one trial, or a block of consecutive trials where trials depend on each other. A block that a chunk
-    cuts waits in `unfinished`, as (trials, totals), for the rest of it.
+    `totals` are summed over trials, and `products` are their products summed over independent units. A unit is one
+    trial, or a block of consecutive trials where trials depend on each other. A block that a chunk cuts waits in
+    `unfinished`, as (trials, totals), for the rest of it.
     """
 
     spans: tuple[Spans, ...]

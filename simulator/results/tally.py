@@ -30,8 +30,9 @@ Combinations = tuple[Records, np.ndarray]
 
 @dataclass(frozen=True)
 class Tally:
-    """`sums` has an entry for each group of terms, and `frequencies` for each distribution, then for any bit strings.
+    """The sums and counts of some trials.
 
+    `sums` has an entry for each group of terms, and `frequencies` for each distribution, then for any bit strings.
     `counts[name][visit, code]` is how often a result came.
     """
 

@@ -18,7 +18,10 @@ GROUPS = 32
 
 @dataclass(frozen=True)
 class Curve:
-    """A `value` and its standard `error` in each bin between `edges`, in seconds. NaN is where there is none."""
+    """A histogram over time.
+
+    A `value` and its standard `error` in each bin between `edges`, in seconds. NaN is where there is none.
+    """
 
     edges: np.ndarray
     value: np.ndarray

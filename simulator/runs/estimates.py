@@ -14,7 +14,7 @@ from simulator.runs.model import Model
 
 @dataclass(frozen=True)
 class Entry:
-    """Where `value`, `error` or `exact` is None, `note` says why."""
+    """One statistic, or one visit of a series. Where `value`, `error` or `exact` is None, `note` says why."""
 
     statistic: Statistic
     measurement: Measurement

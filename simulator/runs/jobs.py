@@ -19,6 +19,8 @@ from simulator.runs.checks.undefined import warn_of_undefined
 
 
 class ChunkResult(NamedTuple):
+    """What a worker brings back from one chunk of trials."""
+
     first: int
     trials: int
     records: Records | None
@@ -32,7 +34,10 @@ class ChunkResult(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """With `keeps_records`, pieces hold records and the sums are left until they are read."""
+    """What workers need to run chunks of trials.
+
+    With `keeps_records`, pieces hold records and the sums are left until they are read.
+    """
 
     plan: Plan
     seed: int

@@ -30,6 +30,8 @@ def log_schema(plan: Plan) -> "pa.Schema":
 
 
 class EventLog:
+    """The writer of `--events`."""
+
     def __init__(self, plan: Plan, sink: Sink, encoding: Encoding) -> None:
         self.plan = plan
         self.sink = sink

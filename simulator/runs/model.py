@@ -21,7 +21,7 @@ from simulator.results.files.stored import Stored
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`exact_budget` multiplies the work that exact values may take."""
+    """A plan with its exact values. `exact_budget` multiplies the work that those may take."""
 
     plan: Plan
     exact_budget: float = 1.0

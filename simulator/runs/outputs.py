@@ -13,6 +13,8 @@ from simulator.results.files.stored import Provenance, Stored
 
 @dataclass(frozen=True)
 class Outputs:
+    """The files that a run is to write."""
+
     records: Path | None = None
     events: Path | None = None
     clicks: Path | None = None

@@ -16,6 +16,8 @@ Progress = Callable[[int, int], None]
 
 
 class Trials(NamedTuple):
+    """The trials of a run, and its seed."""
+
     seed: int
     first: int
     total: int
@@ -23,7 +25,7 @@ class Trials(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    """None leaves a choice to the scenario, or to what is quickest."""
+    """The arguments of a run. None leaves a choice to the scenario, or to what is quickest."""
 
     trials: object = None
     seed: object = None

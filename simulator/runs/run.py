@@ -35,7 +35,10 @@ class Storage(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """It has its records in memory (`kept`), or their sums (`summed`), or its records in `storage`, or several."""
+    """A finished run.
+
+    It has its records in memory (`kept`), or their sums (`summed`), or its records in `storage`, or several.
+    """
 
     model: Model
     seed: int

@@ -42,6 +42,8 @@ def execute(
 
 
 class _Execution:
+    """A run in progress."""
+
     def __init__(self, model: Model, request: Request, outputs: Outputs) -> None:
         self.model, self.plan, self.request, self.outputs = model, model.plan, request, outputs
         self.seed, self.first, self.trials = request.trials_of(self.plan)

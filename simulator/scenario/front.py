@@ -61,7 +61,10 @@ class _Key(Generic[T]):
 
 
 class Scenario:
-    """Arguments take what the keys of a scenario file take. Everything is checked here, before any trial runs."""
+    """An experiment: its devices, paths and statistics.
+
+    Arguments take what the keys of a scenario file take. Everything is checked here, before any trial runs.
+    """
 
     name = _Key(lambda model: model.plan.name)
     description = _Key(lambda model: model.plan.description.description)
@@ -181,7 +184,7 @@ class Scenario:
 
 
 class Result:
-    """Comes from `Scenario.run` or `open_result`."""
+    """The records and statistics of a run. Comes from `Scenario.run` or `open_result`."""
 
     def __init__(self, run: Run, scenario: Scenario | None = None) -> None:
         self._ran = run

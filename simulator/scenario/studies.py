@@ -58,7 +58,10 @@ def compare(
 
 @dataclass(frozen=True)
 class Point:
-    """`parameters` are in radians, seconds and hertz, and `settings` are the same as text for `--set`."""
+    """One point of a sweep, with its result.
+
+    `parameters` are in radians, seconds and hertz, and `settings` are the same as text for `--set`.
+    """
 
     parameters: dict[str, float]
     settings: dict[str, str]
@@ -70,7 +73,10 @@ class Point:
 
 @dataclass(frozen=True)
 class Sweep:
-    """`units` has "rad", "s", "Hz" or "" for each parameter. The last parameter varies fastest."""
+    """The results over a grid of parameters.
+
+    `units` has "rad", "s", "Hz" or "" for each parameter. The last parameter varies fastest.
+    """
 
     scenario: Scenario
     units: dict[str, str]

@@ -43,7 +43,7 @@ _CHANCE = "Try another seed: chance fails one audit in 1,000. If that fails too,
 
 @dataclass(frozen=True)
 class Finding:
-    """`p` is that of this test alone, before the correction for their number."""
+    """One test of an audit. `p` is that of this test alone, before the correction for their number."""
 
     name: str
     family: str
@@ -54,7 +54,10 @@ class Finding:
 
 @dataclass(frozen=True)
 class Audit:
-    """A test fails if its p-value is below `threshold`. `notes` say what could not be tested."""
+    """The verdict of an audit, with its tests.
+
+    A test fails if its p-value is below `threshold`. `notes` say what could not be tested.
+    """
 
     trials: int
     seed: int
@@ -126,6 +129,8 @@ Test = tuple[str, str, float | None]
 
 
 class _Auditor:
+    """The sample of an audit, and the tests on it."""
+
     def __init__(self, model: Model, trials: int, seed: int, engine: object) -> None:
         self.notes: list[str] = []
         plan = model.plan

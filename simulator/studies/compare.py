@@ -23,6 +23,8 @@ Changes = dict[str, dict[str, float | None]]
 
 @dataclass(frozen=True)
 class Contrast:
+    """Two runs of the same trials, and how their results differ."""
+
     run: Run
     versus: Run
     changes: Changes

@@ -35,7 +35,10 @@ Data = dict[str, Any]
 
 @dataclass(frozen=True)
 class Explanation:
-    """`record` maps each column to its value or None. `steps` are as `simulate explain --json` prints them."""
+    """One trial, step by step.
+
+    `record` maps each column to its value or None. `steps` are as `simulate explain --json` prints them.
+    """
 
     trial: int
     seed: int

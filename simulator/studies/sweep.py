@@ -34,7 +34,10 @@ CURVE_POINTS, CURVE_WORK = 90, 8000
 
 @dataclass(frozen=True)
 class GridPoint:
-    """`parameters` are in radians, seconds and hertz, and `settings` are the same as text for `--set`."""
+    """One point of a grid, with its run.
+
+    `parameters` are in radians, seconds and hertz, and `settings` are the same as text for `--set`.
+    """
 
     parameters: dict[str, float]
     settings: dict[str, str]
@@ -49,7 +52,7 @@ class GridPoint:
 
 @dataclass(frozen=True)
 class Grid:
-    """`units` has "rad", "s", "Hz" or "" for each parameter. The last parameter varies fastest."""
+    """The runs of a sweep. `units` has "rad", "s", "Hz" or "" for each parameter. The last parameter varies fastest."""
 
     model: Model
     units: dict[str, str]

@@ -25,6 +25,8 @@ MOST_DEVICES = 30
 
 
 class Place(NamedTuple):
+    """A device's position in a drawing."""
+
     x: float
     y: float
     kind: str
@@ -32,7 +34,7 @@ class Place(NamedTuple):
 
 
 class Line(NamedTuple):
-    """`points` run from one device's centre to the next. A line of results has no label."""
+    """A connection between two devices, from centre to centre. A line of results has no label."""
 
     points: np.ndarray
     label: str
@@ -40,7 +42,10 @@ class Line(NamedTuple):
 
 
 class Diagram:
-    """Time runs to the right, and each particle has a lane. The graph's nodes come in the order of first visits."""
+    """The layout of a topology.
+
+    Time runs to the right, and each particle has a lane. The graph's nodes come in the order of first visits.
+    """
 
     def __init__(self, topology: nx.MultiDiGraph) -> None:
         graph = topology.subgraph(list(topology)[:MOST_DEVICES])

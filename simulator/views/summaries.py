@@ -129,7 +129,7 @@ def show_comparison(screen: Screen, comparison: Contrast, change: str) -> None:
         for name, estimate in run.estimates.items()
     )
     screen.table(("statistic", "value", "± error", "exact", "versus", "± error", "exact"), statistics)
-    screen.notes(["A distribution has moved by the least share of trials that would have to change to move it so."])
+    screen.notes(['"Distribution moved" is the total variation distance between the two runs.'])
 
 
 def show_sweep(screen: Screen, sweep: Grid, file: str, settings: dict[str, str]) -> None:

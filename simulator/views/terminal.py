@@ -15,12 +15,16 @@ QUIET_SECONDS = 1.0
 
 
 class _Console(Console):
+    """Rich's console, with our handling of a closed pipe."""
+
     def on_broken_pipe(self) -> None:
         # Rich would exit with status 1.
         raise BrokenPipeError
 
 
 class Screen:
+    """Where a command prints."""
+
     def __init__(self, errors: bool = False) -> None:
         stream = sys.stderr if errors else sys.stdout
         self.console = _Console(

@@ -15,36 +15,34 @@ PLAN = plan_of(simulator.load(one_qubit(["d", "d"])))
 STAMPS, METER = tuple(PLAN.steps), PLAN.apparatus["d"]
 
 
-def choice_among(rays, trials, is_listed):
+def choice_among(rays, trials):
     generator = np.random.default_rng(trials)
     ends = np.array([generator.random(rays), np.full(rays, 2.0)])
     ends[0, -2:] = 0.0, 2.0
     table = OutcomeTable(range(rays), 1 + generator.random(rays), ends)
-    if is_listed:
-        table = table._replace(successors=generator.integers(9, size=(2, rays), dtype=INDEX), following=True)
+    table = table._replace(successors=generator.integers(9, size=(2, rays), dtype=INDEX), following=True)
     ray = np.arange(trials, dtype=INDEX) % rays
-    return Choice(METER, table, ray, not is_listed, NO_INDICES, np.zeros(trials, np.uint8))
+    return Choice(METER, table, ray, NO_INDICES, np.zeros(trials, np.uint8))
 
 
 def both_ways(choice, readings):
-    if choice.table.following:
-        choice = choice._replace(table=choice.table._replace(in_words=in_words(choice.table, METER)))
+    choice = choice._replace(table=choice.table._replace(in_words=in_words(choice.table, METER)))
     quick, codes = choice.from_words(readings.unread(STAMPS)), choice.codes.copy()
     exact = choice.exactly(readings.phases(STAMPS))
     return None if quick is None else (quick.tolist(), codes.tolist()), (exact.tolist(), choice.codes.tolist())
 
 
 @pytest.mark.parametrize("trials", [32, 45, 1024, 1030, 2100])
-@pytest.mark.parametrize("rays", [5, 20, None], ids=["in registers", "in a table", "own"])
-def test_rough_choices_are_exact_or_withheld(rays, trials):
+@pytest.mark.parametrize("rays", [5, 8])
+def test_choices_from_words_are_exact_or_withheld(rays, trials):
     readings = Readings(Philox(), 2**64 - 3, 2**61 + 10**9 * np.arange(trials))
-    quick, exact = both_ways(choice_among(rays or trials, trials, bool(rays)), readings)
+    quick, exact = both_ways(choice_among(rays, trials), readings)
     assert quick == exact
     assert set(exact[1]) == {1, 2}
     for trial in (0, trials - 1):
         for gap in (-1e-11, 1e-11):
             for is_at_one in (False, True):
-                choice, phase = choice_among(rays or trials, trials, bool(rays)), readings.phases(STAMPS)[trial]
+                choice, phase = choice_among(rays, trials), readings.phases(STAMPS)[trial]
                 ray, table = choice.ray[trial], choice.table
                 if is_at_one:
                     table.offsets[ray] = 1 + (gap - phase) % 1

@@ -30,6 +30,8 @@ LARGEST_INSTRUMENT = 2**22
 
 
 class Compiled:
+    """The engine that runs blocks of trials in kernels."""
+
     name = "compiled"
     chunk_seconds = 2.0
     # Trials with one history share their states, which takes many trials side by side.

@@ -21,6 +21,8 @@ from simulator.quantum.systems import System
 
 
 class PointerStation(DetectorStation):
+    """The station of a pointer."""
+
     def collapse(self, event: Event, meter: Meter, setting: int, block: np.ndarray) -> np.ndarray:
         assert isinstance(meter, Pointer) and event.probabilities is not None and event.xi is not None
         values, instrument = meter.eigenvalues[setting], meter.instruments[setting]
@@ -36,6 +38,8 @@ class PointerStation(DetectorStation):
 
 
 class MonitorStation(Station[JumpMeter]):
+    """The station of a monitor."""
+
     has_warned = False
 
     def complete(self, trial: Trial, step: Step, event: Event) -> None:

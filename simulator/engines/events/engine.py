@@ -17,7 +17,7 @@ STEP, AMPLITUDE, DARK_DRAW, JUMP = 35e-6, 10e-9, 20e-6, 200e-6
 
 
 class Events:
-    """Runs any plan. `observer` sees its events in order of time."""
+    """The engine that runs any plan, one event at a time. `observer` sees them in order of time."""
 
     name = "events"
     chunk_seconds = 0.5

@@ -45,6 +45,8 @@ _STATIONS: dict[type[Apparatus], type[Station]] = {
 
 
 class Laboratory:
+    """A SimPy environment with a station for each device, for a range of trials."""
+
     def __init__(self, plan: Plan, seed: int, since: int, wanted: range, observer: Observer | None) -> None:
         self.plan = plan
         self.wanted = wanted

@@ -9,7 +9,7 @@ MOST_AHEAD, FEWEST_AHEAD, MOST_HELD = 512, 32, 2**17
 
 
 class Readings:
-    """Philox is slow in Python and quick in NumPy. So each draw is read at once for many coming trials."""
+    """A reader of the clock. Philox is quick only in NumPy, so each draw is read at once for many coming trials."""
 
     def __init__(self, plan: Plan, seed: int, trials: range) -> None:
         self._clock, self._period, self.seed, self.first_trial = plan.clock, plan.period, seed, trials.start

@@ -45,6 +45,8 @@ class Completion(simpy.Event):
 
 
 class Station(ABC, Generic[A]):
+    """A device in the laboratory."""
+
     def __init__(self, env: simpy.Environment, plan: Plan, apparatus: A, readings: Readings) -> None:
         self.env = env
         self.plan = plan
@@ -130,6 +132,8 @@ def _watch(trial: Trial, step: Step[Watcher]) -> float:
 
 
 class SourceStation(Station[Emitter]):
+    """The station of a source."""
+
     def complete(self, trial: Trial, step: Step, event: Event) -> None:
         source = adapted(self.plan, step, self.ask(trial, step))
         member = rho(source.weights, self.read_clock(step, "mixture")) if len(source.states) > 1 else 0
@@ -140,6 +144,8 @@ class SourceStation(Station[Emitter]):
 
 
 class GateStation(Station[FixedGate | FeedbackGate]):
+    """The station of a gate."""
+
     def complete(self, trial: Trial, step: Step, event: Event) -> None:
         event.controls = tuple(map(trial.value, step.controls))
         if any(map(math.isnan, event.controls)):
@@ -160,6 +166,8 @@ def _feedback_unitary(gate: FixedGate | FeedbackGate, controls: tuple[float, ...
 
 
 class ChannelStation(Station[Meter]):
+    """The station of a channel, which measures and records nothing."""
+
     def complete(self, trial: Trial, step: Step, event: Event) -> None:
         if self.lacks_particle(trial):
             event.kind = "blocked"
@@ -196,6 +204,8 @@ class ChannelStation(Station[Meter]):
 
 
 class DetectorStation(ChannelStation):
+    """The station of a detector."""
+
     @cached_property
     def counter(self) -> ClickCounter:
         return ClickCounter(self.plan, self.apparatus, self.readings.seed, self.readings.first_trial)

@@ -18,7 +18,7 @@ from simulator.quantum.systems import Particles, System
 
 
 class Jump(NamedTuple):
-    """It came `at` this half cell of its step, when the norm of the state `before` had `waited` to fall to 1 − ξ."""
+    """One quantum jump. It came `at` this half cell, when the state `before` had `waited` for its norm to be 1 − ξ."""
 
     tick: int
     at: int
@@ -57,7 +57,7 @@ class Event:
     code: int = NO_RESULT
     click: str | None = None
     tag: int | None = None
-    # Why a step did not act, or what its operator was steered by.
+    # Why a step did not act, or the numbers that its operator read.
     ended: Guard | None = None
     chance: tuple[float, float] | None = None
     controls: tuple[float, ...] = ()
@@ -73,6 +73,8 @@ class Event:
 
 @dataclass(slots=True)
 class Trial:
+    """One trial's systems and results so far."""
+
     plan: Plan
     number: int
     systems: dict[str, System] = field(default_factory=dict)

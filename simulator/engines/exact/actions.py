@@ -32,6 +32,8 @@ def stopped_key(particle: str) -> tuple[str, str]:
 
 
 class Actions:
+    """The effects of devices on an ensemble."""
+
     def __init__(self, plan: Plan, budget: Budget) -> None:
         self.plan = plan
         self.budget = budget

@@ -19,7 +19,7 @@ class OutOfReach(Exception):
 
 @dataclass
 class Budget:
-    """`amplitudes` is how many may be held at once."""
+    """The work that is left, and how many `amplitudes` may be held at once."""
 
     work: float
     amplitudes: float

@@ -23,7 +23,7 @@ NEGATIVE = "negative"
 
 @dataclass
 class Ensemble:
-    """`vectors[row]` has one axis for each particle. Below its `floor`, a row's weight is rounding error."""
+    """Unnormalised pure states, each with a classical memory. Below its `floor`, a row's weight is rounding error."""
 
     particles: Particles
     vectors: np.ndarray

@@ -40,7 +40,7 @@ class Case(NamedTuple):
 
 
 class Evolution:
-    """Puts into `answers` what each question answered, and for each step that asks, the probability of each code."""
+    """A pass over the steps. It puts into `answers` each question's answer, and the probabilities of steps' codes."""
 
     def __init__(self, plan: Plan, queries: Sequence[Query], budget: Budget, answers: dict[Query, object]) -> None:
         self.plan = plan

@@ -15,7 +15,7 @@ Summand = tuple[float, Formula]
 
 
 class Mean(NamedTuple):
-    """Of a formula that is never missing. `size` is the sum of the moduli of all that was added to it."""
+    """The mean of a formula that is never missing. `size` is the sum of the moduli of all that was added to it."""
 
     value: float
     size: float
@@ -44,12 +44,14 @@ def summands(formula: Formula) -> list[Summand] | None:
 
 
 class _NotSums:
+    """The set of all formulas that are neither sums nor multiples."""
+
     def __contains__(self, part: object) -> bool:
         return isinstance(part, Apply) and summands(part) is None
 
 
 class LongSums:
-    """Of some formulas, those that are sums of more than `SHORT_SUM` summands, or of any that are `wanted`."""
+    """Those of some formulas that are sums of more than `SHORT_SUM` summands, or that are sums and `wanted`."""
 
     def __init__(self, formulas: Iterable[Formula], wanted: Iterable[Formula] = ()) -> None:
         formulas, lengths = list(formulas), dict[Formula, int]()

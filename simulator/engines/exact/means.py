@@ -23,6 +23,8 @@ CANCELLED = 1e-14
 
 
 class Prediction(NamedTuple):
+    """An exact value, or the reason why there is none."""
+
     value: float | None
     note: str | None
 
@@ -35,7 +37,7 @@ class Expected(NamedTuple):
 
 
 class Means:
-    """Of statistics that come in series. Nothing is worked out until one is asked for."""
+    """The exact values of some series of statistics. Nothing is worked out until one is asked for."""
 
     def __init__(self, series: Iterable[Sequence[Statistic]], questioner: Questioner, solver: Solver) -> None:
         self._series = list(series)

@@ -25,7 +25,7 @@ Operand = Cell | float
 
 
 class Memory:
-    """Plans, for each position, which cells are computed there and which can be forgotten after it."""
+    """A plan of the classical memory: which cells are computed at each position, and when they can be forgotten."""
 
     def __init__(self, position_of: Callable[[Read], int]) -> None:
         self._position_of = position_of

@@ -51,7 +51,7 @@ def economical_order(plan: Plan, goals: Iterable[Step]) -> list[Step]:
 def order_in_time(plan: Plan, goals: Iterable[Step], with_everything: bool) -> list[Step]:
     """For goals that include watches, which see the state at their own moment. Only sources are put off.
 
-    A pure history needs every step up to the last goal, since one far away still steers the state.
+    A pure history needs every step up to the last goal, since one far away still changes the state.
     """
     wanted, needed = set(goals), set[str]()
     last = max(step.index for step in wanted)

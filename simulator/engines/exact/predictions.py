@@ -19,7 +19,7 @@ from simulator.results.frequencies import Frequencies
 
 
 class Predictions:
-    """`budget` multiplies the work that each of the statistics, the distributions and the outcomes may take."""
+    """A plan's exact values. `budget` multiplies the work for each of statistics, distributions and outcomes."""
 
     def __init__(self, plan: Plan, budget: float = 1.0) -> None:
         self.plan = plan

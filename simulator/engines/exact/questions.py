@@ -19,10 +19,9 @@ Answer = Callable[[list[Numbers], np.ndarray], object]
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """`answer` gets the values of the formulas in each branch, and the branches' probabilities.
+    """Formulas whose values `answer` gets for each branch, together with the branches' probabilities.
 
-    With a `power`, the formulas are a selection and quantities. If it
-    `has_stand_ins`, the branches have their mean and nothing else right. If it `is_pure`, they must be pure histories.
+    With `has_stand_ins`, only the branches' mean need be right. With `is_pure`, they must be pure histories.
     """
 
     formulas: tuple[Formula, ...]

@@ -18,7 +18,7 @@ NOT_LINEAR = "this is not linear in the density matrix, so it takes a list of al
 
 
 class Solver:
-    """All its questions share one budget, which is `times` the default."""
+    """The exact engine for one plan. All its questions share one budget, which is `times` the default."""
 
     def __init__(self, plan: Plan, times: float) -> None:
         self._plan = plan
@@ -62,7 +62,7 @@ class Solver:
 
     def _ask(self, queries: Sequence[Query], share: float, must_be_small: bool) -> OutOfReach | None:
         plan, total = self._plan, self._budget
-        # The key of a clock is empty, and exact values need no clock.
+        # A missing clock class is listed under the name "", which `any` passes over: exact values need no clock.
         if any(plan.description.lacking):
             return OutOfReach("the devices were classes in a script")
         # What a pass costs whose ensemble stays small. A large one stops in time to leave that for the next.

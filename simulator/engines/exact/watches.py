@@ -14,7 +14,7 @@ from simulator.language.formulas import Apply, Formula, Read, parts
 
 
 class WatchUse(NamedTuple):
-    """Places in the order of steps: of the `first_watch`, of the `last_result`, and of the last that may be missing."""
+    """How a formula uses watches: the places of its first watch, its last result, and the last that may be missing."""
 
     first_watch: float = math.inf
     last_result: float = -1
@@ -27,6 +27,8 @@ class WatchUse(NamedTuple):
 
 
 class WatchAnalysis:
+    """Finds how formulas use watches."""
+
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._stops = any(it.stops for it in plan.meters.values())

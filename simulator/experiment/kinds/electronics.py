@@ -21,6 +21,8 @@ LINKING_KEYS = ("dead_time", "dark_rate")
 
 @dataclass(eq=False, kw_only=True)
 class ElectronicsKeys:
+    """The keys of a detector's electronics."""
+
     efficiency: object = key(SCALAR, "The chance that a result is recorded. Default 1.")
     dead_time: object = key(SCALAR, "How long after a recorded click no other is recorded.")
     dark_rate: object = key(SCALAR, "The rate of dark clicks, such as 100 Hz.")
@@ -29,7 +31,7 @@ class ElectronicsKeys:
 
 
 class Links(NamedTuple):
-    """Whether dead time can hide a click, whether visits of one trial share dark clicks, and how far either reaches."""
+    """How a detector links visits: whether dead time hides clicks, whether windows overlap, and how far."""
 
     hides: bool
     shares_within_trial: bool
@@ -38,7 +40,7 @@ class Links(NamedTuple):
 
 @dataclass(frozen=True)
 class Electronics:
-    """Times are in ticks, and `dark_rate` is per tick."""
+    """A detector's electronics. Times are in ticks, and `dark_rate` is per tick."""
 
     efficiency: float = 1.0
     dead_time: int = 0

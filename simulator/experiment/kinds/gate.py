@@ -36,6 +36,8 @@ class Gate(Stage):
 
 @dataclass(eq=False)
 class FixedGate(Apparatus):
+    """The apparatus of a gate that reads no result."""
+
     unitary: np.ndarray
 
     is_fixed_unitary = True

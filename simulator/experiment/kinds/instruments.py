@@ -19,7 +19,7 @@ _IN_A_SETTING = ("observable", "kraus", "effects")
 
 
 class InstrumentReader:
-    """`blur` is how far single precision may have moved the values."""
+    """The reader of what a detector measures. `blur` is how far single precision may have moved the values."""
 
     def __init__(self, reader: DeviceReader, absorbs: bool, sharpness: object) -> None:
         self.reader = reader

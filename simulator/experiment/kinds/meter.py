@@ -19,7 +19,7 @@ from simulator.quantum.selection import interval_ends
 
 
 class Misreadings(NamedTuple):
-    """For each true code, the `codes` that may be recorded for it, their `chances`, and where their intervals end."""
+    """Readout errors: for each true code, the `codes` that may be recorded, their `chances`, and their intervals."""
 
     codes: np.ndarray
     chances: np.ndarray

@@ -43,7 +43,7 @@ class Monitor(Stage):
 
 @dataclass(eq=False)
 class JumpMeter(Apparatus):
-    """The first operators are those `counted`. `edge` marks the basis states that an oscillator's cut distorts."""
+    """The apparatus of a monitor. Its first operators are those `counted`. `edge` marks oscillators' top levels."""
 
     unravelling: Unravelling
     counted: tuple[str, ...]

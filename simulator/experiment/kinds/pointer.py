@@ -24,7 +24,7 @@ _NOT_WITH_A_POINTER = {
 
 @dataclass(eq=False)
 class Pointer(Meter):
-    """Its instruments are the sharp ones, whose eigenvalues it spreads by `sigma`."""
+    """The apparatus of a pointer. Its instruments are the sharp ones, whose eigenvalues it spreads by `sigma`."""
 
     sigma: float = 1.0
 

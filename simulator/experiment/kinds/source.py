@@ -33,7 +33,7 @@ class Source(Device):
 
 @dataclass(eq=False)
 class Emitter(Apparatus):
-    """A pure state is a mixture with one member."""
+    """The apparatus of a source: a mixture of states. A pure state is a mixture with one member."""
 
     at: int
     weights: list[float]

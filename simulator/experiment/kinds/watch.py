@@ -33,12 +33,12 @@ class Watch(Device):
 
 
 class StateWatch(Watch):
-    """Gives the whole reduced density matrix, as the real and imaginary part of each entry."""
+    """A watch of the whole reduced density matrix, with a real and an imaginary part for each entry."""
 
 
 @dataclass(eq=False)
 class Watcher(Apparatus):
-    """It has an `operator` with its `spectrum`, or an `order`, or neither if it gives the whole matrix."""
+    """The apparatus of a watch. It has an `operator`, or an entropy's `order`, or else gives the whole matrix."""
 
     shape: tuple[int, ...]
     operator: np.ndarray | None = None

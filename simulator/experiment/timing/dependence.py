@@ -12,7 +12,10 @@ BLOCK_LENGTHS = 16
 
 @dataclass(frozen=True)
 class Dependence:
-    """`dead` are the detectors whose dead time can hide a click, by name. `block` trials make one independent unit."""
+    """The links between trials.
+
+    `dead` are the detectors whose dead time can hide a click, by name. `block` trials make one independent unit.
+    """
 
     dead: Mapping[str, Meter]
     sharing_within_trial: frozenset[str]

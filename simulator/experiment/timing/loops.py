@@ -25,7 +25,7 @@ class Stop(NamedTuple):
 
 @dataclass
 class PathWalk:
-    """Along one path."""
+    """A walk along one path, which writes out its loops."""
 
     binder: Binder
     places: Callable[[], Places]

@@ -24,6 +24,8 @@ class Before:
 
 
 class Precedence:
+    """The order of visits on each path."""
+
     def __init__(self, routes: Mapping[str, Route]) -> None:
         self._routes = routes
         self._places: dict[str, Places] = {}

@@ -17,7 +17,7 @@ LONGEST_UNNAMED = 60
 
 
 class Circuit:
-    """`place` is that of the statement that is being translated."""
+    """The scenario's data as it grows. `place` is the file and line of the statement being translated."""
 
     def __init__(self, file: str) -> None:
         self.file = file

@@ -23,7 +23,7 @@ Block = Callable[[Sequence[ast.Statement], Names], None]
 
 
 class Control:
-    """`block` walks statements in a scope of their own. `cut_short` holds in the trials that reach a bound."""
+    """The translator of branches and loops. `cut_short` holds in the trials that reach the bound of a `while`."""
 
     def __init__(self, flow: Flow, circuit: Circuit, declarations: Declarations, block: Block) -> None:
         self.flow, self.circuit, self.declarations, self.block = flow, circuit, declarations, block

@@ -23,9 +23,10 @@ def declare(name: str, thing: object, names: Names) -> None:
 
 
 class Declarations:
-    """`registers` are the bits that a trial records, each with whether it is a single one.
+    """The qubits, variables and inputs declared so far.
 
-    `made` has the variables in order, so that a block can drop its own.
+    `registers` are the bits that a trial records, each with whether it is a single one. `made` has the variables in
+    order, so that a block can drop its own.
     """
 
     def __init__(self, inputs: Mapping[str, object], parameters: dict[str, Any]) -> None:

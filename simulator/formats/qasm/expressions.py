@@ -30,6 +30,8 @@ CONSTANTS = {
 
 
 class Qubits(NamedTuple):
+    """A register of qubits, or a part of one."""
+
     names: Sequence[str]
 
 
@@ -40,6 +42,8 @@ class Bits(NamedTuple):
 
 
 class Subroutine(NamedTuple):
+    """A `def`, with the file that it stands in."""
+
     node: ast.Expression
     file: str
 
@@ -71,7 +75,7 @@ _LITERALS: dict[type, Callable[[ast.Expression], Datum]] = {
 
 
 class Context(NamedTuple):
-    """`call` runs a subroutine. In version 2, all numbers are real."""
+    """What expressions need of the translation: the control flow, a way to call subroutines, and the rule for `/`."""
 
     flow: Flow
     call: Callable[[ast.FunctionCall, "Evaluator"], Thing]
@@ -79,7 +83,7 @@ class Context(NamedTuple):
 
 
 class Evaluator:
-    """One that `is_real` works out an angle or a float, where a division of whole numbers is likely a mistake."""
+    """Works out OpenQASM expressions. With `is_real`, it warns of a division of whole numbers."""
 
     def __init__(self, context: Context, names: Names, is_real: bool = False) -> None:
         self.context, self.flow, self.names, self.is_real = context, context.flow, names, is_real

@@ -16,6 +16,8 @@ from simulator.quantum.validity import adjoint
 
 
 class Builtin(NamedTuple):
+    """A built-in gate: how many angles and qubits it takes, and its matrix for given angles."""
+
     angles: int
     qubits: int
     matrix: Callable[..., np.ndarray]

@@ -25,7 +25,7 @@ Modifiers = list[tuple[str, float]]
 
 
 class Definition(NamedTuple):
-    """`size` and `depth` are those of the body with every call expanded."""
+    """A circuit's own gate. `size` and `depth` are those of its body with every call expanded."""
 
     node: ast.QASMNode
     names: Names
@@ -35,7 +35,7 @@ class Definition(NamedTuple):
 
 
 class Application(NamedTuple):
-    """A reset has no `operator`."""
+    """One gate on given qubits. A reset has no `operator`."""
 
     label: str
     operator: np.ndarray | Turning | None
@@ -47,6 +47,8 @@ def _called(call: ast.QASMNode) -> str:
 
 
 class GateLibrary:
+    """The gates that are known so far, with their matrices."""
+
     def __init__(self, reader: Reader, context: Context) -> None:
         self._reader, self._context = reader, context
         self._own: dict[str, Definition] = {}

@@ -19,6 +19,8 @@ _OPERATION = re.compile(r"braket\s+(?:noise\s+(\w+)|(unitary))\s*\((.*)\)\s*([^(
 
 
 class Operation(NamedTuple):
+    """A device that a pragma asks for."""
+
     section: str
     label: str
     qubits: Sequence[str]

@@ -53,6 +53,8 @@ def translate(text: str, path: Path, inputs: Mapping[str, object]) -> tuple[dict
 
 
 class _Translator:
+    """The walk through one circuit."""
+
     def __init__(self, path: Path, inputs: Mapping[str, object]) -> None:
         self.file, self.depth = str(path), 0
         self.reader, self.circuit, self.flow = Reader(path), Circuit(self.file), Flow()

@@ -14,6 +14,8 @@ HARMONICS = (0, 1, 2, -2, -1)
 
 
 class Turning(NamedTuple):
+    """A built-in gate with angles of which some depend on measurements."""
+
     angles: Sequence[Term]
     matrix: Callable[..., np.ndarray]
 

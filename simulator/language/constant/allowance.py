@@ -5,6 +5,8 @@ from simulator.errors import ScenarioError
 
 
 class Allowance:
+    """A running count of the memory and the work that constants have used."""
+
     def __init__(self) -> None:
         self._held = self._made = self._products = 0.0
 

@@ -25,7 +25,7 @@ SMALL_ARRAY = 256
 
 
 class Scope(Evaluator[Value]):
-    """The parameters, each of which may use earlier ones and may hide a built-in name."""
+    """The evaluator of constants. Each parameter may use earlier ones, and may hide a built-in name."""
 
     def __init__(self, parameters: Mapping[str, object] | None = None) -> None:
         self.parameters: dict[str, Value] = {}

@@ -7,33 +7,45 @@ from decimal import Decimal
 
 @dataclass(frozen=True, slots=True)
 class Number:
+    """A number with its unit."""
+
     value: Decimal
     unit: str | None
 
 
 @dataclass(frozen=True, slots=True)
 class Text:
+    """Text in quotes."""
+
     text: str
 
 
 @dataclass(frozen=True, slots=True)
 class Name:
+    """A name."""
+
     name: str
 
 
 @dataclass(frozen=True, slots=True)
 class Items:
+    """A list in square brackets."""
+
     items: tuple["Node", ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Call:
+    """A call of a function."""
+
     function: str
     arguments: tuple["Node", ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Unary:
+    """A sign, or `not`, before its operand."""
+
     sign: str
     operand: "Node"
 
@@ -48,12 +60,16 @@ class Chain:
 
 @dataclass(frozen=True, slots=True)
 class Index:
+    """An index or a slice after a name."""
+
     of: "Node"
     index: "Node"
 
 
 @dataclass(frozen=True, slots=True)
 class Slice:
+    """start:stop:step."""
+
     start: "Node | None"
     stop: "Node | None"
     step: "Node | None" = None
@@ -61,6 +77,8 @@ class Slice:
 
 @dataclass(frozen=True, slots=True)
 class Field:
+    """A name after a dot."""
+
     of: "Node"
     name: str
 

@@ -75,7 +75,7 @@ def _parse_short(text: str) -> Node:
 
 
 class _Parser:
-    """Precedence climbing."""
+    """A parser for one expression, by precedence climbing."""
 
     def __init__(self, text: str) -> None:
         self.text = text

@@ -46,7 +46,7 @@ def replacement(path: Path) -> Path:
 
 
 class PartFolder:
-    """Parts are added in order, so that whatever stops a run, the folder holds its first trials."""
+    """A folder of Parquet parts. They are added in order, so whatever stops a run, it holds the first trials."""
 
     def __init__(self, path: Path, resumed: Path | None) -> None:
         self._target = path.resolve()
@@ -102,6 +102,8 @@ def _remove(path: Path) -> None:
 
 
 class CsvFile:
+    """A CSV file that is being written."""
+
     def __init__(self, file: BinaryIO, names: Sequence[str]) -> None:
         self.file = file
         file.write(csv_header(names))

@@ -27,7 +27,10 @@ RANGE_KEY = "phasestamp.range"
 
 @dataclass(frozen=True)
 class Provenance:
-    """`own_classes` names the user's devices and clock, which `scenario` cannot express."""
+    """What stored records say of the run that made them.
+
+    `own_classes` names the user's devices and clock, which `scenario` cannot express.
+    """
 
     scenario: dict[str, Any]
     own_classes: dict[str, str]

@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 class _Decoder(NamedTuple):
-    """From codes to one field's values, where codes 1 to `last` have one."""
+    """A map from codes to one field's values. Codes 1 to `last` have a value."""
 
     values: np.ndarray
     last: int
@@ -144,7 +144,7 @@ def _codes(register: CodedRegister, fields: list[np.ndarray]) -> np.ndarray:
 
 
 class Encoding(NamedTuple):
-    """Parquet with this metadata, or CSV if there is none."""
+    """The format of a table's bytes: Parquet with this metadata, or CSV if there is none."""
 
     metadata: dict[str, str] | None
 

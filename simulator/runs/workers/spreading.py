@@ -26,6 +26,8 @@ LONG_LOOK_BACK = 10.0
 
 
 class Work(NamedTuple):
+    """A job with its range of trials."""
+
     job: Job
     first: int
     trials: int

@@ -169,7 +169,7 @@ class SeriesChart:
 
 
 class BarChart:
-    """Shares of the trials, with a mark at each exact probability."""
+    """A chart of shares of the trials, with a mark at each exact probability."""
 
     def __init__(self, width: int, height: int) -> None:
         self.plot = plot = chart(width, height)

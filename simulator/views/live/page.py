@@ -31,6 +31,8 @@ def on_change(widget: Any, action: Callable[[], None], attribute: str = "value")
 
 
 class Page(ABC):
+    """A live page, with its controls."""
+
     def __init__(self, document: Document, model: Model, seed: int, pause_at: int | None) -> None:
         self.document = document
         self.original = model

@@ -30,7 +30,7 @@ _ARROWS = (("a", "theta1", "#d7191c", "solid"), ("b", "theta2", GREEN, "dashed")
 
 
 class RunningCorrelation:
-    """Σab, Σa² and Σb² as they stood after each of the latest trials."""
+    """The sums Σab, Σa² and Σb² as they stood after each of the latest trials."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
@@ -46,6 +46,8 @@ class RunningCorrelation:
 
 
 class PaperPage(Page):
+    """The page with the paper's two spins."""
+
     def new_playback(self, model: Model, seed: object, first: object) -> Playback:
         correlation = RunningCorrelation(model.plan)
         playback = Playback(model, seed, first, correlation.see)

@@ -38,7 +38,10 @@ def _warming_up() -> threading.Thread:
 
 
 class Playback:
-    """Starts with its first trial done. `checkpoints` are the statistics over the whole run so far."""
+    """A run that advances as the page plays.
+
+    Starts with its first trial done. `checkpoints` are the statistics over the whole run so far.
+    """
 
     def __init__(self, model: Model, seed: object, first: object, see: Callable[[Records], None] | None = None) -> None:
         self.seed, self.first, _ = Request(1, seed, first).trials_of(model.plan)

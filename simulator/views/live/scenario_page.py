@@ -21,6 +21,8 @@ _TABLE_STYLE = "table { font-size: 14px; border-collapse: collapse } td, th { pa
 
 
 class ScenarioPage(Page):
+    """The page of a scenario, with a tile for each thing that it measures."""
+
     def controls(self) -> Sequence[UIElement]:
         widgets = []
         self.boxes: dict[str, TextInput] = {}

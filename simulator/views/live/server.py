@@ -21,12 +21,14 @@ LOOPBACK = "127.0.0.1"
 
 
 class _Refusal(RequestHandler):
+    """The answer to a request from elsewhere."""
+
     def prepare(self) -> None:
         self.send_error(403)
 
 
 class _LocalOnly(BokehTornado):
-    """Bokeh checks the origin of WebSockets alone. This checks the host and the origin of every request."""
+    """A router that checks the host and origin of every request. Bokeh checks only the origin of WebSockets."""
 
     def find_handler(self, request: HTTPServerRequest, **options: object):  # type: ignore[no-untyped-def]
         origin = request.headers.get("Origin", f"http://{request.host}").removeprefix("http://")

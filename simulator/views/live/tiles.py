@@ -26,7 +26,7 @@ _TIMINGS = ("count rate", Trains.rate, True), ("waiting times", Trains.waiting_t
 
 
 class Tile(NamedTuple):
-    """`draw` shows a run, and gives the two lines of the caption."""
+    """A chart with its caption. `draw` shows a run, and gives the caption's two lines."""
 
     plot: UIElement
     draw: Callable[[Playback, Run], tuple[str, str]]

@@ -22,7 +22,7 @@ CLICKS_IN_A_CALL = 2**18
 
 
 class Followed(NamedTuple):
-    """`clicks` come in pieces of [place among the trials, jump, half cell]."""
+    """Trials after a monitor. `clicks` come in pieces of [place among the trials, jump, half cell]."""
 
     after: np.ndarray
     stamps: np.ndarray

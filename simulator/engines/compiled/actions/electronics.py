@@ -15,7 +15,7 @@ IDLE = -1
 
 
 class ClickCounter:
-    """Dark clicks and dead time, applied to results that have had everything else."""
+    """A detector's dark clicks and dead time, which are applied to results that are otherwise complete."""
 
     def __init__(self, plan: Plan, meter: Meter, seed: int, trial: int) -> None:
         self.plan = plan

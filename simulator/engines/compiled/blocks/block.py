@@ -32,7 +32,7 @@ from simulator.results.clicks import Clicks
 
 @dataclass
 class Block:
-    """`origins` are the ticks at which its trials begin. It fills `results`, and `settings` for dead time."""
+    """Trials that go through the steps together. `origins` holds the tick at which each begins."""
 
     plan: Plan
     cache: PlanCache
@@ -213,8 +213,8 @@ class Block:
         stamps = bundle.stamps
         if self.plan.selection == "clock":
             stamps, table = (step,), without_offsets(table)
-        choice = Choice(meter, table, bundle.ray, bundle.ray is self.systems.each, setting, codes)
-        unread = self._readings.unread(stamps) if xi is None else None
+        choice = Choice(meter, table, bundle.ray, setting, codes)
+        unread = self._readings.unread(stamps) if xi is None and table.in_words is not None else None
         ray = choice.from_words(unread) if unread else None
         if ray is None:
             ray = choice.exactly(phases := self._readings.phases(stamps))

@@ -1,4 +1,4 @@
-"""What all blocks of a plan share, and keeping it from one run to the next."""
+"""What all blocks of a plan share, kept from one run to the next."""
 
 import threading
 from collections.abc import Iterator
@@ -16,12 +16,12 @@ from simulator.engines.compiled.states.readings import Readings
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 
-# Of plans with larger systems only the last keeps its course, so that a sweep does not pile up their states.
+# Of plans with larger systems only the last keeps its cache, so that a sweep does not pile up their states.
 LARGEST_KEPT_SYSTEM = 2**14
 
 
 class PlanCache:
-    """`leaving` has the particles whose path ends at each step. It must not hold its plan, which would then live on."""
+    """What blocks of one plan share. It is kept under a weak reference to the plan, so it must not refer to it."""
 
     def __init__(self, plan: Plan) -> None:
         self.tables = RayTables(plan)

@@ -16,7 +16,7 @@ FEW_COMBINATIONS = 1024
 
 
 class Lookup(NamedTuple):
-    """Formulas that read few results: their distinct `values[formula, case]`, and the case of each combination."""
+    """A table of formulas that read few results: their `values[formula, case]`, and each combination's case."""
 
     sources: tuple[Read, ...]
     sizes: tuple[int, ...]
@@ -25,7 +25,7 @@ class Lookup(NamedTuple):
 
 
 class Lookups:
-    """Made once for all blocks of a plan."""
+    """The tables of a plan's conditions, each made once for all blocks."""
 
     def __init__(self, plan: Plan) -> None:
         self._registers = plan.registers
@@ -61,7 +61,7 @@ def _distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class BlockResults:
-    """`trials` are the block's places in `records`, or None if it has them all."""
+    """A block's part of the records. `trials` are its places in `records`, or None if it has them all."""
 
     def __init__(self, plan: Plan, lookups: Lookups, records: Records, trials: np.ndarray | None = None) -> None:
         self.plan = plan
@@ -102,7 +102,7 @@ class BlockResults:
     def value(self, formula: Formula) -> np.ndarray:
         if lookup := self._lookups.of((formula,)):
             return lookup.values[0, lookup.cases].take(self._combined(lookup))
-        # It must not hold this sheet, whose arrays would then wait for the garbage collector.
+        # The evaluation must not refer to `self`: that cycle would keep the arrays until the garbage collector runs.
         self._evaluation = self._evaluation or Evaluation(
             _Reader(self.plan, self.records, self.trials).value, self.plan.shared_conditions
         )
@@ -146,6 +146,8 @@ class BlockResults:
 
 
 class _Reader(NamedTuple):
+    """A view of the results of some trials."""
+
     plan: Plan
     records: Records
     trials: np.ndarray | None

@@ -54,6 +54,8 @@ def _checksum(content: bytes) -> bytes:
 
 
 class CheckedCache(FunctionCache):
+    """Numba's cache for one kernel, with our files."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file = _Files(Path(self.cache_path), f"{function.__module__}.{function.__name__}")

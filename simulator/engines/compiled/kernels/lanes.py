@@ -42,6 +42,8 @@ class Vector(Type):
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
+    """The form of a vector in machine code."""
+
     def __init__(self, manager: object, kind: Vector) -> None:
         super().__init__(manager, kind, kind.layout)
 
@@ -77,11 +79,9 @@ def _lanewise(result: Type, emit: Emit, *kinds: Type) -> Intrinsic:
     return result(*kinds), generate
 
 
-def _address(
-    context: Context, builder: Builder, signature: Signature, values: Values, array: int, offset: int
-) -> Value:
-    data = context.make_array(signature.args[array])(context, builder, values[array]).data
-    return builder.gep(data, [context.cast(builder, values[offset], signature.args[offset], types.intp)])
+def _address(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.intp)])
 
 
 def _llvm(name: str) -> Callable[[Vector], Vector]:
@@ -179,24 +179,32 @@ def any_lane(_: object, mask: Type) -> Intrinsic:
     return _lanewise(types.boolean, emit, mask)
 
 
-@intrinsic
-def load(_: object, array: Type, offset: Type) -> Intrinsic:
-    """array[offset : offset + WIDTH], of a contiguous array taken as flat."""
+def _loading(kind: Vector) -> Emit:
+    """The intrinsic for array[offset : offset + WIDTH], of a contiguous array taken as flat."""
 
     def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
-        address = builder.bitcast(_address(context, builder, signature, values, 0, 1), _DOUBLES.as_pointer())
-        return builder.load(address, align=8, typ=_DOUBLES)
+        address = builder.bitcast(_address(context, builder, signature, values), kind.layout.as_pointer())
+        return builder.load(address, align=4, typ=kind.layout)
 
-    return LANES(array, offset), generate
+    return intrinsic(lambda _, array, offset: (kind(array, offset), generate))
+
+
+load, load_words = _loading(LANES), _loading(WORDS)
 
 
 @intrinsic
 def store(_: object, array: Type, offset: Type, lanes: Type) -> Intrinsic:
+    """Words may go into an array of shorter integers."""
+
     def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
-        address = builder.bitcast(_address(context, builder, signature, values, 0, 1), _DOUBLES.as_pointer())
-        builder.store(values[2], address, align=8)
+        vector = (
+            builder.trunc(values[2], ir.VectorType(ir.IntType(array.dtype.bitwidth), WIDTH)) if is_words else values[2]
+        )
+        address = builder.bitcast(_address(context, builder, signature, values), vector.type.as_pointer())
+        builder.store(vector, address, align=1)
         return context.get_dummy_value()
 
+    is_words = lanes is WORDS
     return types.none(array, offset, lanes), generate
 
 
@@ -204,7 +212,7 @@ def _parts(
     context: Context, builder: Builder, signature: Signature, values: Values, count: int
 ) -> list[tuple[Value, range]]:
     """The addresses of so many equal parts of a vector, each with its lanes."""
-    start, steps = _address(context, builder, signature, values, 0, 1), cgutils.unpack_tuple(builder, values[2])
+    start, steps = _address(context, builder, signature, values), cgutils.unpack_tuple(builder, values[2])
     size = WIDTH // count
     pointer = ir.VectorType(ir.DoubleType(), size).as_pointer()
     return [
@@ -248,25 +256,9 @@ def scatter(_: object, array: Type, offset: Type, steps: Type, are_paired: Type,
 
 
 @intrinsic
-def load_words(_: object, array: Type, offset: Type) -> Intrinsic:
-    """array[offset : offset + WIDTH], of an array of 32-bit integers."""
-
-    def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
-        address = builder.bitcast(_address(context, builder, signature, values, 0, 1), _WORDS.as_pointer())
-        return builder.load(address, align=4, typ=_WORDS)
-
-    return WORDS(array, offset), generate
-
-
-@intrinsic
 def as_lanes(_: object, words: Type) -> Intrinsic:
     """Words from 2³¹ on come out less by 2³², since most processors convert only signed ones at once."""
     return _lanewise(LANES, lambda builder, it: builder.sitofp(it, _DOUBLES), words)
-
-
-@intrinsic
-def as_words(_: object, lanes: Type) -> Intrinsic:
-    return _lanewise(WORDS, lambda builder, it: builder.fptosi(it, _WORDS), lanes)
 
 
 def _by_lane(builder: Builder, layout: ir.Type, indices: Value, fetch: Emit) -> Value:
@@ -293,7 +285,7 @@ def pick(_: object, array: Type, offset: Type, indices: Type, tile_size: Type) -
     """array[offset + index // WIDTH * tile_size + index % WIDTH] for each index."""
 
     def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
-        start, width = _address(context, builder, signature, values, 0, 1), ir.Constant(ir.IntType(64), WIDTH)
+        start, width = _address(context, builder, signature, values), ir.Constant(ir.IntType(64), WIDTH)
 
         def fetch(index: Value) -> Value:
             place = builder.add(builder.mul(builder.udiv(index, width), values[3]), builder.urem(index, width))
@@ -302,19 +294,6 @@ def pick(_: object, array: Type, offset: Type, indices: Type, tile_size: Type) -
         return _by_lane(builder, _DOUBLES, builder.zext(values[2], _LONGS), fetch)
 
     return LANES(array, offset, indices, types.int64), generate
-
-
-@intrinsic
-def store_words(_: object, array: Type, offset: Type, words: Type) -> Intrinsic:
-    """Into an array of integers of at most 32 bits."""
-
-    def generate(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
-        kind = ir.VectorType(ir.IntType(array.dtype.bitwidth), WIDTH)
-        address = builder.bitcast(_address(context, builder, signature, values, 0, 1), kind.as_pointer())
-        builder.store(builder.trunc(values[2], kind), address, align=1)
-        return context.get_dummy_value()
-
-    return types.none(array, offset, words), generate
 
 
 @helper

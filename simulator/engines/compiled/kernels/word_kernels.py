@@ -7,21 +7,15 @@ every trial lay so far from the boundaries that the bits which it left out canno
 import numpy as np
 from numba import int64, uint8, uint32, uint64
 
-from simulator.engines.compiled.kernels.jit import FLOATS, INDICES, OFFSETS, helper, kernel
+from simulator.engines.compiled.kernels.jit import INDICES, OFFSETS, helper, kernel
 from simulator.engines.compiled.kernels.lanes import (
     WIDTH,
     Vector,
     any_lane,
-    as_lanes,
-    as_words,
-    floor,
-    load,
     load_words,
     look_up,
-    magnitude,
-    splat,
     splat_word,
-    store_words,
+    store,
     where,
 )
 from simulator.engines.compiled.kernels.philox import BATCH, add_leading_words
@@ -43,7 +37,7 @@ def _read(stamps: Stamps, start: int, words: Array) -> tuple[int, int]:
     count = min(GROUP, len(origins) - len(origins) % BATCH, -((start - len(origins)) // BATCH) * BATCH)
     first = min(start, len(origins) - count)
     for at in range(0, count, WIDTH):
-        store_words(words, at, splat_word(0))
+        store(words, at, splat_word(0))
     for stamp in range(len(offsets)):
         own, offset, dial = origins[first:], offsets[stamp], dials[stamp]
         for at in range(0, count, BATCH):
@@ -75,41 +69,7 @@ def rho_in_words(
                 case = case + load_words(settings, at) * stride
             turns, boundary = load_words(words, at - first) + look_up(offset, case), look_up(end, case)
             is_upper = boundary <= turns
-            store_words(codes, at, look_up(code, case) + where(is_upper, splat_word(1), 0))
-            store_words(new_rays, at, where(is_upper, look_up(upper, case), look_up(lower, case)))
+            store(codes, at, look_up(code, case) + where(is_upper, splat_word(1), 0))
+            store(new_rays, at, where(is_upper, look_up(upper, case), look_up(lower, case)))
             nearest = _least(nearest, _least(turns + margin, turns + margin - boundary))
     return not any_lane(nearest <= 2 * margin)
-
-
-@kernel(_STAMPS, INDICES, INDICES, uint32[:, ::1], int64, uint8[::1], INDICES)
-def rho_in_words_long(
-    stamps: Stamps, rays: Array, settings: Array, table: Array, stride: int, codes: Array, new_rays: Array
-) -> bool:
-    """The same for a table of any length, one trial at a time."""
-    words, nearest, margin, stop = np.empty(GROUP, np.uint32), np.uint32(WORD - 1), MARGIN + len(stamps[2]), 0
-    while stop < len(rays):
-        first, stop = _read(stamps, stop, words)
-        for trial in range(np.uint64(first), np.uint64(stop)):
-            case = np.uint64(rays[trial] + settings[trial] * np.uint32(stride) if len(settings) else rays[trial])
-            turns, boundary = np.uint32(words[trial - np.uint64(first)] + table[0, case]), table[1, case]
-            is_upper = np.uint64(boundary <= turns)
-            codes[trial], new_rays[trial] = table[2, case] + is_upper, table[np.uint64(3) + is_upper, case]
-            shifted = np.uint32(turns + np.uint32(margin))
-            nearest = min(nearest, min(shifted, np.uint32(shifted - boundary)))
-    return bool(nearest > 2 * margin)
-
-
-@kernel(_STAMPS, FLOATS, FLOATS, uint8[::1], INDICES)
-def rho_in_words_unshared(stamps: Stamps, offsets: Array, ends: Array, codes: Array, outcomes: Array) -> bool:
-    """Where each trial has a ray of its own."""
-    words, nearest, stop = np.empty(GROUP, np.uint32), splat(1.0), 0
-    while stop < len(codes):
-        first, stop = _read(stamps, stop, words)
-        for at in range(first, stop, WIDTH):
-            turns = as_lanes(load_words(words, at - first)) * (1 / WORD) + load(offsets, at)
-            turns, end = turns - floor(turns), load(ends, at)
-            outcome = as_words(where(end <= turns, 1.0, 0.0))
-            store_words(codes, at, outcome + 1)
-            store_words(outcomes, at, outcome)
-            nearest = _least(nearest, _least(magnitude(turns - end), 0.5 - magnitude(turns - 0.5)))
-    return not any_lane(nearest <= (MARGIN + len(stamps[2])) / WORD)

@@ -16,6 +16,8 @@ MOST_SPARE_BYTES = 2**27
 
 
 class _Spares(threading.local):
+    """One thread's freed arrays."""
+
     def __init__(self) -> None:
         self.rooms: list[np.ndarray] = []
 

@@ -15,6 +15,8 @@ LARGEST_FUSED_GATE = 4
 
 
 class Fused(NamedTuple):
+    """A product of gates."""
+
     targets: Particles
     matrix: np.ndarray
 

@@ -1,4 +1,4 @@
-"""Keeps what was laid out for the kernels, up to a bound."""
+"""A bounded cache of what was laid out for the kernels."""
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -14,6 +14,8 @@ def dimension_of(particles: Iterable[str], dimensions: Dimensions) -> int:
 
 
 class PackingCache:
+    """A cache of packed operators. It is emptied when it is full."""
+
     def __init__(self, dimensions: Dimensions) -> None:
         self.dimensions = dimensions
         self._packed: dict[Hashable, Any] = {}

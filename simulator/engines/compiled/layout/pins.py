@@ -12,6 +12,8 @@ from simulator.quantum.systems import Particles
 
 
 class Layout(NamedTuple):
+    """The particles of a wide state, and which of them are pinned."""
+
     particles: Particles
     pinned: frozenset[str]
 

@@ -27,7 +27,7 @@ SHORTEST_INNER = 128
 
 
 class Variants(NamedTuple):
-    """A state's variant counts through the levels of `read`, and gives it the `levels[variant]` of `written`."""
+    """The forms of one operation. The levels of `read` pick one, which leaves `written` at its `levels`."""
 
     read: Particles
     written: Particles
@@ -44,14 +44,14 @@ class Pieces(NamedTuple):
 
 
 class Inner(NamedTuple):
-    """How many inner offsets are no filling, and whether they come in pairs of neighbours."""
+    """The inner loop of an operation: how many of its offsets are used, and whether they come in neighbouring pairs."""
 
     used: int
     is_paired: bool
 
 
 class Operation(NamedTuple):
-    """`places` are the kernel's six lists, and `matrices[variant]` has the entries of all pieces."""
+    """One matrix on a wide state. `places` are the kernel's six lists, and `matrices[variant]` has the entries."""
 
     after: Layout
     is_in_place: bool
@@ -62,7 +62,7 @@ class Operation(NamedTuple):
 
 
 class Program(NamedTuple):
-    """`variants` are those of the operations that have several. Sizes count floats."""
+    """Operations in order, with the `variants` of those that have several. Sizes count floats."""
 
     code: Code
     after: Layout

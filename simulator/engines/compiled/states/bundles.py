@@ -23,7 +23,7 @@ def both(one: Mask, other: Mask) -> Mask:
 
 
 class Bundle(NamedTuple):
-    """In the trials of `mask`, the state is `rays[ray]` times τ of the sum of `stamps`."""
+    """One system in many trials. In those of `mask`, the state is `rays[ray]` times τ of the sum of `stamps`."""
 
     rays: Rays
     ray: np.ndarray

@@ -1,4 +1,4 @@
-"""Works rays out in the kind of pool that suits them, and remembers what it found for listed ones."""
+"""Works out the states of rays, and keeps tables of what measurements and gates do to listed ones."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -34,6 +34,8 @@ SAME_RAY = 2.0**-44
 
 
 class RayTables:
+    """The maker of rays for one plan, with the tables that it has built."""
+
     def __init__(self, plan: Plan) -> None:
         self.dimensions = plan.dimensions
         self.packings = PackingCache(plan.dimensions)
@@ -218,13 +220,13 @@ class RayTables:
 
 
 def in_words(table: OutcomeTable, meter: Meter) -> np.ndarray | None:
-    """The table as the rough kernels take it, if each setting has two outcomes."""
+    """The table in 32-bit words, if each setting has two outcomes and a row fits one vector."""
     count, settings = len(table.rays), len(meter.instruments)
-    if any(len(each.outcomes) != 2 for each in meter.instruments):
+    if count * settings > WIDTH or any(len(each.outcomes) != 2 for each in meter.instruments):
         return None
     offsets, ends = table.offsets[:count] * WORD % WORD, np.minimum(table.ends[::2, :count] * WORD, WORD - 1)
     codes, successors = np.array(meter.first_codes[:-1])[:, None], table.successors[:, :count]
-    words = np.zeros((5, max(WIDTH, count * settings)), INDEX)
+    words = np.zeros((5, WIDTH), INDEX)
     for row, values in zip(words, (offsets, ends, codes, successors[::2], successors[1::2]), strict=True):
         row[: count * settings].reshape(settings, count)[:] = values
     return words

@@ -21,7 +21,7 @@ NO_SUCCESSORS = np.zeros((0, 0), INDEX)
 
 
 class Pool(Protocol):
-    """Where states lie. It holds `width` amplitudes of each, which leaves out the particles that are pinned."""
+    """An array of states. It holds `width` amplitudes of each, which leaves out the particles that are pinned."""
 
     @property
     def width(self) -> int: ...
@@ -31,14 +31,14 @@ class Pool(Protocol):
     def states(self, count: int) -> np.ndarray: ...
 
     def advanced(self, rays: "Rays", meter: Meter | None, packings: PackingCache) -> "OutcomeTable":
-        """Works out rays of this pool, and with a meter also surveys them."""
+        """Works out rays of this pool, and with a meter also their intervals."""
 
     def expectations(self, particles: Particles, watcher: Watcher, packings: PackingCache) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Rays:
-    """States not yet worked out: `parents` in `pool`, after the `chosen` operators of `meter`, then after `gates`."""
+    """States up to a phase: `parents` in `pool`, after the `chosen` operators of `meter`, then after `gates`."""
 
     particles: Particles
     pool: Pool
@@ -67,10 +67,9 @@ class Rays:
 
 
 class OutcomeTable(NamedTuple):
-    """Rays before a measurement: what each adds to its stamps to make ξ, and `ends[outcome, ray]` of the intervals.
+    """What a measurement can do to some rays: `offsets` turn stamps into ξ, and `ends[outcome, ray]` end the intervals.
 
-    From a ray's last possible outcome on, the end is past 1. With a table, `successors[outcome, ray]` indexes
-    `following`, and `in_words` has it all again in 32-bit words.
+    For listed rays, `successors[outcome, ray]` indexes `following`, and `in_words` has it all again in 32 bits.
     """
 
     rays: Rays

@@ -23,7 +23,7 @@ def read_clock(clock: Clock, seed: int, origins: np.ndarray, offset: int, dial: 
 
 
 class Readings(NamedTuple):
-    """`origins` are the ticks at which the trials begin."""
+    """The clock for one block. `origins` are the ticks at which its trials begin."""
 
     clock: Clock
     seed: int
@@ -37,7 +37,7 @@ class Readings(NamedTuple):
         return sum(each, next(each))
 
     def unread(self, stamps: Stamps) -> Unread | None:
-        """As the rough kernels take them, if they can."""
+        """As the word kernels take them, if they can."""
         steps = [stamp for stamp in stamps if isinstance(stamp, Step)]
         if type(self.clock) is not Philox or len(steps) < len(stamps) or len(self.origins) < BATCH:
             return None

@@ -24,7 +24,7 @@ _NOTHING = Code(np.zeros((0, row_kernels.FIELDS), np.int64), np.zeros(0, np.int6
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A state is its row of `numbers` times its factor. `levels[state, particle]` counts only where that is pinned."""
+    """Wide states, each its row of `numbers` times its factor. `levels[state, particle]` is for pinned particles."""
 
     layout: Layout
     dimensions: Dimensions

@@ -19,6 +19,8 @@ from simulator.quantum.systems import Particles
 
 @dataclass(frozen=True, eq=False)
 class Tiles:
+    """Narrow states, as [tile, amplitude, real or imaginary, lane]."""
+
     numbers: np.ndarray
 
     @property

@@ -16,6 +16,8 @@ _PACKED = {16: "e", 32: "f"}
 
 
 class Type(NamedTuple):
+    """A classical type, such as `uint[8]`."""
+
     kind: str
     width: int
 
@@ -29,9 +31,10 @@ BOOL, BIT, INT, FLOAT, COMPLEX, DURATION = (
 
 
 class Datum(NamedTuple):
-    """`content` is a number, or else `pattern` has its bits, the lowest first. An angle counts steps of 2π/2^width.
+    """A classical value with its type.
 
-    One that `is_of_bits` was read from a variable of bits.
+    `content` is a number, or else `pattern` has its bits, the lowest first. An angle counts steps of 2π/2^width. One
+    that `is_of_bits` was read from a variable of bits.
     """
 
     type: Type

@@ -14,11 +14,15 @@ from simulator.formats.qasm.classical.terms import Live, Node, Term
 
 @dataclass(eq=False)
 class Variable:
+    """A classical variable. Its value is kept by each branch of the program."""
+
     type: Type
 
 
 @dataclass(eq=False)
 class Branch:
+    """One way through the program: the condition for taking it, and the variables' values on it."""
+
     condition: Term = 1
     values: dict[Variable, Datum] = field(default_factory=dict)
 
@@ -36,7 +40,7 @@ class Branch:
 
 @dataclass(eq=False)
 class Join:
-    """Where ways come together: after a branch, a round, a loop, a subroutine or the program."""
+    """A point where branches meet: after an `if`, a round, a loop, a subroutine or the program."""
 
     kind: str
     way: Branch | None = None
@@ -53,7 +57,7 @@ class Join:
 
 
 class Flow:
-    """`way` is the one that is being walked, or None after `break`, `continue`, `return` or `end`."""
+    """The branches of a program. `way` is the current one, or None after `break`, `continue`, `return` or `end`."""
 
     def __init__(self) -> None:
         self.way: Branch | None = Branch()

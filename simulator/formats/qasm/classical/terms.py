@@ -31,13 +31,18 @@ class Node:
 
 
 class Fact(NamedTuple):
+    """Bounds on a formula that hold under some condition."""
+
     node: Node
     low: float
     high: float
 
 
 class Live(NamedTuple):
-    """Of a condition, `facts` are the bounds that hold where it is false, and where it is true."""
+    """A number that depends on measurements.
+
+    A condition has `facts` for where it is false, and for where it is true.
+    """
 
     node: Node
     low: float

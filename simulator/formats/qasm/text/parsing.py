@@ -120,6 +120,8 @@ class Reader:
 
 
 class _RaiseAtBadToken(ErrorListener):
+    """A listener that makes the lexer's complaints errors."""
+
     def syntaxError(self, _lexer: object, _symbol: object, line: int, column: int, problem: str, _: object) -> None:
         raise parser.QASM3ParsingError(f"L{line}:C{column}: {problem}")
 

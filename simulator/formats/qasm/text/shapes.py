@@ -13,7 +13,7 @@ _MOST_SHAPES = 2000
 
 
 class Shaped(NamedTuple):
-    """A line's `statement`, in which the names of `numbers` stand for them."""
+    """A parsed line, in whose `statement` the names in `numbers` stand for its numbers."""
 
     statement: ast.Statement
     numbers: dict[str, float]
