@@ -5,14 +5,14 @@ import sys
 
 import pytest
 
-from simulator.engines.compiled.kernels import sources as kernel_sources
+from simulator.engines.kernels import sources as kernel_sources
 from tests.support import COMMAND, EPR, ROOT
 
 SCRIPT = """
 import numba, sys
-from simulator.engines.compiled.kernels import sources as kernel_sources
+from simulator.engines.kernels import sources as kernel_sources
 kernel_sources.PACKAGE = kernel_sources.Path(sys.argv[1])
-from simulator.engines.compiled.kernels.jit import kernel
+from simulator.engines.kernels.jit import kernel
 
 @kernel(numba.int64)
 def double(x):

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import simulator
 from simulator.engines.compiled.blocks import plan_cache, walking
-from simulator.engines.compiled.kernels import row_kernels
 from simulator.engines.compiled.states import ray_tables
+from simulator.engines.kernels import row_kernels
 from simulator.runs import choice
 from tests.benchmarks.workloads import cat, fourier, layered
 from tests.support import plan_of, random_observable, random_state, random_unitary

@@ -13,8 +13,8 @@ from platformdirs import user_cache_path
 from simulator.clocks.clock import CheckedClock, Sine
 from simulator.engines.clicks import dark_draws
 from simulator.engines.compiled.cost import WIDE, amplitudes_touched
-from simulator.engines.compiled.kernels.sources import source_digest
 from simulator.engines.compiled.layout.buffers import keep_freed_memory
+from simulator.engines.kernels.sources import source_digest
 from simulator.engines.protocol import TrialRange, XiObserver
 from simulator.errors import quote
 from simulator.experiment.plan import Plan

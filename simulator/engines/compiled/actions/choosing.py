@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.engines.compiled.kernels import trial_kernels
-from simulator.engines.compiled.kernels.word_kernels import rho_in_words
 from simulator.engines.compiled.states.rays import OutcomeTable
 from simulator.engines.compiled.states.readings import Unread
+from simulator.engines.kernels import trial_kernels
+from simulator.engines.kernels.word_kernels import rho_in_words
 from simulator.experiment.kinds.meter import Meter
 
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator import limits
-from simulator.engines.compiled.kernels import continuous_kernels as kernels
-from simulator.engines.compiled.kernels import row_kernels
-from simulator.engines.compiled.kernels.continuous_kernels import Dials, Entering, PackedMonitor, Trajectories
-from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.layout.buffers import floats
 from simulator.engines.compiled.states.bundles import Bundle, Systems
 from simulator.engines.compiled.states.rays import INDEX
+from simulator.engines.kernels import continuous_kernels as kernels
+from simulator.engines.kernels import row_kernels
+from simulator.engines.kernels.continuous_kernels import Dials, Entering, PackedMonitor, Trajectories
+from simulator.engines.kernels.lanes import WIDTH
 from simulator.experiment.kinds.monitor import JumpMeter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.steps import Step

@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.clocks.clock import Sine
 from simulator.engines.clicks import DarkClicks, opening
-from simulator.engines.compiled.kernels import trial_kernels
+from simulator.engines.kernels import trial_kernels
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.plan import Plan
 from simulator.results.records import Records

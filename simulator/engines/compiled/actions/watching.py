@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simulator.engines.compiled.kernels.trial_kernels import spread_over_trials
 from simulator.engines.compiled.states.bundles import Bundle, Mask, Systems
+from simulator.engines.kernels.trial_kernels import spread_over_trials
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.reduced import share_of
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from simulator.engines.compiled.blocks.block import Block
-from simulator.engines.compiled.kernels.lanes import WIDTH
 from simulator.engines.compiled.states.bundles import Bundle, Mask, both
 from simulator.engines.compiled.states.ray_tables import MOST_WAITING_GATES
+from simulator.engines.kernels.lanes import WIDTH
 from simulator.experiment.steps import Step
 
 # A block divides before its states would outgrow this, which keeps them in the processor's cache.

@@ -5,11 +5,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from simulator.engines.compiled.kernels.lanes import WIDTH
-from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE, Collapse, Factors, Gates
 from simulator.engines.compiled.layout.buffers import floats
 from simulator.engines.compiled.layout.fusion import by_target, fused
 from simulator.engines.compiled.layout.packing_cache import Dimensions
+from simulator.engines.kernels.lanes import WIDTH
+from simulator.engines.kernels.state_kernels import AMPLITUDE, Collapse, Factors, Gates
 from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.watch import Watcher

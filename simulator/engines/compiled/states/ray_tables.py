@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from simulator.engines.compiled.cost import WIDE, WIDER_THAN_DEVICES
-from simulator.engines.compiled.kernels.lanes import WIDTH
-from simulator.engines.compiled.kernels.word_kernels import WORD
 from simulator.engines.compiled.layout import packing
 from simulator.engines.compiled.layout.packing_cache import PackingCache, dimension_of
 from simulator.engines.compiled.states.rays import INDEX, OutcomeTable, Pool, Rays
 from simulator.engines.compiled.states.rows import Rows
 from simulator.engines.compiled.states.tiles import Tiles
+from simulator.engines.kernels.lanes import WIDTH
+from simulator.engines.kernels.word_kernels import WORD
 from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.clocks.clock import Clock, Philox, Sine
-from simulator.engines.compiled.kernels import trial_kernels
-from simulator.engines.compiled.kernels.philox import BATCH
+from simulator.engines.kernels import trial_kernels
+from simulator.engines.kernels.philox import BATCH
 from simulator.experiment.steps import Step
 
 # A stamp is read only when its phase is needed. An array is the sum of stamps that had to be read earlier.

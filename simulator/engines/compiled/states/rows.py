@@ -5,15 +5,15 @@ from itertools import groupby
 
 import numpy as np
 
-from simulator.engines.compiled.kernels import row_kernels
-from simulator.engines.compiled.kernels.lanes import WIDTH
-from simulator.engines.compiled.kernels.row_kernels import Code, Work
 from simulator.engines.compiled.layout import programs
 from simulator.engines.compiled.layout.buffers import floats
 from simulator.engines.compiled.layout.packing_cache import Dimensions, PackingCache, dimension_of
 from simulator.engines.compiled.layout.pins import Layout, at_levels, pinned_levels
 from simulator.engines.compiled.layout.programs import Program
 from simulator.engines.compiled.states.rays import INDEX, NO_INDICES, OutcomeTable, Rays
+from simulator.engines.kernels import row_kernels
+from simulator.engines.kernels.lanes import WIDTH
+from simulator.engines.kernels.row_kernels import Code, Work
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.selection import interval_ends

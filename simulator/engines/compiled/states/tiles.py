@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.engines.compiled.kernels import state_kernels
-from simulator.engines.compiled.kernels.lanes import WIDTH
-from simulator.engines.compiled.kernels.state_kernels import AMPLITUDE
 from simulator.engines.compiled.layout import packing
 from simulator.engines.compiled.layout.buffers import floats
 from simulator.engines.compiled.layout.packing import from_pool, new_pool, padded
 from simulator.engines.compiled.layout.packing_cache import PackingCache, dimension_of
 from simulator.engines.compiled.states.rays import NO_INDICES, OutcomeTable, Rays
+from simulator.engines.kernels import state_kernels
+from simulator.engines.kernels.lanes import WIDTH
+from simulator.engines.kernels.state_kernels import AMPLITUDE
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.systems import Particles

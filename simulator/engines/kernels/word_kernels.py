@@ -7,8 +7,8 @@ every trial lay so far from the boundaries that the bits which it left out canno
 import numpy as np
 from numba import int64, uint8, uint32, uint64
 
-from simulator.engines.compiled.kernels.jit import INDICES, OFFSETS, helper, kernel
-from simulator.engines.compiled.kernels.lanes import (
+from simulator.engines.kernels.jit import INDICES, OFFSETS, helper, kernel
+from simulator.engines.kernels.lanes import (
     WIDTH,
     Vector,
     any_lane,
@@ -18,7 +18,7 @@ from simulator.engines.compiled.kernels.lanes import (
     store,
     where,
 )
-from simulator.engines.compiled.kernels.philox import BATCH, add_leading_words
+from simulator.engines.kernels.philox import BATCH, add_leading_words
 
 Array = np.ndarray
 WORD = 2**32

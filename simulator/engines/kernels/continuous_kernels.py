@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.engines.compiled.kernels.jit import helper, kernel
-from simulator.engines.compiled.kernels.lanes import WIDTH, load, splat, store, total
-from simulator.engines.compiled.kernels.philox import philox
+from simulator.engines.kernels.jit import helper, kernel
+from simulator.engines.kernels.lanes import WIDTH, load, splat, store, total
+from simulator.engines.kernels.philox import philox
 from simulator.quantum.oscillator import NOTICEABLE_EDGE
 from simulator.quantum.phase import BELOW_ONE, NUDGE
 from simulator.quantum.pointer import CELLS_IN_SIGMA, LEAST_XI, REACH

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.engines.compiled.kernels.jit import helper, kernel
-from simulator.engines.compiled.kernels.lanes import (
+from simulator.engines.kernels.jit import helper, kernel
+from simulator.engines.kernels.lanes import (
     WIDTH,
     Vector,
     gather,

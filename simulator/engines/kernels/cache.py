@@ -16,7 +16,7 @@ from typing import Any
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from simulator.engines.compiled.kernels.sources import source_digest
+from simulator.engines.kernels.sources import source_digest
 
 
 class _Files:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numba
 
-from simulator.engines.compiled.kernels.cache import CheckedCache
+from simulator.engines.kernels.cache import CheckedCache
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 FLOATS, INDICES, OFFSETS, FLAGS = numba.float64[::1], numba.uint32[::1], numba.int64[::1], numba.boolean[::1]

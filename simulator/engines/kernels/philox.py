@@ -13,8 +13,8 @@ from numba.extending import intrinsic
 from numba.types import Type
 
 from simulator.clocks.clock import LOW_WORD, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
-from simulator.engines.compiled.kernels.jit import helper
-from simulator.engines.compiled.kernels.lanes import Emit, Intrinsic, Values, broadcast, shuffled
+from simulator.engines.kernels.jit import helper
+from simulator.engines.kernels.lanes import Emit, Intrinsic, Values, broadcast, shuffled
 
 # Each round waits for the one before, so it takes this many readings at once to keep the multipliers busy.
 BATCH = 32

@@ -18,7 +18,7 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic, models, overload, register_model
 from numba.types import Type
 
-from simulator.engines.compiled.kernels.jit import helper
+from simulator.engines.kernels.jit import helper
 
 WIDTH = 8
 Values = Sequence[Value]

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numba import boolean, float64, int64, uint8, uint32, uint64
 
-from simulator.engines.compiled.kernels.jit import FLAGS, FLOATS, INDICES, OFFSETS, TABLE, helper, kernel
-from simulator.engines.compiled.kernels.philox import BATCH, philox, store_readings
+from simulator.engines.kernels.jit import FLAGS, FLOATS, INDICES, OFFSETS, TABLE, helper, kernel
+from simulator.engines.kernels.philox import BATCH, philox, store_readings
 
 Array = np.ndarray
 # Whether the clock is the sine, the seed, the dial, the rate of dark clicks, and the length of their bins.

@@ -6,9 +6,9 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-PACKAGE = Path(__file__).parents[3]
+PACKAGE = Path(__file__).parents[2]
 # Kernels take their constants from the last two.
-FOLDERS = ("engines/compiled/kernels", "quantum", "clocks")
+FOLDERS = ("engines/kernels", "quantum", "clocks")
 
 
 @cache

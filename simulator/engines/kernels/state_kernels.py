@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64
 
-from simulator.engines.compiled.kernels.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, POOL, TABLE, helper, kernel
-from simulator.engines.compiled.kernels.lanes import (
+from simulator.engines.kernels.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, POOL, TABLE, helper, kernel
+from simulator.engines.kernels.lanes import (
     WIDTH,
     Vector,
     any_lane,
