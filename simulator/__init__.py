@@ -18,13 +18,14 @@ if TYPE_CHECKING:
     from simulator.experiment.kinds.monitor import Monitor
     from simulator.experiment.kinds.source import Source
     from simulator.experiment.kinds.watch import Watch
+    from simulator.scenario.fit import fit
     from simulator.scenario.front import Result, Scenario, load, open_result
     from simulator.scenario.studies import audit, compare, explain, sweep
 
 __all__ = [
     "Channel", "Clock", "Detector", "Gate", "Monitor", "Philox", "Result", "Scenario", "ScenarioError",
-    "ScenarioWarning", "Sine", "Source", "Visit", "Watch", "WeightedClock", "audit", "compare", "explain", "load",
-    "open_result", "sweep",
+    "ScenarioWarning", "Sine", "Source", "Visit", "Watch", "WeightedClock", "audit", "compare", "explain", "fit",
+    "load", "open_result", "sweep",
 ]  # fmt: skip
 
 # Each name is imported when it is first used, so that `simulate --help` need not load NumPy.
@@ -37,6 +38,7 @@ _HOMES = {
     },
     **dict.fromkeys(("Result", "Scenario", "load", "open_result"), "scenario.front"),
     **dict.fromkeys(("audit", "compare", "explain", "sweep"), "scenario.studies"),
+    "fit": "scenario.fit",
     "Visit": "experiment.devices",
 }
 

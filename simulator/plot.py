@@ -3,13 +3,14 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simulator.scenario.fit import Fit, fitted_of
 from simulator.scenario.front import Result, Scenario, model_of, run_of
 from simulator.scenario.studies import Sweep, grid_of
-from simulator.views import click_figures, curves, figures
+from simulator.views import click_figures, curves, figures, fit_figures
 
 __all__ = [
-    "bloch", "clicks", "convergence", "count_rate", "distribution", "g2", "histogram", "raster", "series", "statistics",
-    "sweep", "timeline", "topology", "trajectories", "waiting_times",
+    "bloch", "clicks", "convergence", "count_rate", "distribution", "fit", "g2", "hidden_phases", "histogram",
+    "profile", "raster", "series", "statistics", "sweep", "timeline", "topology", "trajectories", "waiting_times",
 ]  # fmt: skip
 
 
@@ -86,3 +87,18 @@ def raster(result: Result, ax: Axes | None = None) -> Figure:
 def sweep(sweep: Sweep, statistic: str | None = None, ax: Axes | None = None) -> Figure:
     """Points with error bars on the exact curve, against the parameter with the most values."""
     return figures.sweep(grid_of(sweep), statistic, ax)
+
+
+def fit(fit: Fit, column: str | None = None, ax: Axes | None = None) -> Figure:
+    """The data over the fitted scenario's prediction, with the residuals below."""
+    return fit_figures.data(fitted_of(fit), column, ax)
+
+
+def profile(fit: Fit, parameter: str | None = None, ax: Axes | None = None) -> Figure:
+    """The log-likelihood against one free parameter, at its greatest over the others."""
+    return fit_figures.profile(fitted_of(fit), parameter, ax)
+
+
+def hidden_phases(fit: Fit, device: str | None = None, ax: Axes | None = None) -> Figure:
+    """How the hidden phases of a device's real results are spread. If the scenario is right, evenly."""
+    return fit_figures.hidden_phases(fitted_of(fit), device, ax)

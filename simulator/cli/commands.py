@@ -23,6 +23,12 @@ Wait = Annotated[
 ExactBudget = Annotated[
     str | None, typer.Option("--exact-budget", metavar="X", help="Let exact values take X times the usual work.")
 ]
+Only = Annotated[str | None, typer.Option("--only", metavar="CONDITION", help="Trials were saved only if this held.")]
+Column = Annotated[list[str] | None, typer.Option("--column", metavar="THEIRS=OURS", help="Rename a column.")]
+Value = Annotated[list[str] | None, typer.Option("--value", metavar="THEIRS=OURS", help="Replace a value of results.")]
+DropOutside = Annotated[bool, typer.Option("--drop-outside", help="Leave out the clicks that lie in no visit.")]
+Report = Annotated[str | None, typer.Option("--report", metavar="FILE.html", help="Write a self-contained page.")]
+_FREE = "Fit a parameter: climb from the file's value, or search a whole range."
 _OVER = "Vary a parameter over a range, or over a list such as NAME=1,2,5. Several make a grid."
 
 
@@ -42,7 +48,7 @@ def run(
     clicks: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write a row for each click: .csv or .parquet.")
     ] = None,
-    report: Annotated[str | None, typer.Option(metavar="FILE.html", help="Write a self-contained page.")] = None,
+    report: Report = None,
     force: Force = False,
     resume: Annotated[bool, typer.Option("--resume", help="Complete or extend a run stored as Parquet.")] = False,
     engine: Engine = None,
@@ -76,6 +82,11 @@ def explain(
     file: File,
     trial: Annotated[str | None, typer.Option(metavar="N", help="The trial to replay, counted from 0.")] = None,
     versus: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Compare with another value.")] = None,
+    data: Annotated[list[str] | None, typer.Option(metavar="FILE", help="Take the trial from these data.")] = None,
+    only: Only = None,
+    column: Column = None,
+    value: Value = None,
+    drop_outside: DropOutside = False,
     trials: Trials = None,
     first: First = None,
     seed: Seed = None,
@@ -111,6 +122,32 @@ def sweep(
     """Run a scenario for each of many parameter values."""
     given = dict(locals())
     from simulator.cli.sweep import perform
+
+    perform(**given)
+
+
+def fit(
+    file: File,
+    data: Annotated[list[str], typer.Argument(metavar="DATA...", help="Records, counts, a scan, an array or clicks.")],
+    free: Annotated[list[str] | None, typer.Option(metavar="NAME[=LOW:HIGH]", help=_FREE)] = None,
+    only: Only = None,
+    column: Column = None,
+    value: Value = None,
+    trials: Annotated[str | None, typer.Option(metavar="N", help="How many trials a table of clicks covers.")] = None,
+    drop_outside: DropOutside = False,
+    settings: Settings = None,
+    out: Annotated[str | None, typer.Option(metavar="FITTED.yaml", help="Save the fitted scenario.")] = None,
+    report: Report = None,
+    force: Force = False,
+    workers: Annotated[str | None, typer.Option(metavar="N", help="Share the rows among threads.")] = None,
+    scheduler: Scheduler = None,
+    wait: Wait = None,
+    budget: ExactBudget = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a scenario's parameters to data, and test whether the data could have come from it."""
+    given = dict(locals())
+    from simulator.cli.fit import perform
 
     perform(**given)
 
@@ -154,4 +191,4 @@ def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="
     perform(**given)
 
 
-COMMANDS = {command.__name__: command for command in (run, check, explain, sweep, audit, live, examples)}
+COMMANDS = {command.__name__: command for command in (run, check, explain, sweep, fit, audit, live, examples)}

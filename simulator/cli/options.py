@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simulator.errors import ScenarioError, quote
+from simulator.formats.loading import is_circuit
 from simulator.runs.model import Model, load_model
 from simulator.runs.requests import Progress, Request
 
@@ -36,6 +37,11 @@ class Options:
         model = load_model(self.file, (defaults or {}) | assignments("--set", self.settings))
         return model if self.budget is None else model.with_budget(self.budget)
 
+    def model_within(self, ranges: Mapping[str, str | None]) -> Model:
+        """A circuit cannot be read without a value for each input, so one that has a range starts in its middle."""
+        ends = {name: text.split(":") for name, text in ranges.items() if text and is_circuit(self.file)}
+        return self.model({name: f"(({own[0]}) + ({own[-1]})) / 2" for name, own in ends.items()})
+
     def request(self, progress: Progress | None = None) -> Request:
         return Request(
             self.trials, self.seed, self.first, self.engine, self.workers, self.scheduler, self.wait, progress
@@ -52,6 +58,12 @@ def assignments(flag: str, given: Sequence[str] | None) -> dict[str, str]:
             raise ScenarioError(f"{flag} gives {quote(name)} twice.")
         values[name] = value
     return values
+
+
+def ranges_of(flag: str, given: Sequence[str] | None) -> dict[str, str | None]:
+    """From NAME=LOW:HIGH, or from NAME alone."""
+    found = assignments(flag, [item if "=" in item else f"{item}=?" for item in given or ()])
+    return {name: None if text == "?" else text for name, text in found.items()}
 
 
 def print_json(data: object) -> None:

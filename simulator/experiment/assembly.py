@@ -42,7 +42,7 @@ def assemble(
             count = routes[seats[host][0]].visits[host]
             if isinstance(device, Source):
                 made.dimensions.update(zip(particles, source_dimensions(device, particles, scope), strict=True))
-            each = _by_visit(partial(DeviceReader, device, particles, made.dimensions, scope, count, readable), count)
+            each = by_visit(partial(DeviceReader, device, particles, made.dimensions, scope, count, readable), count)
         made.apparatus[name] = each[0]
         made.visits[name] = [Step(each[n], n, f"{name}[{n}]" if count > 1 else name) for n in range(count)]
         if host != name:
@@ -54,7 +54,7 @@ def assemble(
     return made
 
 
-def _by_visit(reader_at: Callable[[int], DeviceReader], count: int) -> list[Apparatus]:
+def by_visit(reader_at: Callable[[int], DeviceReader], count: int) -> list[Apparatus]:
     """Visits with the same operators share one apparatus, and so the tables that engines make for it."""
     reader = reader_at(0)
     build = kind_of(reader.device).build

@@ -124,6 +124,11 @@ class Plan:
         """The steps of a trial, and the visits of its watches."""
         return sum(map(len, self.visits.values()))
 
+    def coded(self, detector: str) -> CodedRegister:
+        register = self.registers[detector]
+        assert isinstance(register, CodedRegister)
+        return register
+
     def step_of(self, read: Read) -> Step:
         return self.visits[read.device][read.visit]
 

@@ -24,7 +24,7 @@ from simulator.language.arithmetic import tree_of
 from simulator.language.binding import Binder
 from simulator.language.constant.scope import Scope
 from simulator.language.distributions import bind_distributions, bit_strings
-from simulator.language.formulas import Formula, Read
+from simulator.language.formulas import Formula, Read, reads
 from simulator.language.registers import CodedRegister, RealRegister, Register
 from simulator.language.statistics import bind_statistics
 
@@ -46,11 +46,22 @@ def make_plan_again(description: Description) -> Plan:
         return make_plan(description)
 
 
-def with_questions(plan: Plan, statistics: Named, distributions: Named) -> Plan:
-    """The same experiment with other statistics and distributions, which are in no file."""
+def _records_binder(plan: Plan) -> Binder:
     kinds = {name: it.device.kind for name, it in plan.apparatus.items()}
     with unwarned():
-        shown = _binder(plan.scope.afresh(), plan.outputs, kinds, *_shown(plan.description, plan.routes))
+        return _binder(plan.scope.afresh(), plan.outputs, kinds, *_shown(plan.description, plan.routes))
+
+
+def condition_on_records(plan: Plan, given: object) -> Formula:
+    condition = _records_binder(plan).condition(tree_of(given))
+    if watches := [read.device for read in reads(condition) if read.device in plan.watches]:
+        raise ScenarioError(f"{quote(watches[0])} is a watch, which no laboratory can have selected by.")
+    return condition
+
+
+def with_questions(plan: Plan, statistics: Named, distributions: Named) -> Plan:
+    """The same experiment with other statistics and distributions, which are in no file."""
+    shown = _records_binder(plan)
     description = replace(plan.description, statistics=statistics, distributions=distributions)
     bound = bind_statistics(statistics, shown), bind_distributions(distributions, shown)
     return replace(plan, description=description, statistics=bound[0], distributions=bound[1])

@@ -1,6 +1,7 @@
 """From a file's bytes to its text, however it was saved."""
 
 import codecs
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -18,16 +19,16 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, longest: int = limits.FILE_BYTES) -> str:
     try:
         with path.open("rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)
+            content = file.read(min(longest, max(limits.FILE_BYTES, os.fstat(file.fileno()).st_size)) + 1)
     except FileNotFoundError:
         raise ScenarioError(f"there is no such file.{_nearest(path)}", (), str(path)) from None
     except (OSError, ValueError) as error:
         raise ScenarioError(f"cannot read this: {getattr(error, 'strerror', error)}.", (), str(path)) from None
-    if len(content) > limits.FILE_BYTES:
-        raise ScenarioError("the file is over the limit of 16 MB.", (), str(path))
+    if len(content) > longest:
+        raise ScenarioError(f"the file is over the limit of {longest // 10**6:,} MB.", (), str(path))
     with located(Everywhere(str(path))):
         text = _decoded(content)
     # Control-Z ends files from DOS.

@@ -144,3 +144,8 @@ def root_of_effect(effect: np.ndarray, precision: float = 0.0) -> np.ndarray:
         "An effect gives probabilities, from 0 to 1.",
     )
     return (kets * np.sqrt(np.where(values > -values[0], values, 0.0))) @ adjoint(kets)
+
+
+def is_repair(warning: str) -> bool:
+    """Whether a warning says that something slightly unphysical was replaced."""
+    return warning.endswith(("is used instead.", "It is taken as 0.", "It is scaled to add up to 1."))

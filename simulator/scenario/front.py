@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import networkx as nx
@@ -13,6 +14,7 @@ from simulator.clocks.clock import Clock
 from simulator.errors import PathLike, ScenarioError, listing, quote, require_extra, unwarned, warn
 from simulator.experiment.description import Description, Named, kept, named
 from simulator.experiment.devices import Device
+from simulator.experiment.plan import Plan
 from simulator.experiment.planning import make_plan
 from simulator.experiment.topology import topology
 from simulator.formats.plain import document_of, yaml_text
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 T = TypeVar("T")
+YAML_SUFFIXES = (".yaml", ".yml")
 
 
 class _Key(Generic[T]):
@@ -163,17 +166,12 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `load` turns into the same scenario."""
-        if own := self._model.plan.description.own_classes:
-            raise ScenarioError(f"a file cannot hold your own classes, and this scenario has {listing(own.values())}.")
-        return document_of(self._model.plan)
+        return _document(self._model.plan)
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Writes the scenario as YAML. An existing file is replaced only with `force`."""
-        content = yaml_text(self.to_dict()).encode()
-        if len(content) > limits.FILE_BYTES:
-            raise ScenarioError("as a file, this scenario would be over the limit of 16 MB, and could not be read.")
-        with claimed(path, (".yaml", ".yml"), force) as target, whole_file(target) as file:
-            file.write(content)
+        with claimed(path, YAML_SUFFIXES, force) as target:
+            write_scenario(self._model.plan, target)
 
     def __repr__(self) -> str:
         plan = self._model.plan
@@ -313,6 +311,20 @@ def load(source: PathLike | Mapping[str, Any], parameters: Named | None = None) 
 def open_result(path: PathLike) -> Result:
     """The result that a run stored as Parquet, with its scenario and seed."""
     return Result(open_run(path))
+
+
+def _document(plan: Plan) -> dict[str, Any]:
+    if own := plan.description.own_classes:
+        raise ScenarioError(f"a file cannot hold your own classes, and this scenario has {listing(own.values())}.")
+    return document_of(plan)
+
+
+def write_scenario(plan: Plan, target: Path) -> None:
+    content = yaml_text(_document(plan)).encode()
+    if len(content) > limits.FILE_BYTES:
+        raise ScenarioError("as a file, this scenario would be over the limit of 16 MB, and could not be read.")
+    with whole_file(target) as file:
+        file.write(content)
 
 
 def scenario_of(model: Model) -> Scenario:

@@ -13,6 +13,7 @@ from simulator.errors import ScenarioError, at, located, quote, shorten, unwarne
 from simulator.experiment.readings import warn_of_reuse
 from simulator.language.constant.library import LARGEST_PLAIN_ANGLE
 from simulator.language.constant.scope import Scope
+from simulator.language.constant.units import as_text
 from simulator.language.constant.values import Value
 from simulator.language.trees.nodes import Items
 from simulator.language.trees.parser import parse
@@ -141,17 +142,6 @@ def exact_curve(
                 text = as_text(Value(x, declared.time, declared.angular))
                 curve[x] = model.with_parameters({along: text}).predictions.last(statistic)
     return sorted(curve), [curve[x] for x in sorted(curve)]
-
-
-def as_text(value: Value) -> str:
-    """An expression that gives this very number, with its unit."""
-    number = value.real()
-    if value.time:
-        return f"{number!r} {value.unit}" if abs(value.time) == 1 else f"{number!r} * (1 s)**{value.time!r}"
-    if not value.angular:
-        return repr(number)
-    degrees = round(math.degrees(number), 9)
-    return f"{degrees:.12g} deg" if math.radians(degrees) == number else f"{number!r} rad"
 
 
 def _variant(model: Model, setting: dict[str, str]) -> Model:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from simulator.clocks.ticks import time_unit
 from simulator.experiment.plan import Plan
 from simulator.experiment.topology import topology as graph_of
+from simulator.language.constant.units import scaled_unit
 from simulator.runs.run import Run
 from simulator.studies.convergence import checkpoints, early_records
 from simulator.studies.sweep import Grid, GridPoint, exact_curve
@@ -28,7 +29,7 @@ from simulator.views.diagram import (
     SKY,
     Diagram,
 )
-from simulator.views.wording import result_text, scaled_unit
+from simulator.views.wording import result_text
 
 KIND_MARKERS = {"source": "o", "gate": "s", "channel": "D", "detector": ">", "monitor": "h"}
 MOST_STEPS, RASTER_TRIALS, RASTER_STEPS = 200, 100, 400

@@ -67,7 +67,7 @@ def drawing(width: float, height: float) -> Iterator["Figure"]:
         yield Figure((width, height), layout="constrained")
 
 
-def _image(draw: Callable[..., object], subject: object, *arguments: str, size: tuple[float, float]) -> str:
+def image(draw: Callable[..., object], subject: object, *arguments: str, size: tuple[float, float]) -> str:
     from matplotlib import rc_context
 
     svg = io.BytesIO()
@@ -84,15 +84,15 @@ def _topology(plan: Plan) -> str:
 
     diagram = Diagram(topology(plan))
     size = max(5.6, 1.3 * diagram.width), min(12, 1.9 + 0.75 * diagram.height)
-    return _image(figures.topology, plan, size=size)
+    return image(figures.topology, plan, size=size)
 
 
-def _paragraphs(paragraphs: Iterable[str]) -> str:
-    return "".join(f"<p>{text(paragraph)}</p>" for paragraph in paragraphs if paragraph)
+def paragraphs(texts: Iterable[str]) -> str:
+    return "".join(f"<p>{text(paragraph)}</p>" for paragraph in texts if paragraph)
 
 
 def scenario_fragment(plan: Plan) -> str:
-    return f"<div><b>{text(plan.name)}</b>{_paragraphs([plan.description.description])}<br>{_topology(plan)}</div>"
+    return f"<div><b>{text(plan.name)}</b>{paragraphs([plan.description.description])}<br>{_topology(plan)}</div>"
 
 
 def result_fragment(run: Run) -> str:
@@ -101,7 +101,7 @@ def result_fragment(run: Run) -> str:
     tables += table(*wording.mean_table(run))
     tables += table(wording.COUNT_HEADINGS, wording.count_cells(run))
     tables += table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 8))
-    notes = _paragraphs(wording.notes(run))
+    notes = paragraphs(wording.notes(run))
     return f"<div><b>{text(run.plan.name)}</b>: {wording.run_line(run)}{tables}{notes}</div>"
 
 
@@ -110,59 +110,64 @@ def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
 
     plan, names, columns = run.plan, list(run.estimates), list(run.outcomes)
     if names:
-        distances = _image(figures.statistics, run, size=(5.8, 1.3 + 0.32 * min(len(names), figures.MOST_BARS)))
+        distances = image(figures.statistics, run, size=(5.8, 1.3 + 0.32 * min(len(names), figures.MOST_BARS)))
         yield "Statistics", [table(*wording.statistic_table(run)), distances]
     if series := [name for name, it in run.estimates.items() if it.is_series]:
-        yield "Along the chain", [_image(curves.series, run, name, size=(5.8, 3)) for name in series[: 2 * MOST_PANELS]]
+        yield "Along the chain", [image(curves.series, run, name, size=(5.8, 3)) for name in series[: 2 * MOST_PANELS]]
     for monitor in [] if plan.description.lacking else plan.counting_monitors[:3]:
         drawings = click_figures.clicks, click_figures.count_rate, click_figures.waiting_times, click_figures.g2
-        yield f"The clicks of {text(monitor)}", [_image(draw, run, monitor, size=(5.8, 3)) for draw in drawings]
+        yield f"The clicks of {text(monitor)}", [image(draw, run, monitor, size=(5.8, 3)) for draw in drawings]
     if watches := [name for name in plan.watches if len(plan.visits[name]) > 1][:MOST_PANELS]:
         qubits = [] if plan.description.lacking else watched_qubits(plan)[:2]
-        spheres = [_image(curves.bloch, run, *qubit, size=(4.4, 4.2)) for qubit in qubits]
+        spheres = [image(curves.bloch, run, *qubit, size=(4.4, 4.2)) for qubit in qubits]
         yield (
             "The state along single trials",
-            [*(_image(curves.trajectories, run, it, size=(5.8, 3.2)) for it in watches), *spheres],
+            [*(image(curves.trajectories, run, it, size=(5.8, 3.2)) for it in watches), *spheres],
         )
     if means := table(*wording.mean_table(run)):
         yield "Means", [means]
     if real := [it for it, read in plan.columns.items() if read.device not in (*plan.coded_outputs, *plan.watches)]:
         drawn = [column for column in abridged(real, MOST_PANELS - 1) if isinstance(column, str)]
-        yield "Real results", [_image(figures.histogram, run, column, size=(3.75, 2.6)) for column in drawn]
+        yield "Real results", [image(figures.histogram, run, column, size=(3.75, 2.6)) for column in drawn]
     if shown := list(run.distributions)[: 2 * MOST_PANELS]:
-        yield "Distributions", [_image(curves.distribution, run, name, size=(5.8, 3)) for name in shown]
+        yield "Distributions", [image(curves.distribution, run, name, size=(5.8, 3)) for name in shown]
     if strings := table(wording.COUNT_HEADINGS, wording.count_cells(run)):
         yield "The most frequent bits", [strings]
     devices = min(len(plan.apparatus), figures.MOST_DEVICES)
-    yield "The experiment", [_topology(plan), _image(figures.timeline, plan, size=(5.8, 1.4 + 0.27 * devices))]
+    yield "The experiment", [_topology(plan), image(figures.timeline, plan, size=(5.8, 1.4 + 0.27 * devices))]
     if single := [name for name in names if name not in series][-MOST_PANELS:]:
-        yield "Convergence", [_image(figures.convergence, run, name, size=(5.8, 3)) for name in single]
+        yield "Convergence", [image(figures.convergence, run, name, size=(5.8, 3)) for name in single]
     if columns:
         drawn = [column for column in abridged(columns, MOST_PANELS - 1) if isinstance(column, str)]
         counts = table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 12))
-        histograms = [_image(figures.histogram, run, column, size=(3.75, 2.6)) for column in drawn]
+        histograms = [image(figures.histogram, run, column, size=(3.75, 2.6)) for column in drawn]
         yield "Outcomes", [*histograms, f'<details style="width:100%"><summary>Counts</summary>{counts}</details>']
     if sum(register.visits for register in run.plan.coded_outputs.values()) >= LONG_CHAIN:
-        yield "The first trials, step by step", [_image(figures.raster, run, size=(11.5, 4.2))]
+        yield "The first trials, step by step", [image(figures.raster, run, size=(11.5, 4.2))]
 
 
 def write_report(run: Run, target: Path) -> None:
     plan = run.plan
-    sections = "".join(f"<h2>{title}</h2><section>{''.join(parts)}</section>" for title, parts in _sections(run))
     if own := plan.description.own_classes:
-        recipe = _paragraphs(
+        recipe = paragraphs(
             [f"This run used classes from a script ({listing(own.values())}), which the file below lacks."]
         )
     else:
         command = wording.command("scenario.yaml", run)
         recipe = f"<p>Save the text below as scenario.yaml, and run:</p><pre>{text(command)}</pre>"
-    opening = _paragraphs([wording.run_line(run), plan.description.description, *wording.notes(run)])
+    opening = paragraphs([wording.run_line(run), plan.description.description, *wording.notes(run)])
+    write_page(target, plan, opening, _sections(run), f"<h2>To reproduce this</h2>{recipe}")
+
+
+def write_page(target: Path, plan: Plan, opening: str, parts: Iterable[tuple[str, list[str]]], closing: str) -> None:
+    """A page with titled sections, which ends with the scenario's file."""
+    sections = "".join(f"<h2>{title}</h2><section>{''.join(own)}</section>" for title, own in parts)
     page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">
 <title>{escape(printable(plan.name))}</title><style>{_STYLE}</style></head>
 <body><h1>{text(plan.name)}</h1>{opening}
-{sections}<h2>To reproduce this</h2>{recipe}
+{sections}{closing}
 <pre id="scenario">{escape(yaml_text(document_of(plan)))}</pre></body></html>
 """
     with whole_file(target) as file:

@@ -82,3 +82,22 @@ def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+@contextmanager
+def search_status(quantity: str) -> Iterator[Callable[[int, float], None] | None]:
+    """A line on standard error with the progress of a search, only in a terminal and once it has lasted a while."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    status, start = Console(stderr=True).status(""), time.monotonic()
+
+    def show(evaluations: int, best: float) -> None:
+        if time.monotonic() - start > QUIET_SECONDS:
+            status.update(Text(printable(f"{evaluations:,} points tried, best {quantity} {best:.8g}")))
+            status.start()
+
+    try:
+        yield show
+    finally:
+        status.stop()

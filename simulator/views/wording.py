@@ -9,7 +9,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from simulator.errors import shorten
-from simulator.language.constant.values import Value
 from simulator.results.frequencies import Rows
 from simulator.results.outcomes import OutcomeRows
 from simulator.runs.estimates import Entry
@@ -54,23 +53,6 @@ def result_text(value: float | list[float] | None) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def parameter_text(value: Value) -> str:
-    """A real parameter as one would type it."""
-    if value.angular and not value.time:
-        return f"{math.degrees(value.real()):.10g} deg"
-    unit, size = scaled_unit(value.unit, value.real())
-    return f"{value.real() / size:.10g} {unit}".strip()
-
-
-def scaled_unit(unit: str, size: float) -> tuple[str, float]:
-    """The unit in which numbers of this size read best, and how large it is in SI."""
-    if unit == "rad":
-        return "deg", math.radians(1)
-    prefixes = {"s": {"": 1, "m": 1e-3, "µ": 1e-6, "n": 1e-9, "p": 1e-12}, "Hz": {"G": 1e9, "M": 1e6, "k": 1e3, "": 1}}
-    fitting = [(prefix + unit, scale) for prefix, scale in prefixes.get(unit, {}).items() if abs(size) >= scale]
-    return fitting[0] if fitting else (unit, 1)
 
 
 def estimate_cells(estimate: Entry, finest: float | None = None) -> list[str]:

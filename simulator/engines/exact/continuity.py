@@ -71,14 +71,18 @@ class ContinuousUse:
 
     def admit(self, formula: Formula, power: float) -> None:
         """For a formula whose mean is wanted up to this power, or whose very values are, if that is infinite."""
+        self.admit_counts(formula, power)
         for key, degree in self.degrees(formula).items():
-            if isinstance(key, Step):
-                self.counts[key].degree = max(self.counts[key].degree, degree * power)
-            elif isinstance(key, Timed) and degree * power > 1:
+            if isinstance(key, Timed) and degree * power > 1:
                 raise OutOfReach(f"of the time of {quote(key.step.label)}, only the mean is known")
             elif isinstance(key, Read) and degree * power > HIGHEST_DEGREE:
                 label = quote(self._plan.step_of(key).label)
                 raise OutOfReach(f"this is no polynomial in the pointer {label}, nor a comparison of it with a number")
+
+    def admit_counts(self, formula: Formula, power: float = math.inf) -> None:
+        for key, degree in self.degrees(formula).items():
+            if isinstance(key, Step):
+                self.counts[key].degree = max(self.counts[key].degree, degree * power)
 
     def _after(self, part: Apply) -> Degrees:
         operation, each = part.operation, [self.degrees(operand) for operand in part.operands]

@@ -5,13 +5,20 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from simulator.engines.exact.ensemble import Ensemble
 from simulator.language.formulas import Apply, Formula, Read, parts
 from simulator.language.operations import ASSOCIATIVE, Numbers, operate
+
+
+class Histories(Protocol):
+    """Histories side by side, with a classical memory that has an entry for each."""
+
+    memory: dict[Hashable, np.ndarray]
+
+    def remember(self, key: Hashable, values: np.ndarray | float) -> None: ...
 
 
 class Cell(NamedTuple):
@@ -72,7 +79,7 @@ class Memory:
                 self.keep(operand, cell.position)
         return self._cells[operation, operands]
 
-    def compute(self, at: int, ensemble: Ensemble) -> None:
+    def compute(self, at: int, ensemble: Histories) -> None:
         if at not in self._operations:
             return
         with np.errstate(all="ignore"):
@@ -90,5 +97,5 @@ def position(operand: Operand) -> int:
     return operand.position if isinstance(operand, Cell) else 0
 
 
-def recall(ensemble: Ensemble, operand: Operand) -> Numbers:
+def recall(ensemble: Histories, operand: Operand) -> Numbers:
     return ensemble.memory[operand] if isinstance(operand, Cell) else operand

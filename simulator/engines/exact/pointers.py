@@ -18,18 +18,24 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 def on_a_grid(pointer: Pointer, cuts: Collection[float], budget: Budget) -> Meter:
-    pairs = zip(pointer.instruments, pointer.eigenvalues, strict=True)
-    instruments = [_instrument(sharp, values, pointer.sigma, cuts, budget) for sharp, values in pairs]
+    each = zip(pointer.instruments, pointer.eigenvalues, grid_of(pointer, cuts), strict=True)
+    instruments = [_instrument(sharp, values, pointer.sigma, grid, budget) for sharp, values, grid in each]
     common = pointer.device, pointer.particles, pointer.duration, instruments
     return Meter(*common, has_settings=pointer.has_settings, electronics=pointer.electronics)
 
 
-def _instrument(
-    sharp: Instrument, values: np.ndarray, sigma: float, cuts: Collection[float], budget: Budget
-) -> Instrument:
-    groups = np.split(values, np.flatnonzero(np.diff(values) > 2 * (REACH + 1) * sigma) + 1)
-    spans = [(group[0] - REACH * sigma, group[-1] + REACH * sigma) for group in groups]
-    x, weights = np.hstack([_panels(*span, sigma, cuts) if cuts else _even(*span, sigma) for span in spans])
+def grid_of(pointer: Pointer, cuts: Collection[float]) -> list[np.ndarray]:
+    """For each setting, the readings and the weights of a rule that integrates over all readings."""
+    sigma, grids = pointer.sigma, []
+    for values in pointer.eigenvalues:
+        groups = np.split(values, np.flatnonzero(np.diff(values) > 2 * (REACH + 1) * sigma) + 1)
+        spans = [(group[0] - REACH * sigma, group[-1] + REACH * sigma) for group in groups]
+        grids.append(np.hstack([_panels(*span, sigma, cuts) if cuts else _even(*span, sigma) for span in spans]))
+    return grids
+
+
+def _instrument(sharp: Instrument, values: np.ndarray, sigma: float, grid: np.ndarray, budget: Budget) -> Instrument:
+    x, weights = grid
     budget.spend(len(x), sharp.dimension**2, len(values))
     amplitudes = pointer_amplitudes(values, sigma, x) * np.sqrt(weights)[:, None]
     amplitudes /= np.linalg.norm(amplitudes, axis=0)

@@ -6,7 +6,7 @@ from functools import partial
 from simulator.engines.events.engine import Events
 from simulator.engines.events.trial import Event
 from simulator.engines.protocol import TrialRange
-from simulator.errors import located, unwarned
+from simulator.errors import held_warnings, located, repeat_warning
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.plan import Plan
 from simulator.results.records import Records
@@ -14,10 +14,11 @@ from simulator.results.records import Records
 MOST_TRIALS, MOST_SECONDS = 64, 0.1
 
 
-def warn_of_truncation(plan: Plan, seed: int, first: int, trials: int) -> None:
-    """Monitors look for themselves, in every trial. Gates do not, so that they stay quick."""
+def warn_of_truncation(plan: Plan, seed: int, first: int, trials: int, with_monitors: bool = False) -> None:
+    """In a run, monitors look for themselves, in every trial. Gates do not, so that they stay quick."""
     cut_gates = (step for step in plan.steps if step.apparatus.cut)
-    if plan.description.own_classes or next(cut_gates, None) is None:
+    has_edges = with_monitors and any(monitor.edge.any() for monitor in plan.monitors.values())
+    if plan.description.own_classes or not (has_edges or next(cut_gates, None)):
         return
     reached: dict[str, Apparatus] = {}
 
@@ -30,8 +31,10 @@ def warn_of_truncation(plan: Plan, seed: int, first: int, trials: int) -> None:
     engine = Events(look)
     count = max(1, min(trials, MOST_TRIALS, int(MOST_SECONDS / engine.seconds(plan, 1))))
     with located(plan.description.locator):
-        with unwarned():
+        with held_warnings() as said:
             asked = TrialRange(plan, seed, first, first, count, count)
             deque(engine.run(asked, partial(Records.blank, plan.registers)), maxlen=0)
+        for sentence in said if with_monitors else ():
+            repeat_warning(sentence)
         for gate in reached.values():
             gate.warn_of_cut()

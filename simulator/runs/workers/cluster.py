@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from simulator.errors import ScenarioError, WorkerError, quote, require_extra, warn
-from simulator.runs.jobs import ChunkResult, Job
+from simulator.runs.jobs import Job
 from simulator.runs.workers.executors import Submit, sending
 
+T = TypeVar("T")
 CONNECTION_SECONDS = 10
 
 
@@ -35,7 +36,7 @@ class Cluster:
             with suppress(Exception):
                 executor.shutdown(wait=False)
 
-    def result(self, future: Future[ChunkResult]) -> ChunkResult:
+    def result(self, future: Future[T]) -> T:
         deserted = None
         while not wait([future], timeout=1).done:
             if self._has_workers():

@@ -9,6 +9,7 @@ from bokeh.models import Slider, Spinner, TextInput, UIElement
 
 from simulator.errors import shorten
 from simulator.experiment.topology import topology
+from simulator.language.constant.units import quantity_text
 from simulator.views import report, wording
 from simulator.views.diagram import Diagram
 from simulator.views.live.charts import Dials, panel, topology_chart
@@ -29,9 +30,7 @@ class ScenarioPage(Page):
         for name, value in self.original.plan.scope.parameters.items():
             if not isinstance(value.content, int | float):
                 continue
-            box = self.boxes[name] = TextInput(
-                title=name, placeholder=wording.parameter_text(value), width=SIDE_WIDTH - 10
-            )
+            box = self.boxes[name] = TextInput(title=name, placeholder=quantity_text(value), width=SIDE_WIDTH - 10)
             box.value = box.placeholder
             widgets.append(on_change(box, partial(self._typed, name)))
             if value.unit == "rad":
@@ -90,7 +89,7 @@ class ScenarioPage(Page):
         for name, box in self.boxes.items():
             value = model.plan.scope.parameters[name]
             if name not in self.settings and isinstance(value.content, int | float):
-                box.value = wording.parameter_text(value)
+                box.value = quantity_text(value)
         self._updating = False
 
     def draw(self) -> None:

@@ -30,6 +30,11 @@ class MasterEquation:
         """From `densities[group, row, rest, column, rest]` to each block of each. `key` names the counters."""
         return self._solved(monitor, counters, densities, key, 0.0)
 
+    def maps(self, monitor: JumpMeter, counters: Counters) -> np.ndarray:
+        """For each block, its map on density matrices that are written as vectors of their rows."""
+        size = len(monitor.edge) ** 2
+        return self._evolved(monitor, counters, np.eye(size), 0.0).reshape(-1, size, size)
+
     def sure_blocks(self, monitor: JumpMeter, counters: Counters, densities: np.ndarray, key: Hashable) -> np.ndarray:
         """The same for blocks that are positive, with 0 for any that cannot be told from 0, as in a dark state."""
         blocks = self.blocks(monitor, counters, densities, key)

@@ -1,0 +1,1 @@
+"""The likelihood engine: the probability that quantum mechanics gives to given records. It uses no clock."""
