@@ -52,6 +52,8 @@ CLOSED_FORMS = {
     "majority-readout": {"wrong": 10 * 0.1**3 - 15 * 0.1**4 + 6 * 0.1**5},
     "feedback-hold": {"held": exp(-0.1)},
     "gradual-collapse": {"height": 1 / 2, "coherence": sin(pi / 3) * (1 - 0.25**2) ** 5},
+    "delft": {"S": 0.85 * 2 * sqrt(2)},
+    "ramsey": {"fringe": 0.94 * exp(-0.1) * cos(0.2 * pi)},
     "feedback": {"bell[0]": 1 / 2, "bell[1]": 1 / 2, "check[0]": 0},
 }
 
@@ -93,3 +95,8 @@ def test_the_paper_model_script(capsys):
 def test_the_adaptive_detector_script(capsys):
     runpy.run_path(str(GALLERY / "adaptive_detector.py"), run_name="__main__")
     assert "11 ± 0 sixteenths" in capsys.readouterr().out
+
+
+def test_the_ramsey_scan_is_what_its_script_prints(capsys, simulate):
+    runpy.run_path(str(GALLERY / "ramsey_scan.py"), run_name="__main__")
+    assert capsys.readouterr().out == simulate("examples", "ramsey.csv").out

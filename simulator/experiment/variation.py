@@ -77,8 +77,7 @@ class Variation:
             for name, used in self._used.items() if settings else ():
                 kept, key = self._kept[name], tuple(settings[it] for it in used)
                 if key not in kept:
-                    with held_warnings():
-                        scope = scope or Scope({**self.plan.description.parameters, **settings})
+                    scope = scope or self._scope(settings)
                     kept[key] = self._built(name, scope)
                     _check_values(self.plan.apparatus[name], kept[key][0])
                 found[name] = kept[key] = kept.pop(key)
@@ -86,24 +85,24 @@ class Variation:
                     del kept[next(iter(kept))]
         return found
 
+    def _scope(self, settings: Settings) -> Scope:
+        with held_warnings():
+            return Scope({**self.plan.description.parameters, **settings})
+
     def _built(self, name: str, scope: Scope) -> list[Apparatus]:
         plan, old = self.plan, self.plan.apparatus[name]
         count = len(plan.visits[name])
         with at(*old.key), held_warnings() as said:
             each = by_visit(partial(DeviceReader, old.device, old.particles, plan.dimensions, scope, count, ()), count)
         repair = next(filter(is_repair, said), None)
-        if scope is self._own_scope:
+        if scope is self.plan.scope:
             self._is_repaired[name] = repair is not None
         elif repair and name not in self._is_repaired:
-            self._built(name, self._own_scope)
+            self._built(name, self.plan.scope)
         # A small repair is for typed digits. Here it would let a probability go a little below 0.
         if repair and not self._is_repaired[name]:
             raise ScenarioError(repair, (), "")
         return each
-
-    @property
-    def _own_scope(self) -> Scope:
-        return self.plan.scope
 
     def planned(self, settings: Settings) -> Plan:
         with held_warnings():

@@ -16,6 +16,9 @@ def examples() -> dict[str, Path]:
 
 def example(name: str) -> Path:
     known = examples()
+    data = next(iter(known.values())).with_name(Path(name).name or "none")
+    if data.suffix == ".csv" and data.is_file():
+        return data
     if (stem := Path(name).stem) not in known:
         raise ScenarioError(f"there is no example {quote(name)}. {suggest(stem, known)}")
     return known[stem]

@@ -83,12 +83,14 @@ class Search:
             rugged += [axis] * (len(tops) > 1)
             best = max([best, *tops], key=self.value)
         starts = starts[1:] if len(self._ranged) == 1 and len(starts) > 1 else starts
-        found = [self.climb(it, COARSE) for it in _distinct([best, *starts]) if self.value(it) > -math.inf]
+        found: list[Peak] = []
+        for start in _distinct([best, *starts]):
+            found += self._roughly_climbed(start, found)
         # The other parameters are now right, so a line shows the peaks of a frequency at their true heights.
         for axis in rugged if len(self.start) > 1 else ():
             top = max(found, key=lambda it: it.value)
-            others = (it for it in self._tops_along(top.x, axis) if abs(it[axis] - top.x[axis]) > 3 * top.scales[axis])
-            found += [self.climb(it, COARSE) for it in others if self.value(it) > top.value - 30 * FAR_BELOW]
+            for start in self._tops_along(top.x, axis):
+                found += self._roughly_climbed(start, found) if self.value(start) > top.value - 30 * FAR_BELOW else []
         found.sort(key=lambda it: -it.value)
         kept: list[Peak] = []
         for peak in found:
@@ -104,6 +106,41 @@ class Search:
         return sorted(
             kept, key=lambda it: (max(1e-4, top_value - it.value), np.abs((it.x - self.start) / widths).sum())
         )
+
+    def _roughly_climbed(self, x: np.ndarray, known: Sequence[Peak]) -> list[Peak]:
+        """The peak above a point, unless the climb leads to one that is known.
+
+        A range is searched by an angle θ, with x = low + (high − low)·sin²θ, in which a small probability is as easy to
+        find as a large one.
+        """
+        from scipy.optimize import minimize
+
+        if self.value(x) == -math.inf or _is_near(x, known):
+            return []
+        ranged, scales = self._ranged, np.array([self.scale(x, axis) for axis in range(len(x))])
+        low, width = self.low[ranged], (self.high - self.low)[ranged]
+        origin, units, best = x.copy(), scales.copy(), [x]
+        origin[ranged] = np.arcsin(np.sqrt(((x[ranged] - low) / width).clip(1e-4, 1 - 1e-4)))
+        units[ranged] = np.minimum(0.2, scales[ranged] / (width * np.sin(2 * origin[ranged])))
+
+        heights, top = [self.value(x)], max((it.value for it in known), default=-math.inf)
+
+        def loss(steps: np.ndarray) -> float:
+            point = origin + steps * units
+            point[ranged] = low + width * np.sin(point[ranged]) ** 2
+            best[0] = max(best[0], point, key=self.value)
+            return self.value(x) - max(self.value(point), self.value(x) - 10 - np.abs(steps).sum())
+
+        def stop_if_useless(_: np.ndarray) -> None:
+            heights.append(self.value(best[0]))
+            is_stuck = len(heights) > 3 and top - heights[-1] > 4 * FAR_BELOW + 30 * (heights[-1] - heights[-3])
+            if is_stuck or _is_near(best[0], known):
+                raise StopIteration
+
+        options = {"ftol": COARSE / 1000, "gtol": 0.05, "eps": 1e-3, "maxiter": 40}
+        minimize(loss, np.zeros(len(x)), method="L-BFGS-B", callback=stop_if_useless, options=options)
+        is_useless = _is_near(best[0], known) or self.value(best[0]) < top - 4 * FAR_BELOW
+        return [] if is_useless else [self.climb(best[0], COARSE)]
 
     def _valid_near(self, x: np.ndarray) -> np.ndarray | None:
         """A file may start a parameter where the data are impossible, as with an efficiency of 1."""
@@ -269,6 +306,10 @@ def with_value(x: np.ndarray, axis: int, value: float) -> np.ndarray:
 
 def moved(x: np.ndarray, axis: int, step: float) -> np.ndarray:
     return with_value(x, axis, x[axis] + step)
+
+
+def _is_near(x: np.ndarray, peaks: Sequence[Peak]) -> bool:
+    return any((np.abs(x - peak.x) < 3 * peak.scales).all() for peak in peaks)
 
 
 def _distinct(points: Sequence[np.ndarray]) -> list[np.ndarray]:

@@ -156,10 +156,30 @@ def on_densities(
     """The same with ρ → Σ KρK† over the operators of each case."""
     rows, columns, rest = len(write.within), len(read.within), len(read.bases)
     half = np.empty(columns * rest, np.complex128)
-    if rows == 2 and columns == 2 and rest == 1:
-        _on_densities(2, 2, 1, old, sources, cases, maps, read, write, new, half)
+    _on_densities(rows, columns, rest, old, sources, cases, maps, read, write, new, half)
+
+
+@helper
+def _on_lone_densities(levels: int, old: Weighted, sources: Array, cases: Array, maps: Maps, new: Weighted) -> None:
+    for n in range(U64(len(new.weights))):
+        source, case = U64(sources[n]) if len(sources) else n, U64(cases[n]) if len(cases) else U64(0)
+        weight = 0.0
+        for row in range(U64(levels * levels)):
+            z = 0j
+            for column in range(U64(levels * levels)):
+                z += maps.operators[case, row, column] * old.numbers[source, column]
+            new.numbers[n, row] = z
+            weight += 0.0 if row % U64(levels + 1) else z.real
+        _finish(new, n, weight, maps.floors[case] * old.weights[source], old.logs[source], True)
+
+
+@kernel()
+def on_lone_densities(old: Weighted, sources: Array, cases: Array, maps: Maps, new: Weighted) -> None:
+    """The same where each case has one matrix, which acts on the whole density matrix as a vector."""
+    if new.numbers.shape[1] == 4:
+        _on_lone_densities(2, old, sources, cases, maps, new)
     else:
-        _on_densities(rows, columns, rest, old, sources, cases, maps, read, write, new, half)
+        _on_lone_densities(round(math.sqrt(new.numbers.shape[1])), old, sources, cases, maps, new)
 
 
 @helper

@@ -16,6 +16,7 @@ from simulator.engines.exact.pointers import grid_of
 from simulator.engines.kernels.filter_kernels import Trains
 from simulator.engines.likelihood import maps
 from simulator.engines.likelihood.branches import LOG_CHANCE, SOURCE, Branches, distinct, spread
+from simulator.engines.likelihood.kraus import KrausMaps
 from simulator.engines.likelihood.layers import KrausLayer, Layer, Origins, Recipe
 from simulator.engines.likelihood.maps import IDLE, MeterCase
 from simulator.engines.likelihood.monitors import ClickLayer, CountLayer, NoClickEvolution, count_maps
@@ -157,7 +158,7 @@ class Actions:
                 recipe = Recipe(partial(maps.of_gate, controls))
             elif step.controls:
                 size = math.prod(self.plan.dimensions[name] for name in step.apparatus.particles)
-                recipe = Recipe(lambda _: (maps.maps_of([[np.eye(size)]] * 2, (size, size)), None))
+                recipe = Recipe(lambda _: KrausMaps.of([[np.eye(size)]] * 2, (size, size)))
             cases = np.full(len(acts), controls.shape[1])
             cases[acts] = np.ravel(which)
         return branches, KrausLayer(step, recipe, _origins(branches), cases)
@@ -225,7 +226,9 @@ class Actions:
         stopping = branches.memory.pop(_LUCKY, None)
         for key in map(stopped_key, meter.particles if stopping is not None else ()):
             branches.remember(key, (stopping == 1) | branches.memory.get(key, False))
-        return branches, KrausLayer(step, self._recipe(step, maps.of_meter, cases), _origins(branches), kind)
+        is_uniform = cases == (MeterCase(0, True, None, None),)
+        recipe = self._recipe(step, maps.of_meter, cases)
+        return branches, KrausLayer(step, recipe, _origins(branches), None if is_uniform else kind.astype(np.uint32))
 
     def _has_given_setting(self, stage: Stage, step: Step[Meter]) -> bool:
         """Whether the data have a setting that the clock picks. It is then the last of the stage's columns."""
@@ -276,7 +279,8 @@ class Actions:
         patterns, of_row = self._patterns(ranks, [own.max() + 1 for own in ranks])
         branches = self._situations(step, branches.split(of_row, len(patterns)))
         caps = {read.field: max(1, int(own.max())) for read, own in zip(columns, ranks, strict=True)}
-        caps |= {field: self._enough_counts(step, field) for field in needed if field not in caps or mode is Mode.BELOW}
+        for field in (it for it in needed if it not in caps or mode is Mode.BELOW):
+            caps[field] = max(caps.get(field, 0), self._enough_counts(step, field))
         values = listing_counters(monitor, caps, False)[1].values
         ranked = np.column_stack([values[[it.field for it in columns]] + 1, np.zeros(len(columns))])
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from simulator.engines.kernels.filter_kernels import Maps
-from simulator.engines.likelihood.states import States, maps_of
+from simulator.engines.likelihood.kraus import KrausMaps
+from simulator.engines.likelihood.states import States
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.steps import Step
 from simulator.quantum.systems import Particles
@@ -48,23 +49,25 @@ class Origins(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class KrausLayer:
-    """Each new branch gets the completely positive map of its case. The recipe may add a logarithm for each case."""
+    """Each new branch gets the completely positive map of its case. Without cases, the map records nothing."""
 
     step: Step
-    recipe: Recipe[tuple[Maps, np.ndarray | None]]
+    recipe: Recipe[KrausMaps]
     origins: Origins
     cases: np.ndarray | None
 
     def apply(self, states: States, changed: Changed) -> States:
-        (maps, logs), apparatus = self.recipe.at(self.step, changed), self.step.apparatus
-        count, sources, chances = self.origins
-        if apparatus.is_fixed_unitary and self.cases is None and sources is None:
-            return states.turned(apparatus.particles, Maps(maps.operators[:1], maps.starts[:2], maps.floors[:1]))
+        maps, apparatus, (count, sources, chances) = (
+            self.recipe.at(self.step, changed),
+            self.step.apparatus,
+            self.origins,
+        )
+        if self.cases is None and sources is None and not apparatus.creates:
+            return states.all_through(apparatus.particles, maps.first_case)
         targets = () if apparatus.creates else apparatus.particles
         states = states.acted(targets, apparatus.particles, maps, sources, self.cases, count)
-        for own in (chances, logs if logs is None else logs[self.cases]):
-            states = states if own is None else states.with_chances(own)
-        return states
+        states = states if chances is None else states.with_chances(chances)
+        return states if maps.logs is None else states.with_chances(maps.logs[self.cases])
 
 
 class Regrouping(NamedTuple):
@@ -83,7 +86,9 @@ class Discard(NamedTuple):
     particles: Particles
 
     def apply(self, states: States, changed: Changed) -> States:
-        size = states.size(self.particles)
-        return states.acted(
-            self.particles, (), maps_of([list(np.eye(size)[:, None])], (1, size)), None, None, states.count
-        )
+        return states.acted(self.particles, (), _bras(states.size(self.particles)), None, None, states.branches)
+
+
+@lru_cache(maxsize=16)
+def _bras(size: int) -> KrausMaps:
+    return KrausMaps.of([list(np.eye(size)[:, None])], (1, size))

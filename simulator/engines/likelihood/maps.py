@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from simulator.engines.kernels.filter_kernels import Maps
-from simulator.engines.likelihood.states import MOST_NUMBERS, TooLarge, maps_of
+from simulator.engines.likelihood.kraus import KrausMaps
+from simulator.engines.likelihood.states import MOST_NUMBERS, TooLarge
 from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import Pointer
@@ -20,8 +20,6 @@ from simulator.quantum.selection import NEGLIGIBLE
 IDLE = -1
 # What a pointer did in a branch: nothing; read x; read x or less; lost its reading; or anything at all.
 UNTOUCHED, READ, READ_BELOW, LOST, ANY_READING = range(5)
-# The maps, and perhaps the logarithm of a factor on each.
-Found = tuple[Maps, np.ndarray | None]
 
 
 class MeterCase(NamedTuple):
@@ -33,23 +31,23 @@ class MeterCase(NamedTuple):
     passes: bool | None
 
 
-def of_source(source: Emitter) -> tuple[Maps, None]:
+def of_source(source: Emitter) -> KrausMaps:
     members = np.sqrt(source.weights)[:, None, None] * np.array(source.states)[:, :, None]
-    return maps_of([list(members)], members.shape[1:]), None
+    return KrausMaps.of([list(members)], members.shape[1:])
 
 
-def of_gate(controls: np.ndarray, gate: FixedGate | FeedbackGate) -> Found:
+def of_gate(controls: np.ndarray, gate: FixedGate | FeedbackGate) -> KrausMaps:
     """A case for each column of the controls, and then one in which the gate does not act."""
     unitaries = gate.unitaries(controls)
     operators = np.concatenate([unitaries, np.eye(unitaries.shape[1])[None]], dtype=complex)
-    return Maps(operators, np.arange(len(operators) + 1), np.zeros(len(operators))), None
+    return KrausMaps(operators, np.arange(len(operators) + 1), np.zeros(len(operators)))
 
 
-def of_meter(cases: Sequence[MeterCase], meter: Meter) -> tuple[Maps, None]:
+def of_meter(cases: Sequence[MeterCase], meter: Meter) -> KrausMaps:
     size = meter.instruments[0].dimension
     if len(cases) * size**2 > MOST_NUMBERS:
         raise TooLarge
-    return maps_of([_kraus_operators(meter, case, size) for case in cases], (size, size)), None
+    return KrausMaps.of([_kraus_operators(meter, case, size) for case in cases], (size, size))
 
 
 def _kraus_operators(meter: Meter, case: MeterCase, size: int) -> list[np.ndarray]:
@@ -66,7 +64,7 @@ def _kraus_operators(meter: Meter, case: MeterCase, size: int) -> list[np.ndarra
     return [math.sqrt(share) * operator(outcome) for outcome, share in enumerate(shares.tolist()) if share > 0]
 
 
-def of_pointer(deeds: np.ndarray, settings: np.ndarray, x: np.ndarray, pointer: Pointer) -> Found:
+def of_pointer(deeds: np.ndarray, settings: np.ndarray, x: np.ndarray, pointer: Pointer) -> KrausMaps:
     """A case for each entry of the arrays. The logarithms hold the size of a density, which could underflow."""
     size, kept, sigma = pointer.instruments[0].dimension, pointer.electronics.efficiency, pointer.sigma
     counts = np.where(deeds <= READ, 1, np.array([len(values) for values in pointer.eigenvalues])[settings])
@@ -87,7 +85,7 @@ def of_pointer(deeds: np.ndarray, settings: np.ndarray, x: np.ndarray, pointer: 
             amplitudes = _summed_up_to(np.where(deeds[summed] == READ_BELOW, x[summed], np.inf), values, sigma)
             places = np.add.outer(starts[summed], np.arange(len(values))).ravel()
             operators[places] = (amplitudes @ projectors).reshape(-1, size, size)
-    return Maps(operators, starts, np.where(deeds == READ, 0.0, NEGLIGIBLE)), logs
+    return KrausMaps(operators, starts, np.where(deeds == READ, 0.0, NEGLIGIBLE), logs)
 
 
 def _summed_up_to(x: np.ndarray, values: np.ndarray, sigma: float) -> np.ndarray:

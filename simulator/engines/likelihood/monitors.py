@@ -12,8 +12,9 @@ from simulator.engines.exact.budget import Budget
 from simulator.engines.exact.monitors.counters import listing_counters
 from simulator.engines.exact.monitors.master_equation import MasterEquation
 from simulator.engines.kernels.filter_kernels import DETAILS, Propagators, Trains, Weighted, along_clicks
+from simulator.engines.likelihood.kraus import ROUNDING
 from simulator.engines.likelihood.layers import Changed, Origins, Recipe
-from simulator.engines.likelihood.states import MOST_NUMBERS, ROUNDING, States, TooLarge
+from simulator.engines.likelihood.states import MOST_NUMBERS, States, TooLarge
 from simulator.errors import ScenarioError
 from simulator.experiment.kinds.monitor import JumpMeter
 from simulator.experiment.steps import Step

@@ -5,6 +5,7 @@ import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 
@@ -210,6 +211,7 @@ class Scope(Evaluator[Value]):
         return float(value.real())
 
 
+@lru_cache(maxsize=1024)
 def _number(number: Decimal, unit: str | None) -> Value:
     if unit in SCALED_UNITS:
         power, time = SCALED_UNITS[unit]

@@ -285,7 +285,8 @@ def _finding(key: _Key, groups: dict[tuple[Hashable, int], np.ndarray]) -> Findi
 
 _BY = {
     "visit": "from visit to visit", "scan": "along the scan", "setting": "from setting to setting",
-    "settings": "with the settings of the trial", "number": "with the number of the click", DRIFT: "with the trial's number",
+    "settings": "with the settings of the trial", "number": "with the number of the click",
+    DRIFT: "with the trial's number",
 }  # fmt: skip
 
 

@@ -1,0 +1,19 @@
+name: The Delft Bell test
+description: >-
+  delft.csv has the 16 counts of the 245 trials in B. Hensen and others, Nature 526, 682 (2015).
+  Fit them with: simulate fit scenarios/delft.yaml scenarios/delft.csv --free visibility
+seed: 2015
+parameters:
+  visibility: 0.85
+sources:
+  spins: {particles: [a, b], state: ghz(2)}
+channels:
+  noise: {kraus: depolarize(1 - visibility)}
+detectors:
+  alice: {settings: [Z, X]}
+  bob: {settings: [(Z + X) / sqrt(2), (Z - X) / sqrt(2)]}
+paths:
+  a: [spins, noise, alice]
+  b: [spins, 1 ns, bob]
+statistics:
+  S: 4 * mean(alice * bob * (1 - 2 * alice.setting * bob.setting))
