@@ -26,7 +26,7 @@ def data(fitted: Fitted, column: str | None = None, ax: Axes | None = None) -> F
     ax.set_ylabel(label(found.y_name))
     ax.tick_params(labelbottom=False)
     legend_above(ax)
-    below = axes(ax.inset_axes((0, -0.38, 1, 0.32), sharex=ax))
+    below = _strip_below(ax)
     residuals = (found.observed - found.predicted) / np.where(found.errors > 0, found.errors, np.nan)
     below.axhspan(-2, 2, color=BLUE, alpha=0.12, linewidth=0)
     below.plot(found.x, residuals, "o", color=ORANGE, markersize=4)
@@ -36,6 +36,14 @@ def data(fitted: Fitted, column: str | None = None, ax: Axes | None = None) -> F
         is_crowded = len(shown) * max(map(len, found.labels)) > 44
         below.set_xticks(shown, [label(found.labels[it], 20) for it in shown], rotation=90 * is_crowded)
     return figure_of(ax)
+
+
+def _strip_below(ax: Axes) -> Axes:
+    if (place := ax.get_subplotspec()) is None:
+        return axes(ax.inset_axes((0, -0.38, 1, 0.32), sharex=ax))
+    parts = place.subgridspec(2, 1, height_ratios=(3, 1))
+    ax.set_subplotspec(parts[0])
+    return axes(ax.figure.add_subplot(parts[1], sharex=ax))
 
 
 def profile(fitted: Fitted, parameter: str | None = None, ax: Axes | None = None) -> Figure:

@@ -4,6 +4,7 @@ import math
 
 from simulator.clocks.ticks import format_ticks
 from simulator.language.constant.units import scaled_unit
+from simulator.studies.data.dataset import CLICKS_ALONE
 from simulator.studies.fit.fitting import Fitted
 from simulator.studies.fit.real_trial import RealStep, RealTrial
 from simulator.views.terminal import Screen
@@ -94,9 +95,8 @@ def _what_came(step: RealStep) -> str:
 
 
 def show_real_trial(screen: Screen, name: str, trial: RealTrial) -> None:
-    screen.title(
-        name, f"trial {trial.trial:,}, row {trial.line} of {trial.file}, log-likelihood {trial.log_likelihood:.4f}"
-    )
+    place = "" if trial.file == CLICKS_ALONE else f", row {trial.line} of {trial.file}"
+    screen.title(name, f"trial {trial.trial:,}{place}, log-likelihood {trial.log_likelihood:.4f}")
     rows = []
     for step in abridged(trial.steps, MOST_STEPS):
         if isinstance(step, int):

@@ -3,6 +3,7 @@
 import math
 import tracemalloc
 import warnings
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -26,7 +27,24 @@ def looks(count):
 
 
 def numpy_filter(records):
-    """State vectors as [level, trial], with the diagonal Kraus operators written out."""
+    """State vectors as [trial, level], each with the Kraus operator of its result."""
+    cosine, sine = math.cos(ANGLE / 2), math.sin(ANGLE / 2)
+    kraus = np.array([np.diag(np.sqrt([1 + side * SHARPNESS, 1 - side * SHARPNESS])) for side in (-1, 1)]) / 2**0.5
+    kraus, states, total = (
+        kraus @ [[cosine, -1j * sine], [-1j * sine, cosine]],
+        np.tile([1 + 0j, 0], (len(records), 1)),
+        0.0,
+    )
+    for column in records.T:
+        states = np.einsum("nij,nj->ni", kraus[(column > 0).astype(int)], states)
+        chances = (states.real**2 + states.imag**2).sum(axis=1)
+        states /= np.sqrt(chances)[:, None]
+        total += np.log(chances).sum()
+    return total
+
+
+def tuned_filter(records):
+    """The same for this scenario alone: states as [level, trial], and the diagonal operators written out."""
     cosine, sine = math.cos(ANGLE / 2), math.sin(ANGLE / 2)
     turn, states = np.array([[cosine, -1j * sine], [-1j * sine, cosine]]), np.zeros((2, len(records)), complex)
     states[0], total = 1, 0.0
@@ -40,7 +58,8 @@ def numpy_filter(records):
 
 
 def speed():
-    print("| trials | looks | Phasestamp, s | NumPy, s | ratio | peak memory, MB |\n|---|---|---|---|---|---|")
+    print("| trials | looks | Phasestamp, s | over NumPy | over tuned NumPy | peak memory, MB |")
+    print("|---" * 6 + "|")
     for trials, count in ((10**5, 100), (10**6, 100), (10**5, 1000), (10**3, 100)):
         scenario = looks(count)
         records = scenario.run(trials=trials, engine="compiled", workers=1)["m"]
@@ -48,13 +67,17 @@ def speed():
         def judged(scenario=scenario, records=records):
             return simulator.fit(scenario, {"m": records}).log_likelihood
 
-        (ours, value), (theirs, expected) = best(judged, 3), best(lambda records=records: numpy_filter(records), 2)
-        assert math.isclose(value, expected, rel_tol=1e-9)
+        ours, value = best(judged, 5)
+        peers = [
+            best(partial(peer, records), 3 if trials * count < 10**8 else 1) for peer in (numpy_filter, tuned_filter)
+        ]
+        assert all(math.isclose(value, expected, rel_tol=1e-9) for _, expected in peers)
         tracemalloc.start()
         judged()
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        print(f"| {trials:,} | {count:,} | {ours:.3f} | {theirs:.3f} | {theirs / ours:.1f}× | {peak / 1e6:.0f} |")
+        ratios = " | ".join(f"{theirs / ours:.1f}×" for theirs, _ in peers)
+        print(f"| {trials:,} | {count:,} | {ours:.3f} | {ratios} | {peak / 1e6:.0f} |")
 
 
 def calibration(sets=400):
@@ -77,9 +100,8 @@ def calibration(sets=400):
                 it.interval[0] < scenario.parameters[key] < it.interval[1] for key, it in fit.parameters.items()
             ]
             p_values.append(fit.test.p)
-        print(
-            f"| {name} | {sets} | {np.mean(covered):.1%} | {sum(p < 0.1 for p in p_values)} | {sum(p < 0.001 for p in p_values)} |"
-        )
+        alarms = (sum(p < rate for p in p_values) for rate in (0.1, 0.001))
+        print(f"| {name} | {sets} | {np.mean(covered):.1%} | {' | '.join(map(str, alarms))} |")
 
 
 if __name__ == "__main__":

@@ -103,14 +103,29 @@ def _on_vectors(
         _finish(new, n, weight, maps.floors[case] * old.weights[source], old.logs[source], False)
 
 
+@helper
+def _on_qubits(old: Weighted, sources: Array, cases: Array, entries: Array, floors: Array, new: Weighted) -> None:
+    """`_on_vectors` for lone qubits, without its tables of offsets. That saves a third of the time."""
+    (before, weights, logs), (after, new_weights, new_logs), are_own = old, new, len(sources) == 0
+    for n in range(U64(len(cases))):
+        source, at = n if are_own else U64(sources[n]), U64(4) * U64(cases[n])
+        up, down = before[source, 0], before[source, 1]
+        a = entries[at] * up + entries[at + U64(1)] * down
+        b = entries[at + U64(2)] * up + entries[at + U64(3)] * down
+        weight = a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
+        after[n, 0], after[n, 1], new_weights[n], new_logs[n] = a, b, weight, logs[source]
+        if not weight > FAINT + floors[U64(cases[n])] * weights[source]:
+            _finish(new, n, weight, floors[U64(cases[n])] * weights[source], logs[source], False)
+
+
 @kernel()
 def on_vectors(
     old: Weighted, sources: Array, cases: Array, maps: Maps, read: Places, write: Places, new: Weighted
 ) -> None:
     """New state n is the one operator of `cases[n]` on `sources[n]`. Empty arrays stand for case 0 and for n itself."""
     rows, columns, rest = len(write.within), len(read.within), len(read.bases)
-    if rows == 2 and columns == 2 and rest == 1:
-        _on_vectors(2, 2, 1, old, sources, cases, maps, read, write, new)
+    if rows == 2 and columns == 2 and rest == 1 and len(cases):
+        _on_qubits(old, sources, cases, maps.operators.reshape(-1), maps.floors, new)
     else:
         _on_vectors(rows, columns, rest, old, sources, cases, maps, read, write, new)
 

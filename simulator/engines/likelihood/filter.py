@@ -8,7 +8,8 @@ import numpy as np
 
 from simulator.engines.exact.actions import stopped_key
 from simulator.engines.exact.memory import recall
-from simulator.engines.likelihood.actions import Actions, Mode
+from simulator.engines.likelihood.actions.context import Mode, StepContext
+from simulator.engines.likelihood.actions.table import ACTIONS
 from simulator.engines.likelihood.branches import Branches
 from simulator.engines.likelihood.layers import Changed, Discard, Layer, Regrouping
 from simulator.engines.likelihood.sample import Sample
@@ -43,7 +44,7 @@ class Filter:
 
     def __init__(self, stages: Stages, sample: Sample, changed: Changed, keeps_layers: bool = False) -> None:
         self.stages, self.sample, self.changed = stages, sample, changed
-        self.actions = Actions(stages, sample)
+        self.context = StepContext(stages, sample)
         self.branches = Branches.of(len(sample))
         self.states = self._start = States.nothing(stages.plan.dimensions, stages.peak)
         self.done = 0
@@ -67,7 +68,7 @@ class Filter:
         if isinstance(stage.what, Requirement):
             self._require(stage.what, mode)
             return None
-        self.branches, layer = self.actions.do(stage, stage.what, self.branches, mode)
+        self.branches, layer = ACTIONS[type(stage.what.apparatus)](self.context, stage, stage.what, self.branches, mode)
         self.stages.memory.compute(stage.position, self.branches)
         return layer
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.engines.kernels import filter_kernels as kernels
-from simulator.engines.likelihood.actions import Mode
+from simulator.engines.likelihood.actions.context import Mode
 from simulator.engines.likelihood.branches import spread
 from simulator.engines.likelihood.filter import Filter
 from simulator.engines.likelihood.monitors import ClickLayer

@@ -99,6 +99,8 @@ def _without_known_header(file: str, lines: Sequence[str], expected: Expected) -
             file, f"there is no row of numbers here, and no header with a result of the scenario. {_names(expected)}"
         )
     above = _header(lines[start - 1], separator) if start else []
+    if len(above) == len(cells) > 1 and any(_are_numbers([cell]) for cell in above):
+        raise fault(file, start, None, f"expected {len(cells)} numbers, as in the row below.")
     if len(above) == len(cells) and all(above) and not lines[start - 1].startswith(("#", "%")):
         advice = f"Rename one, as in --column {above[-1]}={expected.layouts[0][0]}. {_names(expected)}"
         raise ScenarioError(f"none of the columns {listing(above)} is a known result. {advice}", (), file)
@@ -109,7 +111,9 @@ def _without_known_header(file: str, lines: Sequence[str], expected: Expected) -
                 raise fault(file, number, None, f"expected {len(cells)} numbers, as in row {start + 1}.")
             rows.append([float(cell.replace(",", ".").replace("−", "-").strip() or "nan") for cell in row])
             numbers.append(number)
-    table = array_table(file, {"": np.array(rows)}, expected, np.array(numbers))
+    array = np.array(rows)
+    has_spare = np.isnan(array[:, -1]).all() and all(len(cells) != len(it) for it in expected.layouts)
+    table = array_table(file, {"": array[:, :-1] if has_spare else array}, expected, np.array(numbers))
     return table._replace(notes=_titles(file, lines[:start], separator))
 
 

@@ -88,7 +88,10 @@ class Cells(NamedTuple):
     def ranks(self, values: np.ndarray, replacements: Replacements, name: str, flag: str) -> np.ndarray:
         """0 for an empty cell, and 1, 2, … for the `values` that the result of this name can have."""
         gives = f"{quote(name)} gives {listing(f'{it:.12g}' for it in values)}"
-        column = self.numbers(replacements, f" {gives}. Replace it with {flag}THEIRS=OURS.")
+        is_plain = isinstance(self.column, np.ndarray) and not replacements
+        column = (
+            self.column if is_plain else self.numbers(replacements, f" {gives}. Replace it with {flag}THEIRS=OURS.")
+        )
         ranks = np.zeros(len(column), np.min_scalar_type(len(values)))
         for rank, value in enumerate(values.tolist() if len(values) <= 4 else (), start=1):
             ranks += (column == value).view(np.uint8) * np.uint8(rank)

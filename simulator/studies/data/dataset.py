@@ -34,6 +34,8 @@ from simulator.studies.data.headers import (
 )
 
 MOST_POINTS = 10**4
+# The file of the rows that are made where there are only clicks. Their lines are the trials' numbers.
+CLICKS_ALONE = "the trials of the clicks"
 # Data that would take more than this share of the memory are read again for each pass.
 KEPT_SHARE = 1 / 64
 # The text of each scanned parameter.
@@ -148,6 +150,7 @@ class Dataset:
                 if known is None or not known.is_of_clicks:
                     records.append(source)
                     break
+                known = self._without_padding(known)
                 self._leave_out(known, (COUNT, PARAMETER), "a table of clicks")
                 unit = next(it.unit for it, _ in known.columns if it.role in CLICK_TIMES)
                 clicks.append(self._reader.read(known.table, {it.role: cells for it, cells in known.columns}, unit))
@@ -190,7 +193,7 @@ class Dataset:
                 yield self._without_padding(known)
         total = 0 if self._records else self.request.trials or 0
         for first in range(0, total, 2**20):
-            yield _Known(Table("the clicks", (), (), np.arange(first, min(total, first + 2**20))), [])
+            yield _Known(Table(CLICKS_ALONE, (), (), np.arange(first, min(total, first + 2**20))), [])
 
     def _without_padding(self, known: _Known) -> _Known:
         """Spreadsheets add rows of empty cells. Such a row is a trial only where a trial can have no result at all."""
@@ -199,6 +202,8 @@ class Dataset:
             if not (is_blank := is_blank & Cells(table, header, column).are_empty()).any():
                 return known
         if all(meaning.role == RESULT for meaning, _ in known.columns) and _can_lack_results(self.plan):
+            if is_blank[-1]:
+                self.notes[f"{table.file}: the last row is empty, and is taken for a trial without results."] = None
             return known
         self.notes[f"{table.file}: empty rows were passed over, the first of them row {table.lines[is_blank][0]}."] = (
             None

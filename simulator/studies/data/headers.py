@@ -9,6 +9,7 @@ from simulator.experiment.kinds.monitor import TIME
 from simulator.experiment.plan import Plan
 from simulator.formats.data.arrays import BIT_STRING_COUNT
 from simulator.formats.data.tables import Expected
+from simulator.language.trees.parser import UNITS
 
 RESULT, PARAMETER, IGNORED, COUNT, TRIAL = "result", "parameter", "ignored", "count", "trial"
 CLICK_TIMES = ("time", "delay")
@@ -18,6 +19,8 @@ _LIKELY = {
     **dict.fromkeys(("shot", "index", "run", "id", "trials", "", "unnamed: 0"), TRIAL),
     **dict.fromkeys(("timestamp", "tag", "timetag", "t"), "time"),
 }
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
+_CAPITALS = {unit.upper(): unit for unit in UNITS}
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]+)\)|\[([^\[\]\d-][^\[\]]*)\]|/\s*(\w+))")
 _RESULT = re.compile(r"(.+?)\s*(?:\[\s*(-?\d{1,9})\s*\])?(?:\.(\w+))?")
 
@@ -71,13 +74,13 @@ class Headers:
         if header == BIT_STRING_COUNT:
             return Meaning(COUNT)
         # A spreadsheet needs a quote before a name that looks like a formula.
-        header = self.renamed(header.strip()).removeprefix("'")
+        header = self.renamed(header.strip().translate(_WIDE_BRACKETS)).removeprefix("'")
         split = _WITH_UNIT.fullmatch(header)
         forms = [(header, ""), *([(split[1], next(filter(None, split.groups()[1:])).strip())] if split else [])]
         for is_exact in (True, False):
             for text, unit in forms:
                 if found := self._result(text, is_exact) or self._other(text, is_exact):
-                    return found._replace(unit=unit)
+                    return found._replace(unit=_CAPITALS.get(unit, unit))
         return None
 
     def _result(self, text: str, is_exact: bool) -> Meaning | None:

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from simulator.engines.blas import one_thread
-from simulator.engines.likelihood.actions import Mode
+from simulator.engines.likelihood.actions.context import Mode
 from simulator.engines.likelihood.filter import Filter, Trace
 from simulator.engines.likelihood.layers import Changed
 from simulator.engines.likelihood.sample import Sample
@@ -112,7 +112,7 @@ class Portion:
                 stages, self.sample, changed if is_reusable and changed else {}, is_reusable and self.keeps_layers
             )
             found.append((follower.advance(stop, mode).trace(), follower.log_chances_of_groups()))
-            self._built_in |= follower.actions.depends_on
+            self._built_in |= follower.context.depends_on
         if is_reusable and not self._built_in.isdisjoint(changed or ()):
             return self._at_once(settings, changed)
         self._traces = [trace for trace, _ in found] if is_reusable and self.keeps_layers else []
