@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from simulator.experiment.kinds.watch import Watch
     from simulator.scenario.fit import fit
     from simulator.scenario.front import Result, Scenario, load, open_result
-    from simulator.scenario.studies import audit, compare, explain, sweep
+    from simulator.scenario.studies import audit, compare, explain, optimize, sweep
 
 __all__ = [
     "Channel", "Clock", "Detector", "Gate", "Monitor", "Philox", "Result", "Scenario", "ScenarioError",
     "ScenarioWarning", "Sine", "Source", "Visit", "Watch", "WeightedClock", "audit", "compare", "explain", "fit",
-    "load", "open_result", "sweep",
+    "load", "open_result", "optimize", "sweep",
 ]  # fmt: skip
 
 # Each name is imported when it is first used, so that `simulate --help` need not load NumPy.
@@ -37,7 +37,7 @@ _HOMES = {
         for name in ("Channel", "Detector", "Gate", "Monitor", "Source", "Watch")
     },
     **dict.fromkeys(("Result", "Scenario", "load", "open_result"), "scenario.front"),
-    **dict.fromkeys(("audit", "compare", "explain", "sweep"), "scenario.studies"),
+    **dict.fromkeys(("audit", "compare", "explain", "optimize", "sweep"), "scenario.studies"),
     "fit": "scenario.fit",
     "Visit": "experiment.devices",
 }

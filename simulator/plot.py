@@ -10,7 +10,8 @@ from simulator.views import click_figures, curves, figures, fit_figures
 
 __all__ = [
     "bloch", "clicks", "convergence", "count_rate", "distribution", "fit", "g2", "hidden_phases", "histogram",
-    "profile", "raster", "series", "statistics", "sweep", "timeline", "topology", "trajectories", "waiting_times",
+    "observer", "profile", "raster", "series", "statistics", "sweep", "timeline", "topology", "trajectories",
+    "waiting_times",
 ]  # fmt: skip
 
 
@@ -52,6 +53,11 @@ def trajectories(result: Result, watch: str | None = None, ax: Axes | None = Non
 def bloch(result: Result, after: str | None = None, particle: str | None = None, ax: Axes | None = None) -> Figure:
     """A qubit's path on the Bloch sphere in the first trials. By default, that of the first watch on one qubit."""
     return curves.bloch(run_of(result), after, particle, ax)
+
+
+def observer(result: Result, watch: str | None = None, trial: int | None = None, ax: Axes | None = None) -> Figure:
+    """A watch along one trial, in the trial's own state and in the observer's."""
+    return curves.observer(run_of(result), watch, trial, ax)
 
 
 def clicks(result: Result, device: str | None = None, ax: Axes | None = None) -> Figure:

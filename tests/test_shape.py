@@ -18,6 +18,7 @@ HEAVY_MODULES = (
     "simulator.engines.compiled.blocks.chunks",
     "simulator.formats.qasm.",
     "simulator.views",
+    "simulator.engines.events.observer",
     "simulator.engines.exact.monitors.counting",
 )
 # Members of Numba and ANTLR, and those of named tuples.

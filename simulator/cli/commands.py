@@ -152,6 +152,25 @@ def fit(
     perform(**given)
 
 
+def optimize(
+    file: File,
+    over: Annotated[list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="Search this range.")] = None,
+    maximize: Annotated[str | None, typer.Option(metavar="STATISTIC", help="Seek its greatest exact value.")] = None,
+    minimize: Annotated[str | None, typer.Option(metavar="STATISTIC", help="Seek its least exact value.")] = None,
+    learn: Annotated[str | None, typer.Option(metavar="PARAMETER", help="Seek the most information on it.")] = None,
+    settings: Settings = None,
+    out: Annotated[str | None, typer.Option(metavar="FILE.yaml", help="Save the best scenario.")] = None,
+    force: Force = False,
+    budget: ExactBudget = None,
+    as_json: Json = False,
+) -> None:
+    """Find the parameters of the best experiment."""
+    given = dict(locals())
+    from simulator.cli.optimize import perform
+
+    perform(**given)
+
+
 def audit(
     file: File,
     trials: Trials = None,
@@ -191,4 +210,4 @@ def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="
     perform(**given)
 
 
-COMMANDS = {command.__name__: command for command in (run, check, explain, sweep, fit, audit, live, examples)}
+COMMANDS = {command.__name__: command for command in (run, check, explain, sweep, fit, optimize, audit, live, examples)}

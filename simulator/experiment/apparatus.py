@@ -62,6 +62,11 @@ class Apparatus:
         return False
 
     @property
+    def is_observer(self) -> bool:
+        """Whether it reads the state given the record, and not the trial's own."""
+        return False
+
+    @property
     def birth(self) -> int:
         """The earliest tick of a trial at which it can start."""
         return 0

@@ -21,7 +21,7 @@ from simulator.experiment.timing.loops import idle_stretches
 from simulator.experiment.timing.paths import Route
 from simulator.language.constant.scope import Scope
 from simulator.language.distributions import BitStrings, Distribution
-from simulator.language.formulas import Apply, Formula, Read, shared_parts
+from simulator.language.formulas import Apply, Formula, Read, reads, shared_parts
 from simulator.language.registers import CodedRegister, Register
 from simulator.language.statistics import Statistics
 
@@ -123,6 +123,17 @@ class Plan:
     def workload(self) -> int:
         """The steps of a trial, and the visits of its watches."""
         return sum(map(len, self.visits.values()))
+
+    @cached_property
+    def observer_watches(self) -> list[str]:
+        return [name for name in self.watches if self.apparatus[name].is_observer]
+
+    @cached_property
+    def fed_back_watches(self) -> list[Step]:
+        """The visits of the watches that devices or bits read."""
+        formulas = (*(it for step in self.steps for it in step.formulas), *self.bits.values())
+        found = reads(*formulas) if self.observer_watches else []
+        return [self.step_of(read) for read in found if read.device in self.watches]
 
     def coded(self, detector: str) -> CodedRegister:
         register = self.registers[detector]

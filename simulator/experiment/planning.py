@@ -14,6 +14,7 @@ from simulator.experiment.description import Description, Named
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
 from simulator.experiment.kinds.watch import warn_of_unfinished_steps
+from simulator.experiment.observer import check_has_likelihood, link_distant_detectors
 from simulator.experiment.plan import Plan, meters_among
 from simulator.experiment.timing.dependence import dependence_of
 from simulator.experiment.timing.paths import Route, read_paths
@@ -38,6 +39,8 @@ def make_plan(description: Description) -> Plan:
         plan = _plan(description)
         with at("paths"):
             plan.check_trials(0, 1)
+        if plan.observer_watches:
+            check_has_likelihood(plan)
     return plan
 
 
@@ -95,11 +98,12 @@ def _plan(description: Description) -> Plan:
 
     kinds = {name: device.kind for name, device in declared.items()}
     watches = {name: registers[name] for name in made.watches}
-    readable = {name: it for name, it in registers.items() if name not in watches}
+    readable = {name: it for name, it in registers.items() if name not in watches or apparatus[name].is_observer}
     results = _binder(scope, readable, kinds, description.formulas, ending_early(routes))
-    graph = step_graph(visits, routes, results)
+    graph = step_graph(visits, routes, results, made.watches)
     steps = schedule(graph)
     warn_of_unfinished_steps(steps)
+    link_distant_detectors(graph, steps, {name: it for name, it in registers.items() if name not in watches})
     largest, dependence = (
         largest_system(steps, dimensions),
         dependence_of(meters_among(apparatus).values(), visits, period),

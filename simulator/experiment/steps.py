@@ -52,6 +52,8 @@ class Step(Generic[A]):
     awaits: tuple[str, ...] = ()
     # The visits of the watches that follow it. They have its times and its index, and are no steps of the order.
     watches: tuple["Step", ...] = ()
+    # The watches of the observer's state that it reads, each with the latest such visit.
+    watches_read: tuple[tuple[str, int], ...] = ()
     start: int = 0
     end: int = 0
     index: int = 0

@@ -50,7 +50,9 @@ class Variation:
             also_read,
         ]
         # Formulas hold their parameters as numbers, and so do the gates of a circuit.
-        self.needs_planning = bool(names and given.translate) or bool(self.used_in([conditions, fed_back, formulas]))
+        # What the observer believes, and so what devices do about it, depends on every parameter.
+        is_everywhere = bool(names and (given.translate or plan.fed_back_watches))
+        self.needs_planning = is_everywhere or bool(self.used_in([conditions, fed_back, formulas]))
         self._kept: dict[str, dict[tuple[str, ...], list[Apparatus]]] = {name: {} for name in self._used}
         self._is_repaired: dict[str, bool] = {}
 

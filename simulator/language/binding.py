@@ -358,7 +358,7 @@ class Binder(Arithmetic[Formula]):
             raise ScenarioError(
                 f"{quote(name)} is a watch, which no device or bit may read. It shows the state, which also holds "
                 "outcomes that nobody recorded and that came far away, so acting on it would allow signalling. "
-                "Read a detector instead."
+                "Read a detector instead, or give the watch `state: observer`, which knows only the record."
             )
         if name in self.others:
             raise ScenarioError(f"{quote(name)} is a {self.others[name]}, which has no result that can be read here.")

@@ -1,6 +1,6 @@
 """`fit`, and the `Fit` that it gives."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from simulator.runs.requests import Request, whole_argument
 from simulator.scenario.front import Result, Scenario, model_of, run_of, scenario_of
 from simulator.studies.data.dataset import DataRequest
 from simulator.studies.fit.fitting import FitRequest, Fitted
+from simulator.studies.fit.hidden import inferred, observer_states
 from simulator.studies.fit.real_trial import RealTrial, real_trial
 from simulator.views.fit_report import fit_fragment, write_fit_report
 
@@ -86,6 +87,17 @@ class Fit:
     @property
     def notes(self) -> list[str]:
         return self._fitted.notes
+
+    def states(self, after: str, particles: Sequence[str] | None = None, trials: object = None) -> np.ndarray:
+        """The observer's density matrices just after each step of a device, as rows × visits × d × d.
+
+        `trials` is how many rows from the first, or a slice, or a list of their places from 0.
+        """
+        return observer_states(self._fitted, after, particles, trials)
+
+    def infer(self, result: str) -> dict[float, np.ndarray]:
+        """For each value of a result that the data lack, its chance given the whole record, as rows × visits."""
+        return inferred(self._fitted, result)
 
     def explain(self, trial: int) -> RealTrial:
         """One row of the data, with the interval of ξ at each of its results."""

@@ -230,12 +230,15 @@ class Result:
             warn(f"{note}.")
         return asked.distributions[questions.ASKED]
 
-    def states(self, after: str, particles: Sequence[str] | None = None, *, trials: object = None) -> np.ndarray:
+    def states(
+        self, after: str, particles: Sequence[str] | None = None, *, trials: object = None, state: str = "trial"
+    ) -> np.ndarray:
         """Reduced density matrices just after each step of a device, as trials × visits × d × d, by replaying.
 
         `trials` is how many from the first, or a slice, or a list of their numbers. NaN stands for a missing particle.
+        With `state="observer"`, the matrices are those given the record.
         """
-        return states(self._run, after, particles, trials)
+        return states(self._run, after, particles, trials, state)
 
     @cached_property
     def _clicks(self) -> Clicks:

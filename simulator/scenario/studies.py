@@ -9,10 +9,11 @@ from simulator.experiment.description import Named
 from simulator.results.files.destinations import TABLE_SUFFIXES, claimed
 from simulator.results.files.sinks import write_table
 from simulator.runs.requests import Request
-from simulator.scenario.front import Result, Scenario, model_of, run_of
+from simulator.scenario.front import Result, Scenario, model_of, run_of, scenario_of
 from simulator.studies.audit import Audit, audit_model
 from simulator.studies.compare import Changes, Contrast, contrast
 from simulator.studies.explain import Explanation, explain_trial
+from simulator.studies.optimize import LEARN, MAXIMIZE, MINIMIZE, Design, best_design
 from simulator.studies.sweep import Grid, GridPoint, run_grid
 
 if TYPE_CHECKING:
@@ -123,3 +124,37 @@ def grid_of(swept: Sweep) -> Grid:
 
 def _grid_point(point: Point) -> GridPoint:
     return GridPoint(point.parameters, point.settings, run_of(point.result))
+
+
+class Optimum:
+    """The best `parameters`, the `value` there, and the `scenario` with them. With `learn`, also the `error` left."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, self.scenario = design, scenario_of(design.model)
+        self.parameters, self.value, self.error, self.notes = (
+            design.parameters,
+            design.value,
+            design.error,
+            design.notes,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._design.to_dict()
+
+    def __repr__(self) -> str:
+        return f"<Optimum {self.value:.6g} at {self.parameters}>"
+
+
+def optimize(
+    scenario: Scenario,
+    over: Mapping[str, object],
+    *,
+    maximize: str | None = None,
+    minimize: str | None = None,
+    learn: str | None = None,
+    progress: Callable[[int, float], None] | None = None,
+) -> Optimum:
+    """`over` maps names to (low, high). The goal is a statistic, or the Fisher information about a parameter."""
+    return Optimum(
+        best_design(model_of(scenario), over, {MAXIMIZE: maximize, MINIMIZE: minimize, LEARN: learn}, progress)
+    )

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from simulator.errors import ScenarioError
 from simulator.runs.estimates import Estimated
+from simulator.runs.requests import whole_argument
 from simulator.runs.run import Run
-from simulator.runs.states import states
+from simulator.runs.states import own_and_observed, states
 from simulator.studies.convergence import early_records
 from simulator.views import bloch as sphere
 from simulator.views.axes import axes, bars, figure_of, floats, label, legend_above, named
@@ -65,6 +66,20 @@ def trajectories(run: Run, watch: str | None = None, ax: Axes | None = None) -> 
         )
     draw_series(ax, run.means[name], "mean")
     ax.set(ylabel=label(name))
+    legend_above(ax)
+    return figure_of(ax)
+
+
+def observer(run: Run, watch: str | None = None, trial: int | None = None, ax: Axes | None = None) -> Figure:
+    name, number = (
+        named(watch, run.plan.observer_watches or list(run.plan.watches), "watch"),
+        run.first if trial is None else trial,
+    )
+    (own, known), ax = own_and_observed(run.plan, name, run.seed, whole_argument("trial", number, 0, 0)), axes(ax)
+    ax.plot(own, ".-", color=GREY, linewidth=1, label="the trial's own state")
+    ax.plot(known, ".-", color=RED, label="the observer's")
+    ax.set(xlabel=f"visit, in trial {number:,}", ylabel=label(name))
+    ax.locator_params("x", integer=True)
     legend_above(ax)
     return figure_of(ax)
 

@@ -105,15 +105,10 @@ def result_fragment(run: Run) -> str:
     return f"<div><b>{text(run.plan.name)}</b>: {wording.run_line(run)}{tables}{notes}</div>"
 
 
-def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
-    from simulator.views import click_figures, curves, figures
+def _single_trials(run: Run) -> Iterator[tuple[str, list[str]]]:
+    from simulator.views import click_figures, curves
 
-    plan, names, columns = run.plan, list(run.estimates), list(run.outcomes)
-    if names:
-        distances = image(figures.statistics, run, size=(5.8, 1.3 + 0.32 * min(len(names), figures.MOST_BARS)))
-        yield "Statistics", [table(*wording.statistic_table(run)), distances]
-    if series := [name for name, it in run.estimates.items() if it.is_series]:
-        yield "Along the chain", [image(curves.series, run, name, size=(5.8, 3)) for name in series[: 2 * MOST_PANELS]]
+    plan = run.plan
     for monitor in [] if plan.description.lacking else plan.counting_monitors[:3]:
         drawings = click_figures.clicks, click_figures.count_rate, click_figures.waiting_times, click_figures.g2
         yield f"The clicks of {text(monitor)}", [image(draw, run, monitor, size=(5.8, 3)) for draw in drawings]
@@ -124,6 +119,20 @@ def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
             "The state along single trials",
             [*(image(curves.trajectories, run, it, size=(5.8, 3.2)) for it in watches), *spheres],
         )
+    if believed := [] if plan.description.lacking else plan.observer_watches[:MOST_PANELS]:
+        yield "What the observer knows", [image(curves.observer, run, name, size=(5.8, 3.2)) for name in believed]
+
+
+def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
+    from simulator.views import curves, figures
+
+    plan, names, columns = run.plan, list(run.estimates), list(run.outcomes)
+    if names:
+        distances = image(figures.statistics, run, size=(5.8, 1.3 + 0.32 * min(len(names), figures.MOST_BARS)))
+        yield "Statistics", [table(*wording.statistic_table(run)), distances]
+    if series := [name for name, it in run.estimates.items() if it.is_series]:
+        yield "Along the chain", [image(curves.series, run, name, size=(5.8, 3)) for name in series[: 2 * MOST_PANELS]]
+    yield from _single_trials(run)
     if means := table(*wording.mean_table(run)):
         yield "Means", [means]
     if real := [it for it, read in plan.columns.items() if read.device not in (*plan.coded_outputs, *plan.watches)]:

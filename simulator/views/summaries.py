@@ -1,12 +1,14 @@
 """What the commands print, but for `explain`."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from simulator.clocks.ticks import format_ticks
 from simulator.engines.exact.predictions import distribution_notes, outcome_notes
 from simulator.errors import listing, shorten
 from simulator.experiment.plan import Plan
 from simulator.experiment.timing.paths import Route
+from simulator.language.constant.units import quantity_text
 from simulator.results.frequencies import Frequencies, Rows, distribution_rows
 from simulator.results.outcomes import outcome_rows
 from simulator.runs.estimates import joined_notes
@@ -14,6 +16,7 @@ from simulator.runs.model import Model
 from simulator.runs.run import Run
 from simulator.studies.audit import FALSE_ALARM_RATE, Audit, Finding
 from simulator.studies.compare import Contrast
+from simulator.studies.optimize import LEARN, MAXIMIZE, Design, text_at
 from simulator.studies.sweep import Grid
 from simulator.views import wording
 from simulator.views.terminal import Screen
@@ -197,3 +200,26 @@ def failure_lines(audit: Audit) -> list[str]:
     lines = [f"Failed: {test.name} (p = {test.p:.2g})." for test in failed[:5]]
     lines += [f"… and {len(failed) - 5} more."] if len(failed) > 5 else []
     return lines + list(dict.fromkeys(test.advice for test in failed if test.advice))
+
+
+def show_design(screen: Screen, design: Design) -> None:
+    plan, lines = design.model.plan, []
+    if design.goal == LEARN:
+        like = plan.scope.parameters[design.subject]
+        per = {"": "", "s": " per s²", "Hz": " per Hz²", "rad": " per rad²"}.get(like.unit, f" per ({like.unit})²")
+        screen.title(
+            plan.name, f"one trial has a Fisher information of at most {design.value:.6g}{per} on {design.subject}"
+        )
+        error = design.error and quantity_text(replace(like, content=design.error), 2)
+        lines = [
+            f"{wording.counted(plan.trials, 'trial')} would leave an error of ± {error}."
+            if error
+            else "The records say nothing about it."
+        ]
+    else:
+        screen.title(
+            plan.name, f"{design.subject} is at {'most' if design.goal == MAXIMIZE else 'least'} {design.value:.8g}"
+        )
+    each = zip(design.parameters.items(), design.varied.likes, strict=True)
+    screen.table(("parameter", "best value"), ([name, text_at(like, value)] for (name, value), like in each))
+    screen.notes([*lines, *design.notes])

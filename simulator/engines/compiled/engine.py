@@ -66,6 +66,7 @@ class Compiled:
             states = plan.workload * max(trials, 8) * AMPLITUDE * plan.largest_system
         else:
             states = AMPLITUDE_IN_A_ROW * amplitudes_touched(plan, trials)
+        states += bool(plan.observer_watches) * plan.workload * trials * 10 * STEP * min(plan.largest_system, 64) ** 2
         return steps + states + trials * (DARK_DRAW * dark_draws(plan) + jumps)
 
     def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:

@@ -33,7 +33,7 @@ class Events:
         return trials * (
             plan.workload * (STEP + AMPLITUDE * plan.largest_system)
             + DARK_DRAW * dark_draws(plan)
-            + JUMP * (plan.usual_jumps + plan.continuous_steps)
+            + JUMP * (plan.usual_jumps + plan.continuous_steps + plan.workload * bool(plan.observer_watches))
         )
 
     def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:

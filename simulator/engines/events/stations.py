@@ -62,7 +62,7 @@ class Station(ABC, Generic[A]):
         if self.is_enabled(trial, step, event):
             self.complete(trial, step, event)
         if step.watches:
-            event.watched = {watch.apparatus.name: _watch(trial, watch) for watch in step.watches}
+            event.watched = {name: value for watch in step.watches for name, value in _watch(trial, watch).items()}
         return event
 
     def is_enabled(self, trial: Trial, step: Step, event: Event) -> bool:
@@ -118,17 +118,20 @@ class Station(ABC, Generic[A]):
         return reduced_state(systems, names, self.plan.dimensions) if (systems := trial.holders(names)) else None
 
 
-def _watch(trial: Trial, step: Step[Watcher]) -> float:
-    watcher = step.apparatus
-    if not (systems := trial.holders(watcher.particles)):
-        return math.nan
-    shares = [share_of(watcher.particles, system.particles) for system in systems]
-    found = [
-        watcher.of_share(it.block(share)[None], len(systems) == 1) for it, share in zip(systems, shares, strict=True)
-    ]
-    values = watcher.combined(found, shares)[:, 0].tolist()
-    trial.record(watcher.name, step.visit, *values)
-    return values[0]
+def _watch(trial: Trial, step: Step[Watcher]) -> dict[str, float]:
+    """Records it. Beside the observer's value, it also gives that of the trial's own state, for `explain`."""
+    watcher, own = step.apparatus, [math.nan] * step.apparatus.width
+    if systems := trial.holders(watcher.particles):
+        shares = [share_of(watcher.particles, system.particles) for system in systems]
+        blocks = (system.block(share)[None] for system, share in zip(systems, shares, strict=True))
+        own = watcher.combined([watcher.of_share(it, len(systems) == 1) for it in blocks], shares)[:, 0].tolist()
+    if not watcher.is_observer:
+        trial.record(watcher.name, step.visit, *own)
+        return {watcher.name: own[0]}
+    from simulator.engines.events.observer import observed
+
+    trial.record(watcher.name, step.visit, *(values := observed(trial, step)))
+    return {watcher.name: values[0], f"{watcher.name} in the trial's own state": own[0]}
 
 
 class SourceStation(Station[Emitter]):

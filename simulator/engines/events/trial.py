@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from simulator.language.registers import NO_RESULT
 from simulator.quantum.instruments import Outcome
 from simulator.quantum.jumps import Unravelling
 from simulator.quantum.systems import Particles, System
+
+if TYPE_CHECKING:
+    from simulator.engines.likelihood.observer import History
 
 
 class Jump(NamedTuple):
@@ -89,6 +92,8 @@ class Trial:
     ended: set[Loop] = field(default_factory=set)
     clicks: dict[Step, Sequence[Jump]] = field(default_factory=dict)
     memories: dict[str, dict] = field(default_factory=dict)
+    # What the observer has seen of it, once a watch has asked.
+    history: "History | None" = None
     _evaluation: Evaluation | None = None
     _false: set[Formula] = field(default_factory=set)
 

@@ -17,13 +17,14 @@ from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.language.registers import NO_RESULT
 from simulator.quantum.instruments import Instrument
+from simulator.quantum.reduced import density
 
 if TYPE_CHECKING:
     from simulator.engines.exact.monitors.counting import Counting
 
 # The setting of a device whose condition is false.
 IDLE = -1
-CODE = "code"
+CODE, RECORD = "code", "record"
 SMALL_INSTRUMENT = 2**16
 
 
@@ -76,6 +77,23 @@ class Actions:
         for key in map(stopped_key, watcher.particles):
             values = np.where(ensemble.memory.get(key, False), np.nan, values)
         return values
+
+    def observe(self, watcher: Watcher, ensemble: Ensemble) -> np.ndarray:
+        """For each branch, the watch's value in the sum of all branches that have its record, and the particles."""
+        values = np.full(len(ensemble), np.nan)
+        if not set(watcher.particles) <= set(ensemble.particles):
+            return values
+        blocks, records = ensemble.blocks(watcher.particles), ensemble.memory.get(RECORD, np.zeros(len(ensemble), int))
+        self.budget.spend(len(ensemble), max(ensemble.dimension, blocks.shape[1] ** 2), 2 + blocks.shape[1] / 2)
+        stopped = [
+            ensemble.memory.get(key, np.zeros(len(ensemble), bool)) for key in map(stopped_key, watcher.particles)
+        ]
+        is_there, sums = ~np.any(stopped, axis=0), np.zeros((records.max() + 1, *blocks.shape[1:2] * 2), complex)
+        np.add.at(sums, records[is_there], density(blocks[is_there]))
+        weights, values = np.einsum("nii->n", sums).real, np.full(len(sums), np.nan)
+        if (known := weights > 0).any():
+            values[known] = watcher.of_densities(sums[known] / weights[known, None, None])[0]
+        return values[records]
 
     def measure(self, meter: Meter, ensemble: Ensemble, setting: int, present: bool, is_read: bool) -> Ensemble:
         """Remembers each branch's code."""

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from simulator.engines.exact.actions import CODE, IDLE, Actions, stopped_key
+from simulator.engines.exact.actions import CODE, IDLE, RECORD, Actions, stopped_key
 from simulator.engines.exact.budget import STEP, Budget, OutOfReach
 from simulator.engines.exact.continuity import ContinuousUse
 from simulator.engines.exact.ensemble import NEGATIVE, Ensemble
@@ -50,10 +50,16 @@ class Evolution:
         questions = [query for query in queries if isinstance(query, Question)]
         self.counted = dict.fromkeys(query for query in queries if isinstance(query, Step))
         asked = reads(*(formula for question in questions for formula in question.formulas))
-        goals = [*self.counted, *map(plan.step_of, asked)] or plan.steps[:1]
+        goals = [*self.counted, *map(plan.step_of, asked)] or [*plan.steps[:1]]
         self.is_pure = any(question.is_pure for question in questions)
         watches = any(read.device in plan.watches for read in asked)
-        self.order = order_in_time(plan, goals, self.is_pure) if watches else economical_order(plan, goals)
+        last = max(step.index for step in goals)
+        goals += (fed_back := [watch for watch in plan.fed_back_watches if watch.index < last])
+        # Up to this step, each branch remembers its whole record, since an observer's state depends on that.
+        is_listed = fed_back or any(question.lists_records for question in questions)
+        self.last_listed = max(it.index for it in goals if it.apparatus.is_observer) if is_listed else -1
+        is_whole = self.is_pure or bool(is_listed)
+        self.order = order_in_time(plan, goals, is_whole) if watches or fed_back else economical_order(plan, goals)
         positions = {step: index for index, step in enumerate(self.order)}
         self.last_step = {particle: step for step in self.order for particle in step.apparatus.particles}
         self.memory = Memory(lambda read: positions[plan.step_of(read)])
@@ -100,6 +106,12 @@ class Evolution:
             raise OutOfReach(f"{quote(apparatus.name)} decides in Python what it does")
         if self.is_pure and apparatus.is_continuous:
             raise OutOfReach(f"those of {quote(apparatus.name)} are endless")
+        if step.index > self.last_listed:
+            ensemble.memory.pop(RECORD, None)
+        elif apparatus.is_continuous and (apparatus.name in (*self.plan.detectors, *self.plan.counting_monitors)):
+            raise OutOfReach(
+                f"the observer's state depends on the records of {quote(apparatus.name)}, which are endless"
+            )
         cases = self._cases(step, ensemble)
         self.budget.spend_on_steps(len(cases) + 2 * (cases[0].ensemble is not ensemble), STEP)
         return self._ACTIONS[type(apparatus)](self, index, step, cases)
@@ -108,8 +120,12 @@ class Evolution:
         return self.actions.emit(step.apparatus, cases[0].ensemble)
 
     def _watch(self, index: int, step: Step[Watcher], cases: list[Case]) -> Ensemble:
-        ensemble, ((cell, _),) = Ensemble.union([case.ensemble for case in cases]), self.memory.reads[index]
-        ensemble.remember(cell, self.actions.watch(step.apparatus, ensemble))
+        ensemble, cells = Ensemble.union([case.ensemble for case in cases]), self.memory.reads.get(index, ())
+        is_listed = step.apparatus.is_observer and step.index <= self.last_listed
+        for cell, _ in cells:
+            ensemble.remember(
+                cell, (self.actions.observe if is_listed else self.actions.watch)(step.apparatus, ensemble)
+            )
         return ensemble
 
     def _turn(self, index: int, step: Step[FixedGate], cases: list[Case]) -> Ensemble:
@@ -140,8 +156,14 @@ class Evolution:
 
     def _measure(self, index: int, step: Step[Meter], cases: list[Case], stand_in: Meter | None = None) -> Ensemble:
         meter, is_read = stand_in or step.apparatus, step in self.counted or index in self.memory.reads
-        ensemble = Ensemble.union([self.actions.measure(meter, *case, is_read) for case in cases]).pruned()
+        is_listed = meter.recorded and step.index <= self.last_listed
+        ensemble = Ensemble.union([self.actions.measure(meter, *it, is_read or is_listed) for it in cases]).pruned()
         codes = ensemble.memory.pop(CODE)
+        if is_listed:
+            # Codes with the same values are one record.
+            seen = np.unique(np.nan_to_num(meter.table, nan=np.inf), axis=1, return_inverse=True)[1].ravel()
+            records = ensemble.memory.get(RECORD, 0) * len(seen) + seen[codes]
+            ensemble.remember(RECORD, np.unique(records, return_inverse=True)[1])
         if step in self.counted:
             self.answers[step] = np.bincount(codes, ensemble.probabilities(), meter.table.shape[1])
         for cell, read in self.memory.reads.get(index, ()):

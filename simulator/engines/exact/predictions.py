@@ -11,7 +11,7 @@ from simulator.engines.exact.questions import Question, Questioner
 from simulator.engines.exact.solver import Solver
 from simulator.experiment.plan import Plan
 from simulator.language.distributions import Distribution
-from simulator.language.formulas import Read
+from simulator.language.formulas import Read, Substitution
 from simulator.language.operations import Numbers
 from simulator.language.statistics import Statistic
 from simulator.results.agreement import Branches
@@ -78,9 +78,12 @@ class Predictions:
         answers = solver.answers([steps])
         return {(step.apparatus.name, step.visit): answers[step] for step in steps}
 
-    def histories(self, groups: Sequence[Sequence[Read]]) -> list[dict[tuple[float, ...], float] | OutOfReach]:
-        """For each group of detectors' results, the probability of each combination, with infinity for no result."""
-        asked = [Question(tuple(group), _joint_probabilities) for group in groups]
+    def histories(
+        self, groups: Sequence[Sequence[Read]], are_columns: bool = False
+    ) -> list[dict[tuple[float, ...], float] | OutOfReach]:
+        """For each group of results or columns, the probability of each combination, with infinity for no result."""
+        bits = Substitution(self.plan.bits if are_columns else {})
+        asked = [Question(tuple(map(bits.of, group)), _joint_probabilities) for group in groups]
         answers = Solver(self.plan, self._budget).answers([[question] for question in asked])
         return [answers[question] for question in asked]
 

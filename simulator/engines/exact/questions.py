@@ -32,6 +32,8 @@ class Question:
     power: float = math.inf
     # Takes the place of `answer` where the branches turn out to have only their moments right.
     from_stand_ins: Answer | None = None
+    # Whether it needs the observer's state for each record, and not just its mean.
+    lists_records: bool = False
 
 
 # A step asks for the probability of each of its codes.
@@ -51,9 +53,10 @@ class Questioner:
         is_mean = power == 1
         formulas = tuple(map(self._bits.of, shown))
         watches = self._watches.watches(formulas)
-        is_pure = watches and not (is_mean and self._watches.is_linear(*formulas))
+        is_listed = watches and not (is_mean and self._watches.is_linear(*formulas))
+        is_pure, lists_records = self._watches.states_read(formulas) if is_listed else (False, False)
         counts = is_mean and bool(self._monitors) and self._are_only_averaged(formulas[-1])
-        return Question(formulas, answer, counts or (watches and not is_pure), is_pure, power)
+        return Question(formulas, answer, counts or (watches and not is_listed), is_pure, power, None, lists_records)
 
     def _are_only_averaged(self, formula: Formula) -> bool:
         try:

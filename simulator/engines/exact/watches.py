@@ -20,6 +20,8 @@ class WatchUse(NamedTuple):
     last_result: float = -1
     last_doubt: float = -1
     is_linear: bool = True
+    reads_own: bool = False
+    reads_observer: bool = False
 
     @property
     def watches(self) -> bool:
@@ -36,6 +38,11 @@ class WatchAnalysis:
 
     def watches(self, formulas: Sequence[Formula]) -> bool:
         return bool(self._plan.watches) and any(self._of(formula).watches for formula in formulas)
+
+    def states_read(self, formulas: Sequence[Formula]) -> tuple[bool, bool]:
+        """Whether they read the trial's own state, and whether the observer's."""
+        uses = list(map(self._of, formulas))
+        return any(it.reads_own for it in uses), any(it.reads_observer for it in uses)
 
     def is_linear(self, selection: Formula, quantity: Formula) -> bool:
         chosen, own = self._of(selection), self._of(quantity)
@@ -54,14 +61,23 @@ class WatchAnalysis:
         step = self._plan.step_of(read)
         apparatus = step.apparatus
         if read.device in self._plan.watches:
-            return WatchUse(step.index, -1, step.index if self._stops else -1, apparatus.order is None)
+            # An observer who may not know whether a particle is there has a value where the trial has none.
+            is_linear, doubt = (
+                apparatus.order is None and not (apparatus.is_observer and self._stops),
+                step.index if self._stops else -1,
+            )
+            return WatchUse(step.index, -1, doubt, is_linear, not apparatus.is_observer, apparatus.is_observer)
         is_sure = not (apparatus.may_lack(read.field) or step.is_conditional or self._stops)
         return WatchUse(math.inf, step.index, -1 if is_sure else step.index)
 
 
 def _after(operation: str, operands: list[WatchUse]) -> WatchUse:
     if operation == "clicked":
-        return WatchUse(last_result=operands[0].last_doubt)
+        return (
+            operands[0]._replace(is_linear=False)
+            if operands[0].reads_observer
+            else WatchUse(last_result=operands[0].last_doubt)
+        )
     first, doubt = min(it.first_watch for it in operands), max(it.last_doubt for it in operands)
     last = max(it.last_result for it in operands)
     watching = [it for it in operands if it.watches]
@@ -72,4 +88,7 @@ def _after(operation: str, operands: list[WatchUse]) -> WatchUse:
         is_linear = operation in ("+", "negative") or (operation == "either" and doubt <= first)
     if operation == "either":
         last, doubt = max(last, doubt), min(it.last_doubt for it in operands) if operands[-1].last_doubt < 0 else doubt
-    return WatchUse(first, last, doubt, not watching or (is_linear and all(it.is_linear for it in watching)))
+    is_linear = not watching or (is_linear and all(it.is_linear for it in watching))
+    return WatchUse(
+        first, last, doubt, is_linear, any(it.reads_own for it in operands), any(it.reads_observer for it in operands)
+    )

@@ -15,6 +15,7 @@ from simulator.engines.likelihood.layers import Changed, Discard, Layer, Regroup
 from simulator.engines.likelihood.sample import Sample
 from simulator.engines.likelihood.stages import Requirement, Stage, Stages
 from simulator.engines.likelihood.states import States
+from simulator.experiment.kinds.watch import Watcher
 from simulator.language.operations import equal
 
 
@@ -48,12 +49,26 @@ class Filter:
         self.branches = Branches.of(len(sample))
         self.states = self._start = States.nothing(stages.plan.dimensions, stages.peak)
         self.done = 0
-        self._layers: list[Layer] | None = [] if keeps_layers else None
+        self._keeps_layers = keeps_layers
+        # Each with the number of branches before it.
+        self.layers: list[tuple[Layer, int]] = []
+        # What the latest watch gave, as [number, row].
+        self.watched = np.zeros((0, len(sample)))
 
-    def fork(self) -> "Filter":
+    def fork(self, sample: Sample | None = None) -> "Filter":
+        """A copy that goes on alone, perhaps with later columns of the same rows."""
         other = copy.copy(self)
-        other.branches, other._layers = self.branches.copy(), None
+        other.branches, other.layers, other._keeps_layers = self.branches.copy(), [], False
+        if sample is not None:
+            other.sample, other.context = sample, copy.copy(self.context)
+            other.context.sample = sample
         return other
+
+    def unshare(self) -> None:
+        """At the start, gives each row a group of its own."""
+        rows = np.arange(len(self.sample))
+        self.branches = Branches(rows, rows, rows, is_unshared=True)
+        self.apply(Regrouping(0 * rows, None))
 
     def advance(self, stop: int, mode: Mode = Mode.SEEN) -> "Filter":
         while self.done < stop:
@@ -68,14 +83,32 @@ class Filter:
         if isinstance(stage.what, Requirement):
             self._require(stage.what, mode)
             return None
-        self.branches, layer = ACTIONS[type(stage.what.apparatus)](self.context, stage, stage.what, self.branches, mode)
+        layer = None
+        if stage.what.apparatus.is_observer:
+            self._watch(stage.position, stage.what.apparatus)
+        else:
+            self.branches, layer = ACTIONS[type(stage.what.apparatus)](
+                self.context, stage, stage.what, self.branches, mode
+            )
         self.stages.memory.compute(stage.position, self.branches)
         return layer
 
     def apply(self, layer: Layer) -> None:
+        self.layers += [(layer, self.states.branches)] * self._keeps_layers
         self.states = layer.apply(self.states, self.changed)
-        if self._layers is not None:
-            self._layers.append(layer)
+
+    def _watch(self, position: int, watcher: Watcher) -> None:
+        """The observer does not know the branch, so a group's states are added up, if its particles are there."""
+        branches, values = self.branches, np.full((watcher.width, len(self.branches.leaders)), np.nan)
+        if set(watcher.particles) <= set(self.states.particles):
+            self.states = self.states.settled()
+            stopped = [branches.memory[key] for key in map(stopped_key, watcher.particles) if key in branches.memory]
+            groups = np.where(np.any(stopped, axis=0), -1, branches.group)
+            densities, present = self.states.reduced(watcher.particles, groups)
+            values[:, present] = watcher.of_densities(densities) if len(present) else np.nan
+        self.watched = values[:, branches.group_of_row]
+        for cell, _ in self.stages.memory.reads.get(position, ()):
+            branches.remember(cell, values[0, branches.group])
 
     def finish(self) -> None:
         stage, self.done = self.stages.list[self.done], self.done + 1
@@ -90,7 +123,11 @@ class Filter:
 
     def _leaving(self, stage: Stage) -> list[str]:
         step = self.stages.order[stage.position]
-        return [name for name in step.apparatus.particles if self.stages.last_step[name] is step]
+        return [
+            name
+            for name in step.apparatus.particles
+            if self.stages.last_step[name] is step and name in self.states.particles
+        ]
 
     def _require(self, requirement: Requirement, mode: Mode) -> None:
         operand, read = requirement
@@ -113,4 +150,4 @@ class Filter:
 
     def trace(self) -> Trace:
         counts = np.bincount(self.branches.group_of_row, self.sample.counts, len(self.branches.leaders))
-        return Trace(self._start, self._layers or [], self.branches, counts)
+        return Trace(self._start, [layer for layer, _ in self.layers], self.branches, counts)

@@ -7,6 +7,7 @@ import numpy as np
 
 from simulator.engines.kernels.filter_kernels import Maps
 from simulator.quantum.selection import NEGLIGIBLE
+from simulator.quantum.validity import adjoint
 
 # What rounding leaves of a density matrix that a map should have made 0, as a share of the map's squared norm.
 ROUNDING = 4e-15
@@ -34,6 +35,10 @@ class KrausMaps:
     @cached_property
     def first_case(self) -> "KrausMaps":
         return KrausMaps(self.operators[: self.starts[1]], self.starts[:2], self.floors[:1])
+
+    @cached_property
+    def adjoint(self) -> "KrausMaps":
+        return KrausMaps(np.ascontiguousarray(adjoint(self.operators)), self.starts, 0 * self.floors, self.logs)
 
     @cached_property
     def one_by_one(self) -> Maps:

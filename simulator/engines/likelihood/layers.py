@@ -23,6 +23,9 @@ class Layer(Protocol):
 
     def apply(self, states: States, changed: Changed) -> States: ...
 
+    def back(self, effects: States, count: int) -> States:
+        """The adjoint, from effects on the new branches to effects on the `count` old ones."""
+
 
 class Recipe(Generic[T]):
     """A way to work out matrices from an apparatus. It keeps those of the last, which most visits share."""
@@ -69,6 +72,14 @@ class KrausLayer:
         states = states if chances is None else states.with_chances(chances)
         return states if maps.logs is None else states.with_chances(maps.logs[self.cases])
 
+    def back(self, effects: States, count: int) -> States:
+        maps, apparatus = self.recipe.at(self.step, {}).adjoint, self.step.apparatus
+        staying = () if apparatus.creates else apparatus.particles
+        effects = effects.acted(apparatus.particles, staying, maps, None, self.cases, effects.branches)
+        for logs in (self.origins.logs, None if maps.logs is None else maps.logs[self.cases]):
+            effects = effects if logs is None else effects.with_chances(logs)
+        return effects.gathered(self.origins.sources, count)
+
 
 class Regrouping(NamedTuple):
     """Branches are copied, dropped or added up."""
@@ -79,6 +90,11 @@ class Regrouping(NamedTuple):
     def apply(self, states: States, changed: Changed) -> States:
         return states.regrouped(self.sources, self.starts)
 
+    def back(self, effects: States, count: int) -> States:
+        if self.starts is not None:
+            effects = effects.regrouped(self.starts.searchsorted(np.arange(len(self.sources)), "right") - 1, None)
+        return effects.gathered(self.sources, count)
+
 
 class Discard(NamedTuple):
     """The partial trace over a particle that no later step touches."""
@@ -87,6 +103,9 @@ class Discard(NamedTuple):
 
     def apply(self, states: States, changed: Changed) -> States:
         return states.acted(self.particles, (), _bras(states.size(self.particles)), None, None, states.branches)
+
+    def back(self, effects: States, count: int) -> States:
+        return effects.acted((), self.particles, _bras(effects.size(self.particles)).adjoint, None, None, count)
 
 
 @lru_cache(maxsize=16)

@@ -18,6 +18,7 @@ from simulator.engines.likelihood.states import MOST_NUMBERS, States, TooLarge
 from simulator.errors import ScenarioError
 from simulator.experiment.kinds.monitor import JumpMeter
 from simulator.experiment.steps import Step
+from simulator.quantum.validity import adjoint
 
 # A monitor's map on density matrices has the fourth power of its levels as entries.
 MOST_MIXED_LEVELS = 32
@@ -53,6 +54,13 @@ class NoClickEvolution:
         _check_levels(self.monitor)
         jumps = self.monitor.efficiency * np.array([np.kron(it, it.conj()) for it in self._counted])
         return self._propagators(self.monitor.unravelling.liouvillian() - jumps.sum(axis=0), jumps, 1)
+
+    @cached_property
+    def backwards(self) -> "NoClickEvolution":
+        other, own = NoClickEvolution(self.monitor), self.of_densities
+        ladder, parts, jumps = (np.ascontiguousarray(adjoint(it)) for it in (own.ladder, own.parts, own.jumps))
+        other.of_densities = own._replace(ladder=ladder, parts=parts, jumps=jumps)
+        return other
 
     def _propagators(self, generator: np.ndarray, jumps: np.ndarray, power: int) -> Propagators:
         rungs, tick = max(1, self.monitor.duration.bit_length()), generator / PER_SECOND
@@ -115,6 +123,15 @@ class ClickLayer:
         held = Weighted(blocks, np.isfinite(logs) * 1.0, logs)
         return old.with_blocks(targets, held, self.origins.count, None if old.owners is None else branch)
 
+    def back(self, effects: States, count: int) -> States:
+        """The same clicks from the last to the first, with the adjoint matrices."""
+        own, total = self.trains, len(self.trains.ticks)
+        ticks, jumps = own.duration - own.ticks[::-1], own.jumps[::-1].copy()
+        trains = Trains(total - own.stop, total - own.first, own.acts, own.point, ticks, jumps, own.duration)
+        recipe = Recipe(lambda _: self.recipe.at(self.step, {}).backwards)
+        layer = ClickLayer(self.step, recipe, self.origins._replace(sources=None), trains)
+        return layer.apply(effects, {}).gathered(self.origins.sources, count)
+
 
 def count_maps(caps: Mapping[int, int], cases: Sequence[tuple[int, ...] | None], monitor: JumpMeter) -> np.ndarray:
     """For each case, the map on density matrices of some of the counts that are listed up to `caps`. None is no map."""
@@ -150,3 +167,8 @@ class CountLayer:
         blocks *= (is_possible / weights)[:, None, None]
         held = Weighted(blocks, is_possible * 1.0, np.where(is_possible, logs, -np.inf))
         return old.with_blocks(targets, held, self.origins.count, None)
+
+    def back(self, effects: States, count: int) -> States:
+        recipe = Recipe(lambda _: adjoint(self.recipe.at(self.step, {})))
+        layer = CountLayer(self.step, recipe, self.origins._replace(sources=None), self.cases)
+        return layer.apply(effects, {}).gathered(self.origins.sources, count)

@@ -10,7 +10,7 @@ from simulator.engines.exact.continuity import ContinuousUse
 from simulator.engines.exact.memory import Memory, Operand, position
 from simulator.engines.exact.ordering import economical_order, order_in_time
 from simulator.engines.likelihood.states import SMALL_DIMENSION
-from simulator.errors import ScenarioError, quote
+from simulator.errors import ScenarioError
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 from simulator.language.formulas import Formula, Read, Substitution, reads
@@ -33,32 +33,29 @@ class Stage(NamedTuple):
     is_last: bool
 
 
-def check_has_likelihood(plan: Plan) -> None:
-    for name, apparatus in plan.apparatus.items():
-        if apparatus.device.adapts or name in plan.description.lacking:
-            raise ScenarioError("this device decides in Python what it does, so it has no likelihood.", apparatus.key)
-    for meter in plan.detectors.values():
-        if meter.electronics.dead_time:
-            problem = "dead time links each trial to earlier ones, so a row has no likelihood of its own. Leave it out."
-            raise ScenarioError(problem, (*meter.key, "dead_time"))
-        if meter.electronics.dark_rate and (plan.dependence.block > 1 or plan.dependence.sharing_within_trial):
-            problem = f"windows overlap, so that visits share dark clicks. Shorten the `window` of {quote(meter.name)}."
-            raise ScenarioError(problem, meter.key)
-
-
 class Stages:
-    """The stages for data with these `columns`. `only` is a condition on the records that all rows were saved under."""
+    """The stages for data with these `columns`. `only` is a condition on the records that all rows were saved under.
 
-    def __init__(self, plan: Plan, columns: Collection[Read], has_clicks: bool, only: Formula | None) -> None:
-        self.plan = plan
-        required: dict[Read | None, Formula] = {read: plan.bits[read] for read in columns} if plan.bits else {}
-        required |= {} if only is None else {None: Substitution(plan.bits).of(only)}
+    `watches` are those of the observer's state that are wanted, and `inferred` the results whose values are. The
+    columns of a scenario with bits are its bits, unless they `are_results` of its devices.
+    """
+
+    def __init__(
+        self, plan: Plan, columns: Collection[Read], has_clicks: bool, only: Formula | None,
+        watches: Sequence[Step] = (), inferred: Sequence[Read] = (), are_results: bool = False,
+    ) -> None:  # fmt: skip
+        self.plan, bits = plan, Substitution(plan.bits)
+        are_bits = bool(plan.bits) and not are_results
+        required: dict[Read | None, Formula] = {read: plan.bits[read] for read in columns} if are_bits else {}
+        required |= {} if only is None else {None: bits.of(only)}
         observed: defaultdict[Step, tuple[Read, ...]] = defaultdict(tuple)
-        for read in () if plan.bits else sorted(columns):
+        for read in () if are_bits else sorted(columns):
             observed[plan.step_of(read)] += (read,)
-        goals = [*observed, *map(plan.step_of, reads(*required.values()))]
+        wanted = {read: bits.of(read) for read in inferred}
+        goals = [*observed, *watches, *plan.fed_back_watches]
+        goals += map(plan.step_of, reads(*required.values(), *wanted.values()))
         goals += [step for name in plan.counting_monitors for step in plan.visits[name]] if has_clicks else []
-        self.order, self.peak = _narrow_order(plan, goals or plan.steps[:1])
+        self.order, self.peak = _narrow_order(plan, goals or plan.steps[:1], bool(watches or plan.fed_back_watches))
         positions = {step: index for index, step in enumerate(self.order)}
         self.last_step = {particle: step for step in self.order for particle in step.apparatus.particles}
         self.memory = Memory(lambda read: positions[plan.step_of(read)])
@@ -67,8 +64,12 @@ class Stages:
         for column, formula in required.items():
             operand = self.memory.hold(formula)
             due[position(operand)].append(Requirement(operand, column))
+        self.inferred: defaultdict[int, list[tuple[Read, Operand]]] = defaultdict(list)
+        for read, formula in wanted.items():
+            operand = self.memory.hold(formula)
+            self.inferred[position(operand)].append((read, operand))
         self.expiring = self.memory.expiring()
-        self._formulas = [*self.held, *required.values()]
+        self._formulas = [*self.held, *required.values(), *wanted.values()]
         self.list: list[Stage] = []
         for index, step in enumerate(self.order):
             own = due.get(index, [])
@@ -92,19 +93,22 @@ class Stages:
         return self._uses
 
 
-def _narrow_order(plan: Plan, goals: Sequence[Step]) -> tuple[list[Step], int]:
+def _narrow_order(plan: Plan, goals: Sequence[Step], is_watched: bool) -> tuple[list[Step], int]:
     """The order of time, unless another keeps fewer particles in play. Also the largest dimension that it meets."""
-    in_time = order_in_time(plan, goals, False)
-    orders = [in_time] if _peak(plan, in_time) <= SMALL_DIMENSION else [in_time, economical_order(plan, goals)]
+    in_time = order_in_time(plan, goals, is_watched)
+    orders = (
+        [in_time] if is_watched or _peak(plan, in_time) <= SMALL_DIMENSION else [in_time, economical_order(plan, goals)]
+    )
     return min(((order, _peak(plan, order)) for order in orders), key=lambda pair: pair[1])
 
 
 def _peak(plan: Plan, order: Sequence[Step]) -> int:
     last = {particle: step for step in order for particle in step.apparatus.particles}
-    size = peak = 1
+    held, peak = dict[str, int](), 1
     for step in order:
         particles = step.apparatus.particles
-        size *= math.prod(plan.dimensions[name] for name in particles) if step.apparatus.creates else 1
-        peak = max(peak, size)
-        size //= math.prod(plan.dimensions[name] for name in particles if last[name] is step)
+        held.update({name: plan.dimensions[name] for name in particles} if step.apparatus.creates else {})
+        peak = max(peak, math.prod(held.values()))
+        for name in (it for it in particles if last[it] is step):
+            held.pop(name, None)
     return peak

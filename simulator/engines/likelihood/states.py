@@ -14,6 +14,7 @@ import numpy as np
 from simulator.engines.kernels.filter_kernels import Places, Weighted, on_densities, on_lone_densities, on_vectors
 from simulator.engines.likelihood.branches import spread
 from simulator.engines.likelihood.kraus import KrausMaps
+from simulator.quantum.reduced import density
 from simulator.quantum.systems import Particles
 
 SMALL_DIMENSION, LARGEST_DENSITY = 16, 1024
@@ -188,6 +189,26 @@ class States(NamedTuple):
         rest = [axis for axis in range(len(self.particles)) if axis not in first]
         sides = (0, len(self.particles))[: 1 + self.is_mixed]
         return [side + axis for axes in (first, rest) for side in sides for axis in axes]
+
+    def reduced(self, targets: Particles, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The targets' density matrix in each group that has any weight, and those groups. Group −1 is left out."""
+        size, groups = self.size(targets), groups if self.owners is None else groups[self.owners]
+        kept = np.flatnonzero((groups >= 0) & (self.held.weights > 0) & (self.held.logs > -np.inf))
+        if len(kept) * size**2 > MOST_NUMBERS:
+            raise TooLarge
+        kept = kept[np.argsort(groups[kept], kind="stable")]
+        blocks, (present, owners) = self.blocks(targets)[kept], np.unique(groups[kept], return_inverse=True)
+        own = blocks @ np.eye(self.size() // size).ravel() if self.is_mixed else density(blocks).reshape(-1, size**2)
+        sums = _summed(Weighted(own, self.held.weights[kept], self.held.logs[kept]), owners, len(present))
+        return (sums.numbers / sums.weights[:, None]).reshape(-1, size, size), present
+
+    def gathered(self, sources: np.ndarray | None, count: int) -> "States":
+        """For density matrices: each of so many branches as the sum of those that have it as their source."""
+        if sources is None:
+            return self
+        order = np.argsort(sources, kind="stable")
+        held = _summed(Weighted(*(it[order] for it in self.held)), sources[order], count)
+        return self._replace(held=held, branches=count)
 
     def log_chances(self, group: np.ndarray | None, groups: int) -> np.ndarray:
         """The logarithm of each group's probability. `group` is that of each branch, or None if it is its own."""

@@ -19,6 +19,7 @@ from simulator.quantum.systems import Particles
 
 # How far rounding moves a value along a long chain, as a share of its range.
 ROUNDING = 1e-12
+TRIAL, OBSERVER = "trial", "observer"
 
 
 @dataclass(eq=False, kw_only=True)
@@ -28,6 +29,9 @@ class Watch(Device):
     after: object = key(NAME, "The device after each of whose steps the state is read.", required=True)
     expectation: object = key(ARRAY, "A Hermitian operator, whose expectation value is the result.")
     entropy: object = key(SCALAR, "The order of the Rényi entropy, in bits, that is the result. 1 is von Neumann's.")
+    state: str | None = key(
+        NAME, "`trial`: the trial's own vector. `observer`: the state given the record. Default trial."
+    )
 
     kind, lies_on_path = "watch", False
 
@@ -45,6 +49,10 @@ class Watcher(Apparatus):
     spectrum: tuple[np.ndarray, np.ndarray] | None = None
     order: float | None = None
     extent: Extent = ANYTHING
+
+    @property
+    def is_observer(self) -> bool:
+        return getattr(self.device, "state", None) == OBSERVER
 
     @property
     def width(self) -> int:
@@ -66,6 +74,15 @@ class Watcher(Apparatus):
             if is_whole and self.operator is not None
             else reduced.density(blocks)
         )
+
+    def of_densities(self, densities: np.ndarray) -> np.ndarray:
+        """The results as [number, case], from the density matrix of its particles in each case."""
+        if self.order is None:
+            return self.combined([densities], [self.particles])
+        weights, kets = np.linalg.eigh(densities)
+        return reduced.entropy(kets * np.sqrt(np.where(weights > ROUNDING / 100, weights, 0))[:, None], self.order)[
+            None
+        ]
 
     def combined(self, found: Sequence[np.ndarray], shares: Sequence[Particles]) -> np.ndarray:
         """The results as [number, case], from what `of_share` gave for each system in each case."""
@@ -97,6 +114,11 @@ def watched(watch: Watch, seats: Mapping[str, Particles], dimensions: Mapping[st
 
 def _build(reader: DeviceReader[Watch]) -> Watcher:
     watch, shape = reader.device, tuple(reader.shape)
+    if watch.state not in (None, TRIAL, OBSERVER):
+        with at("state"):
+            raise ScenarioError(
+                f"{quote(watch.state)} is not known here. {suggest(str(watch.state), (TRIAL, OBSERVER))}"
+            )
     if isinstance(watch, StateWatch):
         return Watcher(watch, reader.particles, 0, shape)
     with at(main := reader.main_key(WATCH.main_keys)):

@@ -26,8 +26,8 @@ class Before:
 class Precedence:
     """The order of visits on each path."""
 
-    def __init__(self, routes: Mapping[str, Route]) -> None:
-        self._routes = routes
+    def __init__(self, routes: Mapping[str, Route], hosts: Mapping[str, str]) -> None:
+        self._routes, self._hosts = routes, hosts
         self._places: dict[str, Places] = {}
 
     def places(self, particle: str) -> Places:
@@ -35,7 +35,10 @@ class Precedence:
             places = defaultdict(list)
             for place, (_, name) in enumerate(self._routes[particle].stops()):
                 places[name].append(place)
-            self._places[particle] = dict(places)
+            self._places[particle] = {
+                **places,
+                **{watch: places[it] for watch, it in self._hosts.items() if it in places},
+            }
         return self._places[particle]
 
     def before(self, step: Step) -> Before:

@@ -15,10 +15,13 @@ from simulator.language.binding import Binder
 from simulator.language.formulas import Apply, Formula, Read, is_small, parts, reads
 
 
-def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], binder: Binder) -> nx.DiGraph:
+def step_graph(
+    visits: Mapping[str, list[Step]], routes: Mapping[str, Route], binder: Binder, hosts: Mapping[str, str]
+) -> nx.DiGraph:
     """Steps as nodes. An edge carries `flight`, the longest of the flights along it, or 0 for a result.
 
-    One that a loop's condition makes also carries `until`, the key of that condition.
+    One that a loop's condition makes also carries `until`, the key of that condition. `hosts` gives the device
+    that each watch follows, for which a reader of that watch waits.
     """
     graph = nx.DiGraph()
     graph.add_nodes_from(
@@ -26,7 +29,7 @@ def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], bi
         for name in dict.fromkeys(name for route in routes.values() for name in route.visits)
         for step in visits[name]
     )
-    order = Precedence(routes)
+    order = Precedence(routes, hosts)
     flights: dict[tuple[Step, Step], int] = {}
     untils: dict[tuple[Step, Step], Key] = {}
 
@@ -35,8 +38,9 @@ def step_graph(visits: Mapping[str, list[Step]], routes: Mapping[str, Route], bi
 
     def wait(step: Step, formula: Formula, awaited: set[Apply], until: Key = ()) -> None:
         latest = {read.device: read.visit for read in sorted(_new_reads(formula, awaited))}
-        step.awaits += tuple(latest)
-        sources = [visits[name][visit] for name, visit in latest.items()]
+        step.awaits += tuple(hosts.get(name, name) for name in latest)
+        step.watches_read += tuple(it for it in latest.items() if it[0] in hosts)
+        sources = [visits[hosts.get(name, name)][visit] for name, visit in latest.items()]
         for source in sources if until else _last_on_each_path(sources, places):
             flights.setdefault((source, step), 0)
             if until:

@@ -14,9 +14,10 @@ from simulator.engines.likelihood.actions.context import Mode
 from simulator.engines.likelihood.filter import Filter, Trace
 from simulator.engines.likelihood.layers import Changed
 from simulator.engines.likelihood.sample import Sample
-from simulator.engines.likelihood.stages import Stages, check_has_likelihood
+from simulator.engines.likelihood.stages import Stages
 from simulator.engines.likelihood.states import LARGEST_DENSITY, TooLarge
 from simulator.errors import ScenarioError, at, located, unwarned
+from simulator.experiment.observer import check_has_likelihood
 from simulator.experiment.plan import Plan
 from simulator.experiment.planning import condition_on_records
 from simulator.experiment.variation import Settings, Variation
@@ -37,6 +38,8 @@ class PointModel:
         self.plan, self.free, self.only = plan, free, only
         with located(plan.description.locator):
             check_has_likelihood(plan)
+            if only is not None and plan.fed_back_watches:
+                raise ScenarioError("--only needs the chance of all records, which feedback from a watch rules out.")
         self.variation = Variation(plan, free, only)
         self._last: tuple[Settings, Plan] | None = None
 

@@ -15,7 +15,7 @@ from simulator.results import timing
 from simulator.results.timing import Trains
 from simulator.runs.estimates import Entry
 from simulator.runs.run import Run
-from simulator.runs.states import StateReplay
+from simulator.runs.states import StateReplay, own_and_observed
 from simulator.views import bloch, report, wording
 from simulator.views.diagram import BLUE, GREY, INK, RED
 from simulator.views.live.charts import BarChart, Curve, SeriesChart, canvas, chart, source
@@ -39,6 +39,7 @@ def tile_makers(plan: Plan) -> Iterator[Callable[[int], Tile]]:
         yield from (partial(_timing, monitor, *curve) for curve in _TIMINGS)
     watches = [name for name in plan.watches if len(plan.visits[name]) > 1]
     yield from (partial(_watch, name) for name in watches)
+    yield from (partial(_observer, name) for name in plan.observer_watches[:1] if name in watches)
     yield from (partial(_sphere, *qubit) for qubit in bloch.watched_qubits(plan)[:1])
     # The mean of a watch is in the watch's own tile.
     drawn = {plan.statistics.summaries[name][-1].expression for name in watches}
@@ -103,6 +104,20 @@ def _watch(name: str, width: int) -> Tile:
         )
 
     return Tile(drawn.plot, draw)
+
+
+def _observer(name: str, width: int) -> Tile:
+    plot, lines = chart(width, HEIGHT), source("x", "own", "known")
+    plot.line("x", "own", color=GREY, source=lines)
+    plot.line("x", "known", color=RED, line_width=2, source=lines, name="observer")
+    plot.xaxis.axis_label = "visit"
+
+    def draw(playback: Playback, run: Run) -> tuple[str, str]:
+        own, known = own_and_observed(run.plan, name, run.seed, playback.trial)
+        lines.data = {"x": np.arange(len(own)), "own": own, "known": known}
+        return f"{title(name)} in this trial", "red: the observer's; grey: its own"
+
+    return Tile(plot, draw)
 
 
 def _trains(playback: Playback, monitor: str) -> Trains:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -15,6 +16,8 @@ from simulator.engines.compiled.blocks.results import BlockResults
 from simulator.engines.compiled.states.bundles import Bundle, Mask, Systems, both
 from simulator.engines.compiled.states.rays import INDEX, NO_INDICES
 from simulator.engines.compiled.states.readings import Readings
+from simulator.engines.likelihood.observer import BlockObserver, Record
+from simulator.engines.likelihood.sample import StepClicks
 from simulator.engines.protocol import XiObserver
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.kinds.channel import UnreadMeter
@@ -43,6 +46,8 @@ class Block:
     observer: XiObserver | None
     stopped: dict[str, np.ndarray] = field(default_factory=dict)
     finished: set[str] = field(default_factory=set)
+    # For an observer: each step's clicks in all parts of the block, as [origin of the trial, tick in the step, jump].
+    clicks: dict[Step, list[np.ndarray]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.tables = self.cache.tables
@@ -144,14 +149,19 @@ class Block:
     def _monitor(self, step: Step[JumpMeter], enabled: Mask) -> None:
         monitor, kept = step.apparatus, self.results.records.clicks
         packed = self.tables.packings.pack(continuous.packed_monitor, monitor)
+        is_observed = bool(self.plan.observer_watches)
         dials = continuous.dials_of(step, self.seed, self.plan.selection == "phase")
         for bundle, entered in self._entering(step, enabled):
             origins = self.origins[entered.trials]
-            found = continuous.followed(step, packed, entered, origins + step.end, dials, kept is not None)
+            found = continuous.followed(
+                step, packed, entered, origins + step.end, dials, kept is not None or is_observed
+            )
             continuous.leaving(self.systems, bundle, monitor.particles, entered.trials, found.after, found.stamps)
             self.results.write_fields(step, entered.trials, found.results)
             trials, starts = origins // self.plan.period, origins + step.start
             for place, jump, halves in found.clicks:
+                if is_observed:
+                    self.clicks.setdefault(step, []).append(np.array([origins[place], monitor.ticks(halves), jump]))
                 if kept is not None:
                     ticks = starts[place] + monitor.ticks(halves)
                     kept.append(Clicks(trials[place], np.full(len(jump), step.index), jump, ticks))
@@ -160,9 +170,19 @@ class Block:
         watcher = step.apparatus
         places = range(step.visit * watcher.width, (step.visit + 1) * watcher.width)
         rows = [self.results.blank_row(watcher.name, place) for place in places]
-        watched_values(self.systems, watcher, self._present(step, None), rows)
+        if watcher.is_observer:
+            for row, values in zip(rows, self._filter.values(step), strict=True):
+                row[:] = values
+        else:
+            watched_values(self.systems, watcher, self._present(step, None), rows)
         for place, row in zip(places, rows, strict=True):
             self.results.write(watcher.name, place, row)
+
+    @cached_property
+    def _filter(self) -> BlockObserver:
+        """A part of a block makes its own, which catches up from the start."""
+        record = Record(self.results.stored, partial(_clicks_in, self.clicks, self.origins))
+        return BlockObserver(self.plan, record, len(self.origins))
 
     def _setting(self, step: Step[Meter], enabled: Mask) -> tuple[np.ndarray, Mask]:
         meter = step.apparatus
@@ -250,3 +270,10 @@ class Block:
         Pointer: _point,
         JumpMeter: _monitor,
     }
+
+
+def _clicks_in(clicks: dict[Step, list[np.ndarray]], origins: np.ndarray, step: Step) -> StepClicks:
+    found = np.hstack([np.zeros((3, 0), np.int64), *clicks.get(step, ())])
+    found = found[:, np.isin(found[0], origins)]
+    trial, ticks, jumps = found.take(np.argsort(found[0], kind="stable"), axis=1)
+    return StepClicks(origins.searchsorted(trial), ticks, jumps)

@@ -45,6 +45,8 @@ def _fill(
     outcomes = max((it.first_codes[-1] for it in plan.meters.values()), default=1)
     fed_back = (own[0].apparatus.particles for own in plan.visits.values() if own and own[0].controls)
     outcomes = max([outcomes, *(dimension_of(particles, plan.dimensions) ** 2 for particles in fed_back)])
+    # An observer holds a density matrix for each trial.
+    outcomes = max(outcomes, min(plan.largest_system, 64) ** 2 * bool(plan.observer_watches))
     size = max(8, min(BLOCK_TRIALS, BLOCK_ENTRIES // max(outcomes, len(plan.dimensions))))
     delays = np.arange(min(size, records.count)) * plan.period
     with cache_of(plan) as cache:

@@ -84,6 +84,9 @@ class BlockResults:
         own = self.records.codes[name][row]
         return own if self.trials is None else np.full(self.count, np.nan if own.dtype == float else 0, own.dtype)
 
+    def stored(self, read: Read) -> np.ndarray:
+        return _Reader(self.plan, self.records, self.trials).stored(read)
+
     def write(self, name: str, row: int, values: np.ndarray) -> None:
         self.write_into(self.records.codes[name][row], values)
 
@@ -137,7 +140,7 @@ class BlockResults:
         return _distinct(np.array([self.value(formula) for formula in formulas]))
 
     def _combined(self, lookup: Lookup) -> np.ndarray:
-        first, *others = (_Reader(self.plan, self.records, self.trials).stored(read) for read in lookup.sources)
+        first, *others = map(self.stored, lookup.sources)
         combined = first.astype(np.uint16) if others else first
         for codes, size in zip(others, lookup.sizes[1:], strict=True):
             combined *= size
