@@ -18,10 +18,13 @@ def scenarios(**options):
 class _Maker:
     """`linked` allows dead time and shared dark clicks, `any_clock` the sine, `continuous` monitors and pointers.
 
-    `undefined` allows conditions that divide by zero, which are warned of.
+    `undefined` allows conditions that divide by zero, which are warned of. `observer` adds feedback from a belief.
     """
 
-    def __init__(self, seed, stages=8, linked=False, any_clock=False, watches=False, continuous=False, undefined=False):
+    def __init__(
+        self, seed, stages=8, linked=False, any_clock=False, watches=False, continuous=False, undefined=False,
+        observer=False,
+    ):  # fmt: skip
         self.rng = rng = np.random.default_rng(seed)
         self.linked, self.continuous, self.undefined = linked, continuous, undefined
         self.dimensions = {
@@ -49,6 +52,8 @@ class _Maker:
         }
         if watches:
             self.document["watches"] = {f"w{number}": self.watch(f"w{number}") for number in range(self.pick(1, 2))}
+        if observer:
+            self.act_on_belief()
 
     def watch(self, name):
         particles = list(map(str, self.rng.permutation(list(self.dimensions))[: self.pick(1, 1, 2)]))
@@ -61,6 +66,19 @@ class _Maker:
         operator = random_observable(self.rng, np.linspace(-1, 2, self.size(particles)))
         what = self.pick({"expectation": operator}, {"expectation": operator}, {"entropy": self.pick(0.5, 1, 2)})
         return {"after": after, "particles": particles, **what}
+
+    def act_on_belief(self):
+        """A watch of the observer's state after the last detector, and a gate and a detector that follow from it."""
+        particles = self.document["detectors"]["last"]["particles"]
+        size = self.size(particles)
+        keys = {"after": "last", "expectation": random_observable(self.rng, np.linspace(-1, 1, size))}
+        self.document["watches"] = {"belief": keys | {"state": "observer"}, "own": keys}
+        unitary = f"expm(1j * belief[-1] * {self.parameter(size)})"
+        self.document["gates"]["react"] = {"particles": particles, "unitary": unitary}
+        self.document["detectors"]["end"] = {"particles": particles, "observable": self.parameter(size)}
+        for particle in particles:
+            self.document["paths"][particle] += ["react", "end"]
+        self.document["statistics"] = {"gap": "mean(either(belief[-1] - own[-1], 0))", "m": "mean(either(end, 0))"}
 
     def pick(self, *choices):
         return choices[self.rng.integers(len(choices))]

@@ -15,7 +15,8 @@ GALLERY = ROOT / "scenarios"
 GALLERY_FILES = sorted([*GALLERY.glob("*.yaml"), *GALLERY.glob("*.qasm")])
 EPR = GALLERY / "epr.yaml"
 # The trials that tests take of the gallery's slowest files.
-COSTLY = {"telegraph": 5000, "monitored-circuit": 5000}
+COSTLY = {"telegraph": 5000, "monitored-circuit": 5000, "photon-feedback": 200}
+WITHOUT_CLOSED_FORM = ("monitored-circuit", "photon-feedback")
 ENGINES = ("events", "compiled")
 COMMAND = [sys.executable, "-m", "simulator"]
 

@@ -15,7 +15,7 @@ import pytest
 
 import simulator
 from simulator.scenario.schema import json_schema
-from tests.support import GALLERY, GALLERY_FILES, ROOT
+from tests.support import GALLERY, GALLERY_FILES, ROOT, WITHOUT_CLOSED_FORM
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -60,7 +60,7 @@ def test_links_lead_somewhere(page):
 def test_the_gallery_page_has_the_values_that_the_files_give():
     text = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| \[(\S+)\].*\| `(\S+)` \|.*\| (\S+) \| (\S+) ± (\S+) \|$", text, re.MULTILINE)
-    assert {row[0] for row in rows} == {path.name for path in GALLERY_FILES} - {"monitored-circuit.yaml"}
+    assert {row[0] for row in rows} == {path.name for path in GALLERY_FILES if path.stem not in WITHOUT_CLOSED_FORM}
     for file, name, *numbers in rows:
         estimate = simulator.load(GALLERY / file).run(engine="compiled").statistics[name]
         assert [estimate.exact, estimate.value, estimate.error] == pytest.approx([*map(float, numbers)], abs=5.1e-5)

@@ -1,11 +1,15 @@
 import runpy
-from math import cos, exp, factorial, pi, radians, sin, sqrt
+from itertools import product
+from math import cos, exp, factorial, pi, prod, radians, sin, sqrt
+from operator import xor
 
+import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.linalg import expm
 
 import simulator
-from tests.support import COSTLY, GALLERY, GALLERY_FILES, agrees, gallery
+from tests.support import COSTLY, GALLERY, GALLERY_FILES, WITHOUT_CLOSED_FORM, agrees, gallery
 
 DARK = 1 - exp(-1e6 * 10e-9)
 CLICK = DARK + (1 - DARK) * 0.2
@@ -19,6 +23,19 @@ def mean_wait(duration):
         return exp(-t / 2) * sin(sqrt(15) / 4 * t) ** 2
 
     return quad(lambda t: t * density(t), 0, duration, limit=200)[0] / quad(density, 0, duration, limit=200)[0]
+
+
+def hardy(angle):
+    return (sin(angle) * cos(angle) ** 2) ** 2 / (1 + cos(angle) ** 2)
+
+
+def majority_is_right(flip, error):
+    total = 0
+    for events in product((0, 1), repeat=5):
+        chance = prod(p if it else 1 - p for it, p in zip(events, (flip, flip, error, error, error), strict=True))
+        hidden = 0, events[0], events[0] ^ events[1]
+        total += chance * (sum(map(xor, hidden, events[2:])) < 2)
+    return total
 
 
 CLOSED_FORMS = {
@@ -54,12 +71,14 @@ CLOSED_FORMS = {
     "gradual-collapse": {"height": 1 / 2, "coherence": sin(pi / 3) * (1 - 0.25**2) ** 5},
     "delft": {"S": 0.85 * 2 * sqrt(2)},
     "ramsey": {"fringe": 0.94 * exp(-0.1) * cos(0.2 * pi)},
+    "hardy": {"never_1": 0, "never_2": 0, "never_3": 0, "paradox": hardy(radians(38.17))},
+    "hindsight": {"at_once": 0.75, "later": majority_is_right(0.05, 0.25)},
     "feedback": {"bell[0]": 1 / 2, "bell[1]": 1 / 2, "check[0]": 0},
 }
 
 
 @pytest.mark.parametrize(
-    "path", [it for it in GALLERY_FILES if it.stem != "monitored-circuit"], ids=lambda path: path.stem
+    "path", [it for it in GALLERY_FILES if it.stem not in WITHOUT_CLOSED_FORM], ids=lambda path: path.stem
 )
 def test_closed_forms(path):
     statistics = simulator.load(path).run(trials=COSTLY.get(path.stem, 100_000), engine="compiled").statistics
@@ -100,3 +119,20 @@ def test_the_adaptive_detector_script(capsys):
 def test_the_ramsey_scan_is_what_its_script_prints(capsys, simulate):
     runpy.run_path(str(GALLERY / "ramsey_scan.py"), run_name="__main__")
     assert capsys.readouterr().out == simulate("examples", "ramsey.csv").out
+
+
+def test_photon_feedback_follows_a_filter_written_by_hand():
+    result = gallery("photon-feedback").run(engine="compiled")
+    n, a = np.arange(14), np.eye(14, k=1) * np.sqrt(np.arange(14))
+    shift, target, reads = a.T - a, np.diag(n == 3) * 1.0, [np.cos(pi / 8 * (n - 1)), np.sin(pi / 8 * (n - 1))]
+    for atoms, beliefs in zip(result["atom"][:5].astype(int), result["belief"], strict=False):
+        amplitudes = np.sqrt([3**k / factorial(k) for k in range(14)])
+        rho, kept = np.outer(amplitudes, amplitudes), np.sqrt(1 - 0.001 * n)
+        for atom, belief in zip(atoms, beliefs, strict=True):
+            rho = np.outer(kept, kept) * rho + 0.001 * a @ rho @ a.T
+            rho *= 0.95 * np.outer(reads[atom], reads[atom]) + 0.05 * np.outer(reads[1 - atom], reads[1 - atom])
+            rho /= rho.trace()
+            assert belief == pytest.approx(rho[3, 3], abs=1e-7)
+            move = expm(shift * (0.3 if rho[3, 3] < 0.05 else 0.07 * np.trace(rho @ (target @ shift - shift @ target))))
+            rho = move @ rho @ move.T
+    assert result["truth[-1]"].mean() > 3 * result["truth[0]"].mean()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simulator.engines.exact.budget import TOO_LONG
 from simulator.errors import listing
 from simulator.language.statistics import Statistic
 from simulator.results.agreement import cautious_distance, exact_distance
@@ -119,11 +120,12 @@ class Estimated:
 
 
 def joined_notes(notes: Sequence[str | None], is_series: bool) -> str | None:
-    """Those of a series, each once, with the visits that it is about."""
+    """Those of a series, each once, with the visits that it is about. Exact values that take too long are one."""
     visits: dict[str, list[int]] = {}
+    too_long = next((note for note in notes if note and TOO_LONG in note), "")
     for visit, note in enumerate(notes):
         if note:
-            visits.setdefault(note, []).append(visit)
+            visits.setdefault(too_long if TOO_LONG in note else note, []).append(visit)
     if not is_series or list(map(len, visits.values())) == [len(notes)]:
         return notes[0]
     told = [f"at visit{'s' * (len(own) > 1)} {listing(own, 3)}: {note}" for note, own in list(visits.items())[:3]]

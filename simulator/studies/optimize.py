@@ -57,7 +57,7 @@ def _statistic(model: Model, text: str) -> float:
     if others:
         raise _NoExactValue(f"{quote(text)} is a series. Name one entry, as in {text}[-1]")
     if (found := Predictions(plan, model.exact_budget).of(entry)).value is None:
-        raise _NoExactValue(found.note)
+        raise _NoExactValue(str(found.note).partition(": ")[2])
     return found.value
 
 

@@ -24,7 +24,7 @@ print(double(21), "loaded" if double.stats.cache_hits else "compiled")
 
 def test_a_damaged_or_stale_cache_is_compiled_again(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
-    lanes = tmp_path / "engines" / "compiled" / "kernels" / "lanes.py"
+    lanes = tmp_path / "engines" / "kernels" / "lanes.py"
     lanes.parent.mkdir(parents=True)
     lanes.write_text("WIDTH = 8")
 

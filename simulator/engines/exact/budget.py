@@ -10,6 +10,7 @@ PLANNING, STEP = 150, 1700
 ROW_OVERHEAD = 8
 SMALL = 2**12
 MOST_AMPLITUDES = 2**23
+TOO_LONG = "they would take too long"
 _ADVICE = "Raise the budget with --exact-budget, or with scenario.exact_budget"
 
 
@@ -30,10 +31,10 @@ class Budget:
         size = rows * (dimension + ROW_OVERHEAD)
         if size > self.amplitudes or size * cost > self.work - self.reserve * (size > SMALL):
             branches = f"{rows:,} branch{'es' * (rows != 1)} of dimension {dimension:,}"
-            raise OutOfReach(f"they would take too long, with {branches} to carry. {_ADVICE}")
+            raise OutOfReach(f"{TOO_LONG}, with {branches} to carry. {_ADVICE}")
         self.work -= size * cost
 
     def spend_on_steps(self, count: int, each: float) -> None:
         if count * each > self.work:
-            raise OutOfReach(f"they would take too long, with so many steps. {_ADVICE}")
+            raise OutOfReach(f"{TOO_LONG}, with so many steps. {_ADVICE}")
         self.work -= count * each

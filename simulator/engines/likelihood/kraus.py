@@ -26,11 +26,13 @@ class KrausMaps:
         self._after: tuple[KrausMaps, KrausMaps] | None = None
 
     @classmethod
-    def of(cls, cases: Sequence[Sequence[np.ndarray]], shape: tuple[int, int]) -> "KrausMaps":
+    def of(
+        cls, cases: Sequence[Sequence[np.ndarray]], shape: tuple[int, int], floor: float = NEGLIGIBLE
+    ) -> "KrausMaps":
         """From each case's Kraus operators. A case without any gets the operator 0."""
         operators = np.array([it for own in cases for it in (own if len(own) else [np.zeros(shape)])], complex)
         starts = np.cumsum([0, *(max(1, len(own)) for own in cases)])
-        return cls(operators.reshape(-1, *shape), starts, np.full(len(cases), NEGLIGIBLE))
+        return cls(operators.reshape(-1, *shape), starts, np.full(len(cases), floor))
 
     @cached_property
     def first_case(self) -> "KrausMaps":

@@ -43,11 +43,13 @@ def of_gate(controls: np.ndarray, gate: FixedGate | FeedbackGate) -> KrausMaps:
     return KrausMaps(operators, np.arange(len(operators) + 1), np.zeros(len(operators)))
 
 
-def of_meter(cases: Sequence[MeterCase], meter: Meter) -> KrausMaps:
+def of_meter(cases: Sequence[MeterCase], keeps_faint: bool, meter: Meter) -> KrausMaps:
     size = meter.instruments[0].dimension
     if len(cases) * size**2 > MOST_NUMBERS:
         raise TooLarge
-    return KrausMaps.of([_kraus_operators(meter, case, size) for case in cases], (size, size))
+    return KrausMaps.of(
+        [_kraus_operators(meter, case, size) for case in cases], (size, size), 0.0 if keeps_faint else NEGLIGIBLE
+    )
 
 
 def _kraus_operators(meter: Meter, case: MeterCase, size: int) -> list[np.ndarray]:

@@ -55,7 +55,9 @@ class ClickReader:
         named = ("device", self.monitors), ("jump", self.jumps)
         found |= {role: _indices(cells[role], names) for role, names in named if role in cells}
         count, file = len(table.lines), self._files.setdefault(table.file, len(self._files))
-        trial, device, visit, jump = (found.get(it, np.full(count, UNKNOWN)) for it in RawClicks._fields[:4])
+        trial, device, visit, jump = (
+            found.get(it, np.full(count, UNKNOWN)) for it in ("trial", "device", "visit", "jump")
+        )
         ticks = _ticks(cells.get("time") or cells["delay"], unit)
         return RawClicks(
             trial, device, visit, jump, ticks, np.full(count, "delay" in cells), np.full(count, file), table.lines

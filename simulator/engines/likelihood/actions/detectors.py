@@ -22,7 +22,7 @@ from simulator.engines.likelihood.layers import KrausLayer, Layer, Recipe
 from simulator.engines.likelihood.maps import IDLE, MeterCase
 from simulator.engines.likelihood.sample import rank_table
 from simulator.engines.likelihood.stages import Stage
-from simulator.engines.likelihood.states import TooLarge
+from simulator.engines.likelihood.states import SMALL_DIMENSION, TooLarge
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.steps import Step
@@ -60,7 +60,8 @@ def detect(
     for key in map(stopped_key, meter.particles if stopping is not None else ()):
         branches.remember(key, (stopping == 1) | branches.memory.get(key, False))
     is_uniform = cases == (MeterCase(0, True, None, None),)
-    recipe = context.recipe(step, maps.of_meter, cases)
+    # However faint an unrecorded result is now, later ones may speak for it.
+    recipe = context.recipe(step, maps.of_meter, cases, not columns and context.stages.peak <= SMALL_DIMENSION)
     return branches, KrausLayer(step, recipe, origins(branches), None if is_uniform else kind.astype(np.uint32))
 
 
