@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from simulator.experiment.kinds.channel import Channel
     from simulator.experiment.kinds.detector import Detector
     from simulator.experiment.kinds.gate import Gate
-    from simulator.experiment.kinds.monitor import Monitor
+    from simulator.experiment.kinds.monitors.monitor import Monitor
     from simulator.experiment.kinds.source import Source
     from simulator.experiment.kinds.watch import Watch
     from simulator.scenario.fit import fit
@@ -41,6 +41,7 @@ _HOMES = {
     "fit": "scenario.fit",
     "Visit": "experiment.devices",
 }
+_HOMES["Monitor"] = "experiment.kinds.monitors.monitor"
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@ from simulator.errors import ScenarioError
 
 FORMAT = 1
 AMPLITUDES = 2**24
-OPERATOR_DIMENSION = 4096
+OPERATOR_DIMENSION, SPARSE_DIMENSION = 4096, 2**18
 STEPS = 10**6
 FILE_BYTES = 16 * 10**6
 NESTING = 64
@@ -13,7 +13,7 @@ COVARIANCES = 2000**2
 HELD_ENTRIES, MADE_ENTRIES, MATRIX_PRODUCTS = 2**26, 2**30, 24
 EXPRESSION_CHARACTERS = 10**6
 VARYING_VISITS = 10**5
-JUMPS = 10**6
+JUMPS, SLICES = 10**6, 2**24
 OPERANDS = 4 * 10**6
 
 
@@ -26,6 +26,16 @@ def check_amplitudes(count: int) -> None:
 def check_operator_dimension(dimension: int) -> None:
     if dimension > OPERATOR_DIMENSION:
         raise ScenarioError(f"an operator of dimension {dimension:,} is over the limit of {OPERATOR_DIMENSION:,}.")
+
+
+def check_sparse_dimension(dimension: int) -> None:
+    if dimension > SPARSE_DIMENSION:
+        raise ScenarioError(f"a sparse operator of dimension {dimension:,} is over the limit of {SPARSE_DIMENSION:,}.")
+
+
+def check_sparse_entries(count: int) -> None:
+    if count > HELD_ENTRIES:
+        raise ScenarioError(f"this sparse operator could have {count:,} entries, over the limit of 2^26.")
 
 
 def check_steps(count: int) -> None:

@@ -33,6 +33,10 @@ class Clock(ABC):
         """`reading` at each of many ticks."""
         return np.array([self.reading(seed, tick, dial) for tick in ticks.tolist()], dtype=float)
 
+    def on_dials(self, seed: int, tick: int, first: int, count: int) -> list[float]:
+        """`reading` on each of some consecutive dials."""
+        return [self.reading(seed, tick, (first + place) % 2**64) for place in range(count)]
+
     def words(self, *, seed: int = 0, stride: int = 1, dial: int = 0) -> Iterator[bytes]:
         """The readings at ticks 0, stride, 2·stride, … as little-endian 32-bit words, in blocks, without end."""
         block = 2**14
@@ -50,9 +54,16 @@ class Philox(Clock):
     def readings(self, seed: int, ticks: np.ndarray, dial: int) -> np.ndarray:
         return _philox(seed, ticks.astype(np.uint64), dial)
 
+    def on_dials(self, seed: int, tick: int, first: int, count: int) -> list[float]:
+        if count < 8 or type(self).reading is not Philox.reading:
+            return super().on_dials(seed, tick, first, count)
+        return _philox(
+            seed, np.full(count, tick % 2**64, np.uint64), np.arange(count, dtype=np.uint64) + np.uint64(first)
+        ).tolist()
 
-def _philox(seed: int, tick: Any, dial: int) -> Any:
-    """Written so that `tick` may be one integer or an array."""
+
+def _philox(seed: int, tick: Any, dial: Any) -> Any:
+    """Written so that `tick` and `dial` may each be one integer or an array."""
     x0, x1, x2, x3 = tick & LOW_WORD, tick >> 32, dial & LOW_WORD, dial >> 32
     key0, key1 = seed & LOW_WORD, seed >> 32
     (times0, times1), (step0, step1) = PHILOX_MULTIPLIERS, PHILOX_KEY_STEPS

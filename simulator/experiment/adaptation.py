@@ -1,6 +1,7 @@
 """The apparatus for one visit of a device that decides in Python."""
 
 import copy
+from collections.abc import Sequence
 from typing import TypeVar, cast
 
 from simulator.errors import at
@@ -13,15 +14,22 @@ from simulator.experiment.steps import Step
 A = TypeVar("A", bound=Apparatus)
 
 
-def adapted(plan: Plan, step: Step[A], answer: object) -> A:
+def adapted(plan: Plan, step: Step[A], answer: object, controls: Sequence[float] = ()) -> A:
     """With `answer` in place of the declared state or operators, checked as they were. None changes nothing."""
     apparatus = step.apparatus
     if answer is None:
-        return apparatus
+        return apparatus.at_controls(controls) if controls else apparatus
     device = copy.copy(apparatus.device)
     kind = kind_of(device)
     reader = DeviceReader(
-        device, apparatus.particles, plan.dimensions, plan.scope.afresh(), len(plan.visits[device.name]), (), step.visit
+        device,
+        apparatus.particles,
+        plan.dimensions,
+        plan.scope.afresh(),
+        len(plan.visits[device.name]),
+        None,
+        step.visit,
+        step.start,
     )
     setattr(device, reader.main_key(kind.main_keys) if len(kind.main_keys) > 1 else kind.main_keys[0], answer)
     with at(*apparatus.key, "adapt()"):

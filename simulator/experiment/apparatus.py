@@ -4,14 +4,21 @@ Each kind of device has its own in `kinds/`. This is what the rest of the plan m
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from simulator.errors import at, warn
 from simulator.experiment.devices import Device
+from simulator.language.constant.scope import Scope
+from simulator.language.constant.values import Value
+from simulator.language.drives.modulation import Modulated
+from simulator.language.extents import Extent
 from simulator.language.registers import Register
+from simulator.language.trees.nodes import Node
 from simulator.quantum.oscillator import NOTICEABLE_EDGE, Cut
 from simulator.quantum.systems import Particles
 
@@ -25,6 +32,21 @@ class Draw(NamedTuple):
     jump: int = 0
 
 
+class Reaction(NamedTuple):
+    """How a device depends on the results that its operators read, the first of them under `key`.
+
+    `variant` gives its apparatus for some values of the `controls`. `modulated` gives its Hamiltonian for all at once,
+    if that can be had. `template` is the device with names in place of the controls, which `scope` knows.
+    """
+
+    key: str
+    controls: tuple[Node, ...]
+    variant: Callable[[tuple[float, ...]], Any]
+    modulated: Callable[[], Modulated | None]
+    scope: Scope
+    template: Any
+
+
 @dataclass(eq=False)
 class Apparatus:
     """A device, ready to act. Its properties say what kind of thing it does, so that nobody need test its class."""
@@ -34,6 +56,11 @@ class Apparatus:
     duration: int
     # For a gate that acts on an oscillator with only so many levels.
     cut: Cut | None = field(default=None, kw_only=True)
+    # With a reaction, its own operators are only an example.
+    reaction: Reaction | None = field(default=None, kw_only=True)
+    uses_now: bool = field(default=False, kw_only=True)
+
+    USUAL_RESULTS: ClassVar = Value(1.0), Value(0.5), Value(0.0), Value(-1.0)
 
     # Whether it makes its particles, reads the phase of their system, and sets a new phase.
     creates: ClassVar[bool] = False
@@ -46,6 +73,9 @@ class Apparatus:
     # The dial that decides in place of the phase, under `selection: clock`.
     deciding_dial: ClassVar[str] = ""
     needs_dials: ClassVar[bool] = False
+    records_currents: ClassVar[bool] = False
+    # Whether it is classical noise, which has no particles.
+    is_draw: ClassVar[bool] = False
     dials_in_a_visit: ClassVar[int] = 1
 
     @cached_property
@@ -65,6 +95,41 @@ class Apparatus:
     def is_observer(self) -> bool:
         """Whether it reads the state given the record, and not the trial's own."""
         return False
+
+    @property
+    def is_real_draw(self) -> bool:
+        """Whether it is classical noise with a continuum of values."""
+        return False
+
+    @property
+    def readings(self) -> int:
+        """How many readings of the clock make up its operator."""
+        return 0
+
+    @property
+    def controls(self) -> tuple[str, tuple[Node, ...]]:
+        """The key that reads results, and the real numbers that it reads."""
+        return self.reaction[:2] if self.reaction else ("", ())
+
+    def check_controls(self, extents: Sequence[Extent], visits: int) -> None:
+        """Once their bounds are known."""
+
+    def at_controls(self, controls: Iterable[float]) -> Self:
+        return self.reaction.variant(tuple(controls)) if self.reaction else self
+
+    def by_case(self, controls: np.ndarray, cases: np.ndarray) -> Iterator[tuple[Self, np.ndarray]]:
+        """Its variant for each column of `controls` that occurs in `cases`, and where it does."""
+        order = np.argsort(cases, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(cases[order])) + 1) if len(order) else ():
+            yield self.at_controls(controls[:, cases[own[0]]].tolist()), own
+
+    def example_results(self, field: str) -> Sequence[Value]:
+        """Some values that a field of its result can have."""
+        return self.USUAL_RESULTS
+
+    def sample_shares(self, shares: np.ndarray) -> np.ndarray:
+        """After which shares of its duration a watch reads the state, if it asks for these."""
+        return shares
 
     @property
     def birth(self) -> int:

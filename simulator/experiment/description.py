@@ -25,7 +25,7 @@ Named = Mapping[str, object]
 class Description:
     """A scenario as it was given.
 
-    The fields up to `outputs` are the keys of a file. `locator` gives the file and line of a key, and inside `hints` an
+    The fields up to `draws` are the keys of a file. `locator` gives the file and line of a key, and inside `hints` an
     error gets advice on how that line is typed. A circuit's inputs are worked into its gates, so other values take
     `translate`. `lacking` names the user's classes in a stored scenario, which cannot be brought back.
     """
@@ -46,6 +46,7 @@ class Description:
     formulas: Named = field(default_factory=dict)
     alarms: Mapping[str, Any] = field(default_factory=dict)
     outputs: Named = field(default_factory=dict)
+    draws: Named = field(default_factory=dict)
     locator: Locator | None = None
     hints: Callable[[], AbstractContextManager[None]] = nullcontext
     translate: Callable[[Named], "Description"] | None = None

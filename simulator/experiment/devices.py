@@ -8,7 +8,7 @@ import numpy as np
 
 # The shapes that the schema of files gives to keys.
 SCALAR, ARRAY, CONDITION, NAME, NAMES, FLAG = "scalar", "array", "condition", "name", "names", "flag"
-OPERATORS = "operators"
+OPERATORS, SCALARS = "operators", "scalars"
 SETTINGS, ARRAYS_BY_NAME, ARRAYS_BY_VALUE = "settings", "arrays by name", "arrays by value"
 
 

@@ -14,7 +14,8 @@ from simulator.errors import Key, ScenarioError
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.description import Description
 from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.experiment.kinds.monitors.current_meter import CurrentMeter
+from simulator.experiment.kinds.monitors.jump_meter import JumpMeter
 from simulator.experiment.steps import Step
 from simulator.experiment.timing.dependence import Dependence
 from simulator.experiment.timing.loops import idle_stretches
@@ -91,7 +92,12 @@ class Plan:
 
     @cached_property
     def monitors(self) -> dict[str, JumpMeter]:
+        """Those that have jumps, and no currents."""
         return {name: it for name, it in self.apparatus.items() if isinstance(it, JumpMeter)}
+
+    @cached_property
+    def current_monitors(self) -> dict[str, CurrentMeter]:
+        return {name: it for name, it in self.apparatus.items() if isinstance(it, CurrentMeter)}
 
     @property
     def counting_monitors(self) -> list[str]:
@@ -106,6 +112,19 @@ class Plan:
     def usual_jumps(self) -> float:
         """In a trial, roughly."""
         return sum(monitor.usual_jumps * len(self.visits[name]) for name, monitor in self.monitors.items())
+
+    @cached_property
+    def slices(self) -> int:
+        """The measurements that make up a trial's currents, roughly."""
+        each = self.current_monitors.items()
+        return sum(it.rule.slices * len(it.rule.operators) * len(self.visits[name]) for name, it in each)
+
+    @cached_property
+    def monitor_work(self) -> float:
+        """A trial's complex multiplications in all monitors, roughly."""
+        jumps = sum(min(it.rule.work) * len(self.visits[name]) / it.rule.size for name, it in self.monitors.items())
+        levels = max((min(it.rule.size, 20) for it in self.current_monitors.values()), default=0)
+        return (jumps + self.slices * levels) * self.largest_system
 
     @cached_property
     def coded_outputs(self) -> dict[str, CodedRegister]:

@@ -9,17 +9,18 @@ import numpy as np
 from simulator.clocks.clock import NAMED_CLOCKS, CheckedClock, Clock
 from simulator.errors import ScenarioError, at, located, quote, suggest, unwarned
 from simulator.experiment.apparatus import key_of
-from simulator.experiment.assembly import assemble
+from simulator.experiment.assembly import assemble, with_start_times
 from simulator.experiment.description import Description, Named
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
+from simulator.experiment.kinds.draw import Drawn
 from simulator.experiment.kinds.watch import warn_of_unfinished_steps
 from simulator.experiment.observer import check_has_likelihood, link_distant_detectors
 from simulator.experiment.plan import Plan, meters_among
 from simulator.experiment.timing.dependence import dependence_of
 from simulator.experiment.timing.paths import Route, read_paths
 from simulator.experiment.timing.precedence import ending_early
-from simulator.experiment.timing.schedule import schedule, step_graph
+from simulator.experiment.timing.schedule import schedule, step_graph, time_watches
 from simulator.experiment.timing.sizes import largest_system
 from simulator.language.arithmetic import tree_of
 from simulator.language.binding import Binder
@@ -84,14 +85,15 @@ def _plan(description: Description) -> Plan:
     with at("selection"):
         selection = _one_of(description.selection, SELECTIONS)
 
-    declared = _by_name(description.devices)
+    declared = _by_name([*description.devices, *(Drawn(name, given=it) for name, it in description.draws.items())])
     routes = read_paths(description.paths, declared, scope)
     made = assemble(declared, routes, scope, description.formulas)
     dimensions, apparatus, visits = made.dimensions, made.apparatus, made.visits
     for each in apparatus.values():
         if each.needs_dials and not clock.dials:
             problem = (
-                f"a {each.device.kind} takes many readings at one tick, and this clock has one dial, as `sine` has."
+                f"a {each.device.kind} takes readings of its own at one tick, and this clock has one dial, "
+                "as `sine` has."
             )
             raise ScenarioError(f"{problem} Use `clock: philox`.", each.key)
     registers = {name: own for name, it in apparatus.items() if (own := it.register(len(visits[name])))}
@@ -102,8 +104,12 @@ def _plan(description: Description) -> Plan:
     results = _binder(scope, readable, kinds, description.formulas, ending_early(routes))
     graph = step_graph(visits, routes, results, made.watches)
     steps = schedule(graph)
+    with_start_times(made, scope)
+    time_watches(steps)
     warn_of_unfinished_steps(steps)
-    link_distant_detectors(graph, steps, {name: it for name, it in registers.items() if name not in watches})
+    link_distant_detectors(
+        graph, steps, {name: it for name, it in registers.items() if name not in (*watches, *description.draws)}
+    )
     largest, dependence = (
         largest_system(steps, dimensions),
         dependence_of(meters_among(apparatus).values(), visits, period),
@@ -207,7 +213,7 @@ def _by_name(devices: Iterable[Device]) -> dict[str, Device]:
         named[device.name] = device
     for name, device in named.items():
         with at(*key_of(device)):
-            _check_name(name, kind_of(device).has_results, named)
+            _check_name(name, isinstance(device, Drawn) or kind_of(device).has_results, named)
     return named
 
 

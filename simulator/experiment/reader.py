@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Container, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, TypeVar
@@ -10,22 +10,33 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from simulator import limits
+from simulator.clocks.ticks import PER_SECOND
 from simulator.errors import ScenarioError, at, listing
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.devices import Device
 from simulator.language.constant.arrays import factor_dimensions
 from simulator.language.constant.scope import Scope
 from simulator.language.constant.values import Value
+from simulator.language.drives.operators import terms_of, times_in, varying_of
+from simulator.language.drives.signals import Signal
+from simulator.language.trees.nodes import Node
 from simulator.language.trees.visits import VISIT
 from simulator.quantum import validity
+from simulator.quantum.dynamics.varying import Varying
+from simulator.quantum.matrices import LARGEST_DENSE, Matrix, as_dense, as_sparse, entries_of, identity, is_sparse
 from simulator.quantum.systems import Particles
 
 T = TypeVar("T")
 D = TypeVar("D", bound=Device)
+_SIZE_ADVICE = "Check the device's `particles` and the source's `dimension`."
 
 
 class DeviceReader(Generic[D]):
-    """The reader of a device's keys for one visit. `precision` is that of the coarsest array that it has read."""
+    """The reader of a device's keys for one visit. `precision` is that of the coarsest array that it has read.
+
+    `devices` are the names whose results it may read, with their apparatus if that is made yet. `start` is the step's
+    tick. Until the schedule gives it, an operator that uses `now` is taken for 0.
+    """
 
     def __init__(
         self,
@@ -34,8 +45,9 @@ class DeviceReader(Generic[D]):
         dimensions: Mapping[str, int],
         scope: Scope,
         visits: int,
-        devices: Container[str] = (),
+        devices: Mapping[str, Apparatus | None] | None = None,
         visit: int = 0,
+        start: int | None = None,
     ) -> None:
         self.device = device
         self.particles = particles
@@ -43,14 +55,16 @@ class DeviceReader(Generic[D]):
         self.dimension = math.prod(self.shape)
         self.scope = scope
         self.visits = visits
-        self.devices = devices
+        self.devices = devices or {}
+        self.visit, self.start = visit, start
+        self.uses_now = self._has_adopted_visit = False
+        self.power_of_time = 0.0
         self.precision = 0.0
-        self._visit = visit
         self._read: list[Value] = []
 
     @cached_property
     def _at_visit(self) -> Scope:
-        return self.scope.at_visit(self._visit)
+        return self.scope.at_visit(self.visit)
 
     def value(self, given: object) -> Value:
         """Of an operator, or of another key in which `visit` may stand."""
@@ -59,13 +73,26 @@ class DeviceReader(Generic[D]):
 
     @property
     def varies(self) -> bool:
-        return self._at_visit.used_visit
+        return self._at_visit.used_visit or self._has_adopted_visit or (self.uses_now and self.start is not None)
+
+    def of(self, device: D, scope: Scope) -> "DeviceReader[D]":
+        """A reader of other keys, for the same step."""
+        dimensions = dict(zip(self.particles, self.shape, strict=True))
+        return DeviceReader(device, self.particles, dimensions, scope, self.visits, None, self.visit, self.start)
+
+    def adopt(self, other: "DeviceReader") -> None:
+        """Takes over what such a reader has found."""
+        self.uses_now, self._has_adopted_visit = other.uses_now, other.varies
+        self._read.append(self._of_this_step)
+
+    @property
+    def _of_this_step(self) -> Value:
+        """Stands in the fingerprint for what cannot be compared between visits."""
+        return Value(f"visit {self.visit}")
 
     @property
     def fingerprint(self) -> Hashable:
-        return tuple(
-            hashlib.sha256(it.array.tobytes()).digest() if it.rank > 0 else repr(it.content) for it in self._read
-        )
+        return tuple(_digest(it.matrix) if it.rank > 0 else repr(it.content) for it in self._read)
 
     def main_key(self, choices: Sequence[str]) -> str:
         """The one key that says what the device does."""
@@ -82,9 +109,9 @@ class DeviceReader(Generic[D]):
         with at(key):
             return read(given)
 
-    def duration(self) -> int:
+    def duration(self, may_be_sparse: bool = False) -> int:
         """Of a device that acts with operators."""
-        limits.check_operator_dimension(self.dimension)
+        (limits.check_sparse_dimension if may_be_sparse else limits.check_operator_dimension)(self.dimension)
         return self.optional("duration", self.scope.ticks, 0)
 
     def fraction(self, given: object) -> float:
@@ -92,6 +119,38 @@ class DeviceReader(Generic[D]):
 
     def operator(self, given: object, is_decomposed: bool = True) -> np.ndarray:
         return self._checked(given, self.value(given), is_decomposed)
+
+    def matrix(self, given: object, value: Value | None = None) -> Matrix:
+        """An operator, which is sparse if it is large."""
+        value = value or self.value(given)
+        matrix, self.precision = value.square(), max(self.precision, value.precision)
+        self.check_size(given, matrix.shape[0], _SIZE_ADVICE)
+        self.power_of_time = value.time
+        matrix = as_sparse(matrix) if self.dimension > LARGEST_DENSE else as_dense(matrix)
+        self.scope.allowance.hold(matrix.size)
+        return matrix
+
+    def varying(self, given: object, duration: int) -> Varying:
+        """One that may use `t` or `now`. Its unit is left in `power_of_time`."""
+        if not (times := times_in(given, self.scope)):
+            return Varying(self.matrix(given))
+        self.uses_now |= "now" in times
+        if "now" in times and self.start is None:
+            self.power_of_time = 0.0
+            return Varying(identity(self.dimension, self.dimension > LARGEST_DENSE) * 0)
+        self._read.append(self._of_this_step)
+        return varying_of(self.terms(given, duration), duration / PER_SECOND)
+
+    def terms(self, given: object, duration: int, keeps_controls: bool = False) -> list[tuple[Signal, Matrix]]:
+        start, seconds = (self.start or 0) / PER_SECOND, duration / PER_SECOND
+        terms = terms_of(given, self._at_visit, start, seconds, keeps_controls)
+        return [(signal, self.matrix(None, value)) for signal, value in terms]
+
+    def has_unit(self, given: object) -> bool:
+        if times_in(given, self.scope):
+            return True
+        value = self.value(given)
+        return bool(value.time or value.timed)
 
     def operators(self, given: object) -> list[np.ndarray]:
         """One, or a list of them."""
@@ -101,7 +160,7 @@ class DeviceReader(Generic[D]):
 
     def _checked(self, given: object, value: Value, is_decomposed: bool) -> np.ndarray:
         operator, self.precision = value.operator(), max(self.precision, value.precision)
-        self.check_size(given, len(operator), "Check the device's `particles` and the source's `dimension`.")
+        self.check_size(given, len(operator), _SIZE_ADVICE)
         self.afford(operator, is_decomposed)
         return operator
 
@@ -122,8 +181,13 @@ class DeviceReader(Generic[D]):
             self.scope.allowance.multiply(len(array), 8 if is_decomposed and not validity.is_diagonal(array) else 1)
 
 
+def _digest(matrix: Matrix) -> bytes:
+    parts = entries_of(matrix) if is_sparse(matrix) else [matrix]
+    return hashlib.sha256(b"".join(it.tobytes() for it in parts)).digest()
+
+
 def _may_vary(given: object) -> bool:
-    return VISIT in given if isinstance(given, str) else isinstance(given, list | tuple)
+    return VISIT in given if isinstance(given, str) else isinstance(given, list | tuple | Node)
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,8 @@ def _uses(plan: Plan) -> Iterator[Use]:
         roots = dict.fromkeys(systems[particle] for particle in apparatus.particles)
         unread = [stamp for root in roots for stamp in stamps.pop(root, ())]
         systems.union(*roots)
-        stamps[systems[apparatus.particles[0]]] = [step] if apparatus.stamps else unread
+        if apparatus.particles:
+            stamps[systems[apparatus.particles[0]]] = [step] if apparatus.stamps else unread
         if apparatus.measures:
             deciding = [step] if plan.selection == "clock" else unread
             yield from (Use(stamp.end, stamp.dial(), step.label) for stamp in deciding)

@@ -54,6 +54,8 @@ class Step(Generic[A]):
     watches: tuple["Step", ...] = ()
     # The watches of the observer's state that it reads, each with the latest such visit.
     watches_read: tuple[tuple[str, int], ...] = ()
+    # For a watch inside a step: after which share of its duration.
+    share: float = 0.0
     start: int = 0
     end: int = 0
     index: int = 0
@@ -67,6 +69,11 @@ class Step(Generic[A]):
         if self.chance:
             yield Draw("chance", "whether {} acts", at_start=True)
         yield from self.apparatus.draws()
+
+    @property
+    def samples(self) -> list["Step"]:
+        """Its watches that look inside it, in order of time."""
+        return [watch for watch in self.watches if watch.share]
 
     @property
     def formulas(self) -> list[Formula]:

@@ -48,10 +48,12 @@ class Variation:
             given.alarms,
             _loop_keys(given.paths, "until"),
             also_read,
+            given.draws,
         ]
         # Formulas hold their parameters as numbers, and so do the gates of a circuit.
         # What the observer believes, and so what devices do about it, depends on every parameter.
         is_everywhere = bool(names and (given.translate or plan.fed_back_watches))
+        is_everywhere |= any(it.uses_now for it in plan.apparatus.values()) and bool(self.used_in(self._times))
         self.needs_planning = is_everywhere or bool(self.used_in([conditions, fed_back, formulas]))
         self._kept: dict[str, dict[tuple[str, ...], list[Apparatus]]] = {name: {} for name in self._used}
         self._is_repaired: dict[str, bool] = {}
@@ -60,14 +62,18 @@ class Variation:
         """The varied parameters on which some expressions depend."""
         return set().union(*(self._behind.get(word, ()) for word in names_in(given)))
 
+    @property
+    def _times(self) -> list[object]:
+        given = self.plan.description
+        return [[[it.declared().get(key) for key in ("duration", "at")] for it in given.devices], _flights(given.paths)]
+
     def check_continuous(self, keeps_times: bool) -> None:
         """Refuses a parameter that changes which results there are, or with `keeps_times` when steps happen."""
         given = self.plan.description
         sizes = [_loop_keys(given.paths, "repeat"), [it.declared().get("dimension") for it in given.devices]]
         if names := self.used_in(sizes):
             raise ScenarioError(f"{quote(min(names))} is a number of visits or of levels, so it cannot vary smoothly.")
-        times = [[it.declared().get(key) for key in ("duration", "at")] for it in given.devices]
-        if keeps_times and (names := self.used_in([times, given.period, _flights(given.paths)])):
+        if keeps_times and (names := self.used_in([self._times, given.period])):
             raise ScenarioError(
                 f"{quote(min(names))} says when steps happen, and so to which visit a click belongs. It cannot be free."
             )
@@ -95,7 +101,11 @@ class Variation:
         plan, old = self.plan, self.plan.apparatus[name]
         count = len(plan.visits[name])
         with at(*old.key), held_warnings() as said:
-            each = by_visit(partial(DeviceReader, old.device, old.particles, plan.dimensions, scope, count, ()), count)
+            each = by_visit(
+                partial(DeviceReader, old.device, old.particles, plan.dimensions, scope, count, None),
+                count,
+                plan.visits[name],
+            )
         repair = next(filter(is_repair, said), None)
         if scope is self.plan.scope:
             self._is_repaired[name] = repair is not None

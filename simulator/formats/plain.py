@@ -14,6 +14,8 @@ from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.kinds.catalogue import KINDS
 from simulator.experiment.plan import Plan
 from simulator.language.constant.arrays import factor_dimensions, is_array, precision_of, to_array
+from simulator.language.constant.packed import packed
+from simulator.quantum.matrices import is_sparse
 
 
 def document_of(plan: Plan) -> dict[str, Any]:
@@ -24,6 +26,7 @@ def document_of(plan: Plan) -> dict[str, Any]:
     }
     document["clock"] = next((name for name, kind in NAMED_CLOCKS.items() if type(plan.clock) is kind), None)
     document["parameters"] = None if given.translate else given.parameters
+    document["draws"] = given.draws
     for section, kind in KINDS.items():
         names = (device.name for device in given.devices if isinstance(device, kind.declared))
         document[section] = {name: _declared(plan.apparatus[name]) for name in names}
@@ -54,6 +57,8 @@ def plain(given: Any) -> Any:
         return {str(plain(key) if isinstance(key, np.floating) else key): plain(value) for key, value in given.items()}
     if is_array(given):
         array, precision = to_array(given)
+        if is_sparse(array):
+            return _marked(packed(array), precision) if precision else packed(array)
         entries = first = plain(array.tolist())
         if precision:
             # A list has the precision of its coarsest entry, so one entry says it for all.

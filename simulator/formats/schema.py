@@ -28,12 +28,22 @@ Scalar = Annotated[object, WithJsonSchema(_SCALAR)]
 Array = Annotated[object, WithJsonSchema(_ARRAY)]
 Condition = Annotated[object, WithJsonSchema({"type": ["string", "number", "boolean"]})]
 PathItem = Annotated[object, WithJsonSchema({"anyOf": [_SCALAR, _REPEAT]})]
+_COUNTED = {
+    "type": "object",
+    "properties": {"from": {"type": "string"}, "count": _SCALAR},
+    "required": ["from"],
+    "additionalProperties": False,
+}
+Drawn = Annotated[object, WithJsonSchema({"anyOf": [{"type": "string"}, _COUNTED]})]
 _SHAPES = {
     devices.SCALAR: Scalar,
     devices.ARRAY: Array,
     devices.CONDITION: Condition,
     devices.NAME: str,
     devices.OPERATORS: Annotated[object, WithJsonSchema({"anyOf": [_BY_VALUE, {"type": "array"}]})],
+    devices.SCALARS: Annotated[
+        object, WithJsonSchema({"anyOf": [_SCALAR, {"type": "object", "additionalProperties": _SCALAR}]})
+    ],
     devices.NAMES: list[str] | None,
     devices.FLAG: bool | None,
     devices.SETTINGS: list[Annotated[object, WithJsonSchema({"anyOf": [_ARRAY, _SETTING]})]] | None,
@@ -64,6 +74,9 @@ class _TopLevel(_Model):
     clock: Annotated[object, WithJsonSchema({"enum": ["philox", "sine"]})] = _key("The pseudo-random clock.")
     selection: Annotated[object, WithJsonSchema({"enum": ["phase", "clock"]})] = _key("What decides an outcome.")
     parameters: dict[str, Array] | None = _key("Numbers, times or operators. Each may use those above it.")
+    draws: dict[str, Drawn] | None = _key(
+        "Classical noise, drawn for each trial: uniform(a, b), normal(m, s) or pick(…)."
+    )
     paths: dict[str, list[PathItem]] = _key("For each particle: its source, then flights and devices.", required=True)
     formulas: dict[str, Scalar] | None = _key("Named expressions over results, for devices, bits and later formulas.")
     alarms: dict[str, dict[str, Scalar]] | None = _key("Beside bits: a run warns of the trials in which `when` holds.")

@@ -1,8 +1,4 @@
-"""Operators that depend on results, worked out for many values at once.
-
-The real numbers in such an expression that read results are its *controls*. They are formulas like any other, and the
-operator is a function of their values.
-"""
+"""Operators that depend on results, worked out for many values of their controls at once."""
 
 from collections.abc import Callable, Container, Iterator, Sequence
 from functools import reduce
@@ -14,27 +10,17 @@ from simulator.errors import ScenarioError
 from simulator.language.constant import library
 from simulator.language.constant.scope import Scope
 from simulator.language.constant.values import Value, combine
-from simulator.language.functions import NUMBER_FUNCTIONS, NUMERIC_FUNCTIONS
+from simulator.language.controls import Controls, control_place
+from simulator.language.functions import NUMBER_FUNCTIONS
 from simulator.language.trees.evaluator import LIST, Evaluator
 from simulator.language.trees.nodes import (
-    Call,
-    Chain,
-    Field,
-    Index,
-    Name,
     Node,
-    Number,
-    Text,
-    Unary,
     descendants,
 )
 from simulator.language.trees.parser import COMPARISONS, KEYWORDS, parse
-from simulator.language.trees.visits import FOLDS, LAST, VISIT
 from simulator.quantum import standard
 from simulator.quantum.validity import adjoint
 
-_OF_RESULTS = ("clicked", "either", "where", "whole", LAST, *FOLDS)
-_ZERO, _ONE = parse("0"), parse("1")
 _ELEMENTWISE = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
 _PAULIS = {"rx": standard.X, "ry": standard.Y, "rz": standard.Z}
 
@@ -69,74 +55,33 @@ class FourierOperator(str):
 
 
 def feedback_operator(given: object, scope: Scope, devices: Container[str]) -> FeedbackOperator | None:
-    """None if the operator reads no result. A parameter or a constant comes before a device of its name."""
+    """None if the operator reads no result."""
     if isinstance(given, FourierOperator):
         return FeedbackOperator(tuple(map(parse, given.angles)), given.operators)
-    compiler = _Compiler(scope, devices)
-    if not compiler.reads_results(given):
+    controls = Controls(scope, devices, takes_visit=True)
+    if not controls.reads_results(given):
         return None
-    operators = compiler.given(given)
-    return FeedbackOperator(tuple(compiler.controls), operators)
+    operators = batch_of(controls.template(given), scope)
+    return FeedbackOperator(tuple(controls.found), operators)
+
+
+def batch_of(template: object, scope: Scope) -> Batch:
+    if isinstance(template, list | tuple):
+        return _stacked([batch_of(item, scope) for item in template])
+    return _Compiler(scope).evaluate(template) if isinstance(template, Node) else _constant(scope.value(template))
 
 
 class _Compiler(Evaluator[Batch]):
-    """Turns an operator's tree into a function of its controls, and collects those."""
+    """Turns a template into a function of its controls."""
 
-    def __init__(self, scope: Scope, devices: Container[str]) -> None:
+    def __init__(self, scope: Scope) -> None:
         self.scope = scope
-        self.devices = devices
-        self.controls: list[Node] = []
-
-    def reads_results(self, given: object) -> bool:
-        if isinstance(given, list | tuple):
-            return any(map(self.reads_results, given))
-        return isinstance(given, str) and any(map(self._is_result, descendants(parse(given))))
-
-    def _is_result(self, node: Node) -> bool:
-        if isinstance(node, Name):
-            return node.name in self.devices and not self.scope.knows(node.name)
-        return isinstance(node, Index | Field) or (isinstance(node, Call) and node.function in _OF_RESULTS)
-
-    def _varies(self, node: Node) -> bool:
-        is_visit = not self.scope.knows(VISIT) and Name(VISIT) in descendants(node)
-        return is_visit or any(map(self._is_result, descendants(node)))
-
-    def _is_real(self, node: Node) -> bool:
-        match node:
-            case Index() | Field():
-                return True
-            case Call(function, arguments):
-                if function in (*NUMERIC_FUNCTIONS, "where"):
-                    return all(map(self._is_real, arguments[function == "where" :]))
-                return function in _OF_RESULTS
-            case Name(name):
-                return not self.scope.knows(name) or isinstance(self.scope.evaluate(node).content, int | float)
-            case Unary(_, operand):
-                return self._is_real(operand)
-            case Chain(_, operands):
-                return all(map(self._is_real, operands))
-        return isinstance(node, Number) and node.unit not in ("i", "j")
-
-    def given(self, given: object) -> Batch:
-        if isinstance(given, list | tuple):
-            return _stacked([self.given(item) for item in given])
-        return self.evaluate(parse(given)) if isinstance(given, str) else _constant(self.scope.value(given))
 
     def leaf(self, node: Node) -> Batch | None:
-        if not self._varies(node) or isinstance(node, Text):
-            return _constant(self.scope.evaluate(node))
-        if self._is_real(node):
-            self.controls += [] if node in self.controls else [node]
-            place = self.controls.index(node)
+        if (place := control_place(node)) is not None:
             return lambda controls: controls[place]
-        if not (isinstance(node, Chain) and "/" in node.signs):
-            return None
-        signs, operands = list(node.signs), list(node.operands)
-        for place, divisor in enumerate(node.operands[1:]):
-            if signs[place] == "/" and self._varies(divisor) and self._is_real(divisor):
-                # As a control, the reciprocal is a missing result where it is undefined.
-                signs[place], operands[place + 1] = "*", Chain(("/",), (_ONE, divisor))
-        return self.chain(tuple(signs), map(self.evaluate, operands))
+        is_constant = all(control_place(it) is None for it in descendants(node))
+        return _constant(self.scope.evaluate(node)) if is_constant else None
 
     def apply(self, operation: str, *operands: Batch) -> Batch:
         if operation in (*COMPARISONS, *KEYWORDS):
@@ -153,20 +98,12 @@ class _Compiler(Evaluator[Batch]):
         return lambda controls: reduce(lambda a, step: _combine(step[0], a, step[1](controls)), steps, first(controls))
 
     def where(self, condition: Node, yes: Node, no: Node) -> Batch:
-        """One control says which branch is taken. The controls of the other are 0, and so cannot be missing."""
-        compilers = _Compiler(self.scope, self.devices), _Compiler(self.scope, self.devices)
-        branches, start = (compilers[0].evaluate(yes), compilers[1].evaluate(no)), len(self.controls)
-        # This is 1, unless a result that the first branch reads is missing.
-        needed = [_ONE, *(Chain(("*",), (_ZERO, it)) for it in compilers[0].controls)]
-        is_first = Call("where", (condition, Chain(("+",) * len(needed), (*needed, _ZERO)), _ZERO))
-        self.controls += [is_first, *(Call("where", (is_first, it, _ZERO)) for it in compilers[0].controls)]
-        middle = len(self.controls)
-        self.controls += [Call("where", (is_first, _ZERO, it)) for it in compilers[1].controls]
-        rows = slice(start + 1, middle), slice(middle, len(self.controls))
+        test, branches = self.evaluate(condition), (self.evaluate(yes), self.evaluate(no))
 
         def chosen(controls: np.ndarray) -> np.ndarray:
-            taken = zip(branches, rows, (controls[start] != 0, controls[start] == 0), strict=True)
-            found = [(cases, branch(controls[own, cases])) for branch, own, cases in taken if cases.any()]
+            holds = np.broadcast_to(test(controls) != 0, controls.shape[1])
+            taken = zip(branches, (holds, ~holds), strict=True)
+            found = [(cases, branch(controls[:, cases])) for branch, cases in taken if cases.any()]
             if len({values.shape[1:] for _, values in found}) > 1:
                 raise ScenarioError("the two values of `where` differ in size.")
             result = np.empty((controls.shape[1], *found[0][1].shape[1:]), complex)
@@ -220,9 +157,20 @@ def _call(function: str, arguments: list[np.ndarray]) -> np.ndarray:
         if function == "kron" and np.prod([argument.shape[1] for argument in arguments], dtype=float) <= 256:
             return reduce(_kron, arguments)
         if function == "expm" and np.abs(x + adjoint(x)).max() <= 1e-14 * np.abs(x).max():
-            energies, kets = np.linalg.eigh(1j * x)
+            energies, kets = _eigen(1j * x)
             return (kets * np.exp(-1j * energies)[:, None]) @ adjoint(kets)
     return _one_by_one(lambda *values: library.call(function, values), arguments)
+
+
+def _eigen(operators: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Multiples of one operator, as in expm(angle * A), share their eigenvectors."""
+    flat = operators.reshape(len(operators), -1)
+    case, place = np.unravel_index(np.abs(flat).argmax(), flat.shape)
+    factors = (flat[:, place] / (flat[case, place] or 1)).real
+    if len(flat) < 4 or np.abs(flat - np.outer(factors, flat[case])).max() > 1e-15 * abs(flat[case, place]):
+        return np.linalg.eigh(operators)
+    energies, kets = np.linalg.eigh(operators[case])
+    return np.outer(factors, energies), kets[None]
 
 
 def _kron(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from simulator.errors import warn
-from simulator.quantum.validity import is_diagonal
+from simulator.quantum.matrices import entries_of
 
 # A state that has lost more than this share to the cut gets a warning.
 NOTICEABLE_LOSS = 0.1
@@ -68,30 +68,29 @@ def edge_of_cut(operators: Iterable[np.ndarray], shape: Sequence[int]) -> np.nda
     An oscillator is a particle, or a factor of one, that they raise by amplitudes like those of a†, a†², a†³ or a†⁴.
     """
     edge = np.zeros(math.prod(shape))
-    for operator in operators:
-        for outer, levels, inner in _factors(shape) if not is_diagonal(operator) else ():
-            blocks = operator.reshape(outer, levels, inner, outer, levels, inner).transpose(1, 4, 0, 2, 3, 5)
+    for operator in operators if max(shape) > 2 else ():
+        rows, columns, values = entries_of(operator)
+        for _, levels, inner in _factors(shape) if (rows != columns).any() else ():
+            before, after = columns // inner % levels, rows // inner % levels
             for quanta in range(1, min(MOST_QUANTA, levels - 2) + 1):
-                if (raised := _raised_as_oscillator(blocks, quanta)) is not None:
-                    top = edge.reshape(outer, levels, inner)[:, -quanta:]
-                    np.maximum(top, raised[:, None], out=top)
+                own = after - before == quanta
+                if _grows_as_oscillator(np.bincount(before[own], np.abs(values[own]) ** 2, levels - quanta), quanta):
+                    highest = columns[own & (after == levels - 1)]
+                    edge[np.add.outer(highest, np.arange(1, quanta + 1) * inner)] = 1
     return edge
 
 
-def _raised_as_oscillator(blocks: np.ndarray, quanta: int) -> np.ndarray | None:
-    """The states of the other factors with which `blocks[to, from]` add so many quanta, if they grow as a†'s do."""
-    first = np.linalg.norm(blocks[quanta, 0])
-    for level in range(1, len(blocks) - quanta) if first else ():
-        expected = first * math.sqrt(math.comb(level + quanta, quanta))
-        if not math.isclose(np.linalg.norm(blocks[level + quanta, level]), expected, rel_tol=1e-5):
-            return None
-    return blocks[-1, -1 - quanta].any(axis=(0, 1)) if first else None
+def _grows_as_oscillator(weights: np.ndarray, quanta: int) -> bool:
+    """Whether the weights with which each level gains so many quanta grow as those of a†'s power do."""
+    levels = np.arange(len(weights))
+    expected = weights[0] * np.prod([(levels + n) / n for n in range(1, quanta + 1)], axis=0)
+    return bool(weights[0]) and np.allclose(weights, expected, rtol=2e-5, atol=0)
 
 
 def _factors(shape: Sequence[int]) -> Iterator[tuple[int, int, int]]:
     """Each way in which three or more levels can be a factor of one particle, with the sizes before and after."""
     for axis, size in enumerate(shape):
-        divisors = [it for it in range(1, size + 1) if size % it == 0]
+        divisors = (np.flatnonzero(size % np.arange(1, size + 1) == 0) + 1).tolist()
         for before, levels in product(divisors, repeat=2):
             if levels > 2 and size % (before * levels) == 0:
                 outer = math.prod(shape[:axis]) * before

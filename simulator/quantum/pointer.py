@@ -35,3 +35,10 @@ def pointer_reading(values: Sequence[float], probabilities: Sequence[float], sig
 def pointer_amplitudes(values: np.ndarray, sigma: float, x: np.ndarray | float) -> np.ndarray:
     """exp(−(x − a)²/4σ²), by which the Kraus operator scales each eigenspace."""
     return np.exp(-((np.subtract.outer(x, values) / (2 * sigma)) ** 2))
+
+
+def normal_quantiles(readings: np.ndarray) -> np.ndarray:
+    """Φ⁻¹(χ), with χ held between 2⁻⁵³ and 1 − 2⁻⁵³."""
+    from scipy.special import ndtri
+
+    return ndtri(np.clip(readings, LEAST_XI, 1 - LEAST_XI))

@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from simulator.quantum.matrices import on_blocks
 from simulator.quantum.systems import Particles, System
 from simulator.quantum.validity import adjoint
 
@@ -19,7 +20,7 @@ def density(blocks: np.ndarray) -> np.ndarray:
 
 def expectation(blocks: np.ndarray, operator: np.ndarray) -> np.ndarray:
     """⟨ψ|A|ψ⟩."""
-    return (blocks.conj() * (operator @ blocks)).real.sum(axis=(-2, -1))
+    return (blocks.conj() * on_blocks(operator, blocks)).real.sum(axis=(-2, -1))
 
 
 def entropy(blocks: np.ndarray, order: float) -> np.ndarray:

@@ -82,3 +82,10 @@ def _shifts_and_clocks(dimension: int) -> list[np.ndarray]:
     levels = np.arange(dimension)
     clocks = [np.diag(np.exp(2j * math.pi * levels * power / dimension)) for power in levels]
     return [np.roll(clock, shift, axis=0) for shift in levels for clock in clocks]
+
+
+def haar_unitaries(readings: np.ndarray) -> np.ndarray:
+    """Gram–Schmidt over the columns of Gaussian matrices, whose entries come from `readings[case, row, column, 2]`."""
+    q, r = np.linalg.qr(np.sqrt(-np.log1p(-readings[..., 0])) * np.exp(2j * np.pi * readings[..., 1]))
+    diagonal = np.einsum("nii->ni", r)
+    return q * (diagonal / np.abs(diagonal))[:, None]

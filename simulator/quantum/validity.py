@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from simulator.errors import ScenarioError, warn
+from simulator.quantum.matrices import identity_like, nonzeros
 
 ROUNDING = 1e-9
 # Entries typed to four digits, such as 0.7071, stay within this.
@@ -16,11 +17,11 @@ FAR = 1e3
 
 
 def adjoint(operator: np.ndarray) -> np.ndarray:
-    return operator.conj().swapaxes(-1, -2)
+    return operator.conj().T if operator.ndim == 2 else operator.conj().swapaxes(-1, -2)
 
 
 def largest(array: np.ndarray) -> float:
-    return float(np.abs(array).max())
+    return float(abs(array).max())
 
 
 def normalised(state: np.ndarray) -> np.ndarray:
@@ -33,14 +34,14 @@ def normalised(state: np.ndarray) -> np.ndarray:
 
 
 def is_diagonal(operator: np.ndarray) -> bool:
-    return np.count_nonzero(operator) == np.count_nonzero(operator.diagonal())
+    return nonzeros(operator) == np.count_nonzero(operator.diagonal())
 
 
 def uncertainty(operator: np.ndarray, precision: float = 0.0) -> float:
     """How far rounding may have moved an eigenvalue, as a share of the largest. A diagonal needs no arithmetic."""
     if is_diagonal(operator):
         return max(4 * DOUBLE, 2 * precision)
-    return max(32 * DOUBLE, 4 * precision) * math.sqrt(len(operator))
+    return max(32 * DOUBLE, 4 * precision) * math.sqrt(operator.shape[0])
 
 
 def without_offset(operator: np.ndarray) -> tuple[np.ndarray, float]:
@@ -48,7 +49,7 @@ def without_offset(operator: np.ndarray) -> tuple[np.ndarray, float]:
     offset = float(operator[0, 0].real)
     if np.abs(operator.diagonal() / 2 - offset / 2).max() > abs(offset) / FAR:
         return operator, 0.0
-    rest = operator - offset * np.eye(len(operator))
+    rest = operator - offset * identity_like(operator)
     return (rest, offset) if FAR * largest(rest) < abs(offset) else (operator, 0.0)
 
 

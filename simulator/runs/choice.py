@@ -37,7 +37,10 @@ def chunk_size(plan: Plan, engine: Engine) -> int:
     )
     results += 4 * int(plan.usual_jumps)
     longest = engine.chunk_seconds + 4 * engine.seconds(plan, 1)
-    while size > (8 if plan.monitors else engine.fewest_in_a_chunk) and engine.seconds(plan, size) > longest:
+    while (
+        size > (8 if plan.monitors or plan.current_monitors else engine.fewest_in_a_chunk)
+        and engine.seconds(plan, size) > longest
+    ):
         size //= 2
     while size > 1 and size * results > MOST_RESULTS_IN_A_CHUNK:
         size //= 2

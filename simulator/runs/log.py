@@ -63,15 +63,14 @@ class EventLog:
                 f"value.{part}": it
                 for part, it in zip(self.plan.detectors[event.device].parts, event.result, strict=True)
             }
-        if event.click in ("real", "dark") or event.kind == "monitor":
+        if event.click in ("real", "dark") or event.kind in ("monitor", "draw"):
             row["value"] = event.result[0]
         for jump in event.jumps:
-            monitor = self.plan.monitors[event.device]
-            click = "real" if jump.is_click else "lost" if jump.operator < len(monitor.counted) else None
+            click = "real" if jump.is_click else "lost" if jump.counted_as >= 0 else None
             own = {
                 "time": jump.tick,
                 "kind": "jump",
-                "jump": monitor.labels[jump.operator],
+                "jump": event.monitor.labels[jump.operator],
                 "xi": jump.xi,
                 "value": None,
             }

@@ -86,6 +86,7 @@ class Scenario:
         formulas: Named | None = None,
         alarms: Named | None = None,
         outputs: Named | None = None,
+        draws: Named | None = None,
         name: str = "Scenario",
         description: str = "",
         trials: int | float | str = 10_000,
@@ -102,7 +103,7 @@ class Scenario:
             named("bits", bits),
             str(name), str(description), trials, seed, period, clock, selection,
             named("distributions", distributions), named("formulas", formulas), named("alarms", alarms),
-            named("outputs", outputs),
+            named("outputs", outputs), named("draws", draws),
         )  # fmt: skip
         self._model = Model(make_plan(given))
 

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from simulator.engines.events.engine import Events
-from simulator.engines.events.trial import Event
+from simulator.engines.events.trial import Event, Jump
 from simulator.errors import located
 from simulator.experiment.description import Named
 from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.experiment.kinds.monitors.jump_meter import JumpMeter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.plan import Plan
 from simulator.experiment.readings import warn_of_reuse
 from simulator.experiment.steps import Loop
-from simulator.quantum.jumps import norm
+from simulator.quantum.dynamics.series import norm
 from simulator.quantum.phase import xi_of
 from simulator.quantum.selection import intervals
 from simulator.quantum.systems import System
@@ -133,7 +133,11 @@ class _Tracer:
         if event.device in self.plan.meters:
             data |= _measurement(event, apparatus)
         if event.device in self.plan.monitors:
-            data |= _monitoring(event, apparatus)
+            data |= _monitoring(event)
+        if event.device in self.plan.current_monitors:
+            data |= _currents(event)
+        if event.reading is not None:
+            data |= {"reading": event.reading, "distribution": apparatus.distribution, "result": event.result[0]}
         if event.xi is not None:
             own = [{"cause": "clock", "step": step.label, "turns": event.xi}]
             data["phase"] = _shortened(causes) if self.plan.selection == "phase" else own
@@ -153,6 +157,16 @@ class _Tracer:
             data["chance"] = {"reading": event.chance[0], "probability": _known(event.chance[1])}
         if event.watched:
             data["watches"] = {name: _known(value) for name, value in event.watched.items()}
+        if event.sampled:
+            data["samples"] = [
+                {
+                    "watch": watch.label,
+                    "time": event.time - event.step.end + watch.end,
+                    "value": _known(own[watch.apparatus.name]),
+                }
+                for watch, own in event.sampled
+                if event.step
+            ]
         if event.controls:
             data["controls"] = list(map(_known, event.controls))
         return data
@@ -193,15 +207,25 @@ def _measurement(event: Event, meter: Meter) -> Data:
     return data
 
 
-def _monitoring(event: Event, monitor: JumpMeter) -> Data:
-    if not (rule := event.unravelling) or not event.last_wait:
+def _currents(event: Event) -> Data:
+    if not (monitor := event.monitor):
         return {"result": None}
+    slices = [{"channel": monitor.labels[it.channel], "xi": it.xi, "x": it.x, "stamp": it.stamp} for it in event.slices]
+    currents = dict(zip(monitor.fields, event.result, strict=True))
+    found = {"xi": event.xi, "slices": slices, "slice_count": monitor.rule.slices, "currents": currents}
+    return found | {"noise": monitor.rule.seconds**-0.5, "outcome": list(event.result), "result": list(event.result)}
+
+
+def _monitoring(event: Event) -> Data:
+    if not (monitor := event.monitor):
+        return {"result": None}
+    rule = monitor.rule
     jumps = [
         {
             "time": jump.tick,
             "wait": jump.waited * rule.seconds / rule.halves,
             "xi": jump.xi,
-            "norm": [norm(rule.evolved(jump.before, jump.waited * n // NORM_POINTS)) for n in range(NORM_POINTS + 1)],
+            "norm": _falling_norm(monitor, jump),
             "intervals": [
                 {"value": monitor.labels[n], "start": start, "end": end} for n, start, end in intervals(jump.shares)
             ],
@@ -212,12 +236,18 @@ def _monitoring(event: Event, monitor: JumpMeter) -> Data:
         }
         for jump in event.jumps[:MOST_JUMPS]
     ]
-    ending = {"xi": event.last_wait[0], "norm": event.last_wait[1]}
+    ending = {"xi": event.last_wait[0], "norm": event.last_wait[1]} if event.last_wait else None
     found = {"xi": event.xi, "jumps": jumps, "omitted": len(event.jumps) - len(jumps), "last_wait": ending}
     return found | {
         "outcome": [[jump.tick, jump.operator] for jump in event.jumps[:MOST_JUMPS]],
         "result": event.result[0],
     }
+
+
+def _falling_norm(monitor: JumpMeter, jump: Jump) -> list[float]:
+    start = jump.at - jump.waited
+    stops = np.array([start + jump.waited * n // NORM_POINTS for n in range(NORM_POINTS + 1)])
+    return list(map(norm, monitor.rule.sampled(jump.before, start, stops)))
 
 
 def _described(system: System) -> Data:

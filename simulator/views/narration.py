@@ -11,7 +11,7 @@ from simulator.views.wording import abridged, counted, joined, result_text
 
 BAR_WIDTH = 44
 SIDE_BY_SIDE_WIDTH = 112
-OPENING_STEPS, CLOSING_STEPS, MOST_JUMPS = 12, 4, 60
+OPENING_STEPS, CLOSING_STEPS, MOST_JUMPS, FIRST_SLICES = 12, 4, 60, 2
 _FILLS = "█░"
 _IDLE = {
     "skipped": "does not act: its condition is false, or a result is missing",
@@ -126,7 +126,17 @@ def _step_lines(step: Data, origin: int) -> list[str]:
             if len(causes) == 1
             else [f"{step['xi']:.6f}, modulo 1 the sum of", *causes],
         )
-        lines += _jump_lines(step, origin) if "jumps" in step else _outcome_lines(step)
+        lines += (
+            _jump_lines(step, origin)
+            if "jumps" in step
+            else _slice_lines(step)
+            if "slices" in step
+            else _outcome_lines(step)
+        )
+    elif "distribution" in step:
+        lines += _labelled(
+            "clock", [f"{step['reading']:.6f}, so {step['distribution']} gives {result_text(step['result'])}"]
+        )
     elif "state_after" in step:
         lines += _labelled("state", _state_lines(step["state_after"]))
     if step.get("click") in _CLICKS:
@@ -139,7 +149,7 @@ def _step_lines(step: Data, origin: int) -> list[str]:
         lines += _labelled("phase", [f"turned by {step['turn']:+.6f} to {step['phase_after']:.6f}"])
     if step["stamp"] is not None and "state_after" in step:
         lines += _labelled("stamp", [f"{step['stamp']:.6f}"])
-    return lines
+    return lines + _sample_lines(step)
 
 
 def _outcome_lines(step: Data) -> list[str]:
@@ -171,9 +181,35 @@ def _jump_lines(step: Data, origin: int) -> list[str]:
         if len(jump["intervals"]) > 1:
             told.append(f"{jump['reading']:.4f} is in its share, [{chosen['start']:.4f}, {chosen['end']:.4f})")
         lines += _labelled("jump", [*told, f"stamp {jump['stamp']:.6f}"])
-    ending = step["last_wait"]
-    lines += _labelled("end", [f"norm {ending['norm']:.6f} is still above 1 − {ending['xi']:.6f}"])
+    if ending := step["last_wait"]:
+        lines += _labelled("end", [f"norm {ending['norm']:.6f} is still above 1 − {ending['xi']:.6f}"])
+    else:
+        lines += _labelled("end", ["it stops after this click"])
     return lines + _labelled("result", [counted(int(step["result"]), "click")])
+
+
+def _slice_lines(step: Data) -> list[str]:
+    slices, count = step["slices"], step["slice_count"]
+    lines = [f"{count:,}, and in each the phase decides a reading x of every channel"]
+    lines += [
+        f"{it['channel']}: ξ {it['xi']:.6f} gives x = {it['x']:+.4f}, stamp {it['stamp']:.6f}"
+        for it in slices[:FIRST_SLICES]
+    ]
+    lines += [f"… {len(slices) - FIRST_SLICES:,} more; --json has them all"] * (len(slices) > FIRST_SLICES)
+    results = [
+        f"{name} = {value:.5g} √Hz, which is {value / step['noise']:+.2f} times its noise"
+        for name, value in step["currents"].items()
+    ]
+    return _labelled("slices", lines) + _labelled("result", results)
+
+
+def _sample_lines(step: Data) -> list[str]:
+    by_watch: dict[str, list[float | None]] = {}
+    for sample in step.get("samples", ()):
+        by_watch.setdefault(sample["watch"].rpartition("[")[0] or sample["watch"], []).append(sample["value"])
+    return _labelled(
+        "samples", [f"{name} = {joined(', ', list(map(result_text, own)), 5)}" for name, own in by_watch.items()]
+    )
 
 
 def _labelled(label: str, lines: list[str]) -> list[str]:

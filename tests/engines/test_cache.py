@@ -9,12 +9,12 @@ from simulator.engines.kernels import sources as kernel_sources
 from tests.support import COMMAND, EPR, ROOT
 
 SCRIPT = """
-import numba, sys
+import sys
 from simulator.engines.kernels import sources as kernel_sources
 kernel_sources.PACKAGE = kernel_sources.Path(sys.argv[1])
 from simulator.engines.kernels.jit import kernel
 
-@kernel(numba.int64)
+@kernel
 def double(x):
     return 2 * x
 

@@ -1,6 +1,7 @@
 """The compiled engine, as runs see it. Numba is imported only once the kernels are asked for."""
 
 import hashlib
+import math
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -22,7 +23,7 @@ from simulator.results.records import Blank, Records
 
 # In seconds.
 STEP, AMPLITUDE, BLOCK_STEP, DARK_DRAW, JUMP = 2e-9, 0.1e-9, 20e-6, 50e-9, 400e-9
-AMPLITUDE_IN_A_ROW = 0.3e-9
+AMPLITUDE_IN_A_ROW, PRODUCT, SLICE, REBUILDING = 0.3e-9, 0.25e-9, 30e-9, 2e-6
 LOADING_KERNELS, COMPILING_KERNELS, TABULATING = 0.8, 10.0, 300e-6
 
 # The kernels list every operator of an instrument in full.
@@ -44,8 +45,14 @@ class Compiled:
             return "a device decides in Python what it does"
         if plan.dependence.feeds_forward:
             return "a device reads a result that dead time can hide"
-        if plan.monitors and isinstance(plan.clock, CheckedClock):
-            return "its jumps come from a clock that is not compiled"
+        if (plan.monitors or plan.current_monitors) and isinstance(plan.clock, CheckedClock):
+            return "its monitors read a clock that is not compiled"
+        if any(
+            it.rule.work[1] == math.inf and plan.visits[name][0].samples
+            for name, it in plan.monitors.items()
+            if plan.visits[name]
+        ):
+            return "a watch looks inside a monitor whose rates are too stiff for a series"
         if any(meter.is_continuous for meter in plan.dependence.dead.values()):
             return "a pointer has dead time"
         is_unusual = isinstance(plan.clock, CheckedClock) or (isinstance(plan.clock, Sine) and seed >= 2**63)
@@ -57,10 +64,8 @@ class Compiled:
         return None
 
     def seconds(self, plan: Plan, trials: int) -> float:
-        size = max((len(monitor.edge) for monitor in plan.monitors.values()), default=2)
-        jumps = (plan.usual_jumps + plan.continuous_steps) * (
-            JUMP + 50 * AMPLITUDE * size * max(size, plan.largest_system)
-        )
+        jumps = (plan.usual_jumps + plan.continuous_steps) * JUMP + plan.slices * SLICE + plan.monitor_work * PRODUCT
+        jumps += REBUILDING * sum(len(plan.visits[name]) for name, it in plan.apparatus.items() if it.reaction)
         steps = plan.workload * (BLOCK_STEP + max(trials, 8) * STEP)
         if plan.largest_system < WIDE:
             states = plan.workload * max(trials, 8) * AMPLITUDE * plan.largest_system
@@ -77,8 +82,8 @@ class Compiled:
         return is_loaded or saved > COMPILING_KERNELS or (saved > LOADING_KERNELS and _marker().exists())
 
     def suits_threads(self, plan: Plan) -> bool:
-        # A user's clock may not be safe in threads, and dark clicks and jumps can take far longer than estimated.
-        return not (isinstance(plan.clock, CheckedClock) or plan.monitors or dark_draws(plan))
+        # A user's clock may not be safe in threads, and dark clicks can take far longer than estimated.
+        return not (isinstance(plan.clock, CheckedClock) or dark_draws(plan))
 
     def prepare(self) -> None:
         _load()

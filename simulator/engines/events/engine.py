@@ -13,7 +13,7 @@ from simulator.experiment.plan import Plan
 from simulator.results.records import Blank, Records, split
 
 # In seconds.
-STEP, AMPLITUDE, DARK_DRAW, JUMP = 35e-6, 10e-9, 20e-6, 200e-6
+STEP, AMPLITUDE, DARK_DRAW, JUMP, SLICE = 35e-6, 10e-9, 20e-6, 200e-6, 60e-6
 
 
 class Events:
@@ -34,6 +34,8 @@ class Events:
             plan.workload * (STEP + AMPLITUDE * plan.largest_system)
             + DARK_DRAW * dark_draws(plan)
             + JUMP * (plan.usual_jumps + plan.continuous_steps + plan.workload * bool(plan.observer_watches))
+            + SLICE * plan.slices
+            + AMPLITUDE * plan.monitor_work
         )
 
     def is_worth_starting(self, plan: Plan, seconds_saved: float) -> bool:

@@ -7,11 +7,12 @@ import numpy as np
 import simpy
 
 from simulator.engines.clicks import opening, overhang
-from simulator.engines.events.continuous import MonitorStation, PointerStation
+from simulator.engines.events.continuous import CurrentStation, MonitorStation, PointerStation
 from simulator.engines.events.readings import Readings
 from simulator.engines.events.stations import (
     ChannelStation,
     DetectorStation,
+    DrawStation,
     GateStation,
     Process,
     SourceStation,
@@ -20,11 +21,13 @@ from simulator.engines.events.stations import (
 from simulator.engines.events.trial import Event, Trial
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.kinds.channel import UnreadMeter
-from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
+from simulator.experiment.kinds.draw import Randomiser
 from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.experiment.kinds.monitors.current_meter import CurrentMeter
+from simulator.experiment.kinds.monitors.jump_meter import JumpMeter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.kinds.unitaries import EvolvingGate, FeedbackGate, FixedGate, RandomGate
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Guard, Step
 from simulator.results.clicks import Clicks
@@ -37,6 +40,10 @@ _STATIONS: dict[type[Apparatus], type[Station]] = {
     Emitter: SourceStation,
     FixedGate: GateStation,
     FeedbackGate: GateStation,
+    EvolvingGate: GateStation,
+    RandomGate: GateStation,
+    Randomiser: DrawStation,
+    CurrentMeter: CurrentStation,
     UnreadMeter: ChannelStation,
     Meter: DetectorStation,
     Pointer: PointerStation,
@@ -79,14 +86,14 @@ class Laboratory:
             for (name, row), code in trial.codes.items():
                 records.codes[name][row, position] = code
             rows = [
-                (trial.number, step.index, it.operator, it.tick) for step, own in trial.clicks.items() for it in own
+                (trial.number, step.index, it.counted_as, it.tick) for step, own in trial.clicks.items() for it in own
             ]
             if rows and records.clicks is not None:
                 records.clicks.append(Clicks(*np.array(rows).T))
         return records
 
     def _begin(self, trials: range) -> Process:
-        births = [step for step in self.plan.steps if step.apparatus.creates]
+        births = [step for step in self.plan.steps if step.apparatus.creates or step.apparatus.is_draw]
         for number in trials:
             yield self.env.timeout(number * self.plan.period - int(self.env.now))
             trial = Trial(self.plan, number)

@@ -23,7 +23,7 @@ def observed(trial: Trial, watch: Step) -> list[float]:
 
     def clicks(step: Step) -> StepClicks:
         start = trial.number * plan.period + step.start
-        rows = [(0, it.tick - start, it.operator) for it in trial.clicks.get(step, ())]
+        rows = [(0, it.tick - start, it.counted_as) for it in trial.clicks.get(step, ())]
         return StepClicks(*np.array(rows, np.int64).reshape(-1, 3).T.copy())
 
     trial.history, values = (trial.history or _empty_history(plan)).at(watch, Record(stored, clicks))

@@ -21,6 +21,10 @@ class Readings:
         """For a dial that other trials are unlikely to read."""
         return self._clock.reading(self.seed, tick, dial)
 
+    def of_many(self, tick: int, first: int, count: int) -> list[float]:
+        """On consecutive dials."""
+        return self._clock.on_dials(self.seed, tick, first, count)
+
     def at(self, tick: int, dial: int) -> float:
         if not self._ahead:
             return self._clock.reading(self.seed, tick, dial)

@@ -18,20 +18,22 @@ from simulator.engines.events.trial import Event, Trial
 from simulator.errors import at
 from simulator.experiment.adaptation import adapted
 from simulator.experiment.devices import Visit
-from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
+from simulator.experiment.kinds.draw import Randomiser
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.kinds.unitaries import Unitary
 from simulator.experiment.kinds.watch import Watch, Watcher, watched
 from simulator.experiment.plan import Plan
 from simulator.experiment.statefulness import MutationCheck
 from simulator.experiment.steps import A, Step
+from simulator.quantum.matrices import LARGEST_DENSE
 from simulator.quantum.phase import stamp, xi_of
 from simulator.quantum.reduced import reduced_state, share_of
 from simulator.quantum.selection import rho
 from simulator.quantum.systems import System
 
 Process = Generator[simpy.Event, Any, Any]
-_NO_CONTROLS = np.zeros((0, 1))
+_FIRST_CASE = np.zeros(1, int)
 
 
 class Completion(simpy.Event):
@@ -62,7 +64,7 @@ class Station(ABC, Generic[A]):
         if self.is_enabled(trial, step, event):
             self.complete(trial, step, event)
         if step.watches:
-            event.watched = {name: value for watch in step.watches for name, value in _watch(trial, watch).items()}
+            _watch_all(trial, step, event)
         return event
 
     def is_enabled(self, trial: Trial, step: Step, event: Event) -> bool:
@@ -80,7 +82,10 @@ class Station(ABC, Generic[A]):
             if math.isnan(probability):
                 return False
             condition = step.when if reading < probability else step.chance.otherwise
-        return condition is None or trial.holds(condition)
+        if condition is not None and not trial.holds(condition):
+            return False
+        event.controls = tuple(map(trial.value, step.controls))
+        return not any(map(math.isnan, event.controls))
 
     @abstractmethod
     def complete(self, trial: Trial, step: Step, event: Event) -> None: ...
@@ -118,6 +123,20 @@ class Station(ABC, Generic[A]):
         return reduced_state(systems, names, self.plan.dimensions) if (systems := trial.holders(names)) else None
 
 
+def _watch_all(trial: Trial, step: Step, event: Event) -> None:
+    """The samples inside a step come first, each with its system in place of the one that the step has left."""
+    event.watched = {}
+    for number, watch in enumerate(step.watches):
+        if event.samples and event.after:
+            trial.place(event.samples[number] if watch.share else event.after)
+        if watch.share:
+            event.sampled.append((watch, _watch(trial, watch)))
+        else:
+            event.watched |= _watch(trial, watch)
+    if event.samples and event.after:
+        trial.place(event.after)
+
+
 def _watch(trial: Trial, step: Step[Watcher]) -> dict[str, float]:
     """Records it. Beside the observer's value, it also gives that of the trial's own state, for `explain`."""
     watcher, own = step.apparatus, [math.nan] * step.apparatus.width
@@ -146,26 +165,39 @@ class SourceStation(Station[Emitter]):
         trial.place(system)
 
 
-class GateStation(Station[FixedGate | FeedbackGate]):
+class DrawStation(Station[Randomiser]):
+    """The station of classical noise."""
+
+    def complete(self, trial: Trial, step: Step, event: Event) -> None:
+        event.kind, event.reading = "draw", self.read_clock(step, "draw")
+        event.result = (float(self.apparatus.values(np.array([event.reading]))[0]),)
+        trial.record(self.apparatus.name, step.visit, *event.result)
+
+
+class GateStation(Station[Unitary]):
     """The station of a gate."""
 
     def complete(self, trial: Trial, step: Step, event: Event) -> None:
-        event.controls = tuple(map(trial.value, step.controls))
-        if any(map(math.isnan, event.controls)):
-            return
         if self.lacks_particle(trial):
             event.kind = "blocked"
             return
-        gate = adapted(self.plan, step, self.ask(trial, step))
-        unitary = _feedback_unitary(gate, event.controls) if event.controls else gate.unitaries(_NO_CONTROLS)[0]
-        event.before, system = trial.gather(gate.particles)
-        event.kind, event.after = "gate", system.with_block(gate.particles, unitary.dot(system.block(gate.particles)))
+        gate, (event.before, system) = (
+            adapted(self.plan, step, self.ask(trial, step)),
+            trial.gather(step.apparatus.particles),
+        )
+        readings = self.readings.of_many(int(self.env.now), step.dial("haar"), gate.readings) if gate.readings else ()
+        controls, block = (*event.controls, *readings), system.block(gate.particles)
+        given = np.array(controls).reshape(-1, 1), _FIRST_CASE, block[None]
+        if step.watches and (shares := [watch.share for watch in step.samples]):
+            event.samples = [system.with_block(gate.particles, it[0]) for it in gate.sampled(*given, np.array(shares))]
+        block = _unitary(gate, controls).dot(block) if len(block) <= LARGEST_DENSE else gate.applied(*given)[0]
+        event.kind, event.after = "gate", system.with_block(gate.particles, block)
         trial.place(event.after)
 
 
 @lru_cache(maxsize=256)
-def _feedback_unitary(gate: FixedGate | FeedbackGate, controls: tuple[float, ...]) -> np.ndarray:
-    return gate.unitaries(np.array(controls)[:, None])[0]
+def _unitary(gate: Unitary, controls: tuple[float, ...]) -> np.ndarray:
+    return gate.unitaries(np.array(controls).reshape(-1, 1))[0]
 
 
 class ChannelStation(Station[Meter]):
@@ -176,7 +208,7 @@ class ChannelStation(Station[Meter]):
             event.kind = "blocked"
             return
         event.kind = "channel"
-        self.measure(trial, step, event, adapted(self.plan, step, self.ask(trial, step)), 0)
+        self.measure(trial, step, event, adapted(self.plan, step, self.ask(trial, step), event.controls), 0)
 
     def measure(self, trial: Trial, step: Step, event: Event, meter: Meter, setting: int) -> int:
         """μ, the collapse, any absorption and the stamp, with no time between them."""
@@ -225,9 +257,9 @@ class DetectorStation(ChannelStation):
         if self.lacks_particle(trial):
             event.kind = "blocked"
         else:
-            acting = meter if meter.has_settings else adapted(self.plan, step, answer)
+            acting = adapted(self.plan, step, None if meter.has_settings else answer, event.controls)
             outcome = self.measure(trial, step, event, acting, setting)
-            if acting is not meter:
+            if answer is not None and not meter.has_settings:
                 outcome = meter.instruments[0].outcomes.index(acting.instruments[0].outcomes[outcome])
             event.kind, event.code, event.click = "measurement", meter.first_codes[setting] + outcome, "real"
             if not meter.passes[event.code]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from simulator.experiment.steps import Guard, Loop, Step
 from simulator.language.formulas import Apply, Evaluation, Formula, Read
 from simulator.language.registers import NO_RESULT
 from simulator.quantum.instruments import Outcome
-from simulator.quantum.jumps import Unravelling
 from simulator.quantum.systems import Particles, System
 
 if TYPE_CHECKING:
@@ -33,13 +32,24 @@ class Jump(NamedTuple):
     operator: int
     stamp: float
     is_click: bool
+    # The place of the name under which its operator clicks, or −1.
+    counted_as: int
+
+
+class Slice(NamedTuple):
+    """One measurement of a current: the ξ that decided, and the reading x of its channel."""
+
+    channel: int
+    xi: float
+    x: float
+    stamp: float
 
 
 @dataclass(slots=True)
 class Event:
     """What happened at one step, or a dark click between steps, which has neither trial nor step.
 
-    `kind` is birth, gate, channel, measurement, monitor, skipped (by `when` or a missing result), blocked (a
+    `kind` is draw, birth, gate, channel, measurement, monitor, skipped (by `when` or a missing result), blocked (a
     particle is lacking) or dark. `click` is what a detector made of it: real, dark, lost or dead. `outcome` is the
     true one, as an index into `outcomes`.
     """
@@ -67,11 +77,17 @@ class Event:
     # What was recorded, with a value for each part.
     result: tuple[float, ...] = ()
     pointer: float | None = None
-    # Of a monitor. `last_wait` is the ξ that no jump met, and the norm that was left.
-    unravelling: Unravelling | None = None
+    # Of a monitor, as it was built for this step. `last_wait` is the ξ that no jump met, and the norm that was left.
+    monitor: Any = None
     jumps: Sequence[Jump] = ()
+    slices: Sequence[Slice] = ()
     last_wait: tuple[float, float] | None = None
+    # Of a draw.
+    reading: float | None = None
     watched: dict[str, float] | None = None
+    # For each watch inside the step: the system then, and what the watch gave.
+    samples: Sequence[System] = ()
+    sampled: list[tuple[Step, dict[str, float]]] = field(default_factory=list)
 
 
 @dataclass(slots=True)

@@ -9,10 +9,10 @@ from simulator.engines.exact.budget import Budget, OutOfReach
 from simulator.engines.exact.ensemble import Ensemble
 from simulator.engines.exact.pointers import on_a_grid
 from simulator.errors import quote
-from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.kinds.unitaries import NO_CONTROLS, FixedGate, RandomGate, Unitary
 from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.language.registers import NO_RESULT
@@ -62,11 +62,21 @@ class Actions:
         self.budget.spend(len(ensemble), ensemble.dimension, 1 + len(gate.unitary) / 64)
         return ensemble.acted_on(gate.particles, lambda blocks: times(gate.unitary[None], blocks))
 
-    def feed_back(self, gate: FeedbackGate, ensemble: Ensemble, controls: np.ndarray) -> Ensemble:
-        self.budget.spend(len(ensemble), max(ensemble.dimension, gate.dimension**2), 2 + gate.dimension / 16)
-        distinct, which = np.unique(controls, axis=1, return_inverse=True)
-        unitaries = gate.unitaries(distinct)[which.ravel()]
-        return ensemble.acted_on(gate.particles, lambda blocks: (unitaries @ blocks)[:, None])
+    def feed_back(self, gate: Unitary, ensemble: Ensemble, controls: np.ndarray) -> Ensemble:
+        size, cost = gate.work
+        self.budget.spend(len(ensemble), max(ensemble.dimension, size), cost)
+        distinct, which = (
+            np.unique(controls, axis=1, return_inverse=True)
+            if len(controls)
+            else (NO_CONTROLS, np.zeros(len(ensemble), int))
+        )
+        return ensemble.with_blocks(
+            gate.particles, gate.applied(distinct, which.ravel(), ensemble.blocks(gate.particles))
+        )
+
+    def scramble(self, gate: RandomGate, ensemble: Ensemble) -> Ensemble:
+        self.budget.spend(len(ensemble) * gate.dimension**2, ensemble.dimension, 1 + gate.dimension / 64)
+        return ensemble.acted_on(gate.particles, lambda blocks: times(gate.mean_kraus, blocks)).pruned()
 
     def watch(self, watcher: Watcher, ensemble: Ensemble) -> np.ndarray:
         if not set(watcher.particles) <= set(ensemble.particles):

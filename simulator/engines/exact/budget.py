@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 # In amplitudes touched, of which each takes some tens of nanoseconds.
 WORK = 2e8
-# What Python spends on planning a step, and on carrying it out, in the same unit.
-PLANNING, STEP = 150, 1700
+# What Python spends on planning a step, on carrying it out, and on building a device for some results, in the same
+# unit.
+PLANNING, STEP, REBUILDING = 150, 1700, 20_000
 # Each row's memory costs about as much to carry as this many amplitudes.
 ROW_OVERHEAD = 8
 SMALL = 2**12

@@ -1,4 +1,4 @@
-"""How formulas use the results that have too many values to list: pointers, counts and the times of clicks.
+"""How formulas use the results that have too many values to list: pointers, currents, draws, counts and times.
 
 A polynomial in a pointer is integrated exactly on a grid, cut where a comparison changes. A polynomial in a count needs
 only its moments, and a comparison only the counts up to its threshold.
@@ -15,7 +15,6 @@ import numpy as np
 from simulator import limits
 from simulator.engines.exact.budget import OutOfReach
 from simulator.errors import quote
-from simulator.experiment.kinds.monitor import TIME
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 from simulator.language.formulas import Apply, Formula, Read, evaluate, is_small, parts, reads
@@ -30,7 +29,7 @@ Degrees = Mapping[Hashable, float]
 
 
 class Timed(NamedTuple):
-    """The time of the first click in a monitor's step."""
+    """The time of the first click in a monitor's step, or the time for which it ran."""
 
     step: Step
 
@@ -43,7 +42,8 @@ class CountsWanted:
     degree: float = 0
     # For each field, the count from which no comparison changes.
     thresholds: dict[int, int] = field(default_factory=dict)
-    is_timed: bool = False
+    # The fields that are times.
+    times: set[int] = field(default_factory=set)
 
 
 class ContinuousUse:
@@ -51,9 +51,11 @@ class ContinuousUse:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._is_needed = plan.continuous_steps > 0
+        self._is_needed = plan.continuous_steps > 0 or any(it.is_real_draw for it in plan.apparatus.values())
         self._degrees: dict[Apply, Degrees] = {}
-        self.cuts: defaultdict[Step, set[float]] = defaultdict(set)
+        self.cuts: defaultdict[Read, set[float]] = defaultdict(set)
+        # The highest power of each current.
+        self.powers: defaultdict[Read, float] = defaultdict(float)
         self.counts: defaultdict[Step, CountsWanted] = defaultdict(CountsWanted)
 
     def degrees(self, formula: Formula) -> Degrees:
@@ -62,22 +64,33 @@ class ContinuousUse:
         if isinstance(formula, Read):
             step = self._plan.step_of(formula)
             if formula.device in self._plan.monitors:
-                self.counts[step].is_timed |= (is_time := step.apparatus.fields[formula.field] == TIME)
+                if is_time := formula.field >= self._plan.monitors[formula.device].count_fields:
+                    self.counts[step].times.add(formula.field)
                 return {Timed(step) if is_time else step: 1}
-            return {formula: 1} if step.apparatus.is_continuous and not formula.field else {}
+            own = step.apparatus
+            is_real = own.records_currents or own.is_real_draw or (own.is_continuous and not formula.field)
+            return {formula: 1} if is_real else {}
         for part in parts([formula], self._degrees) if formula not in self._degrees else ():
             self._degrees[part] = self._after(part)
         return self._degrees[formula]
 
-    def admit(self, formula: Formula, power: float) -> None:
-        """For a formula whose mean is wanted up to this power, or whose very values are, if that is infinite."""
+    def admit(self, formula: Formula, power: float, is_listed: bool = False) -> None:
+        """For a formula whose mean is wanted up to this power, or whose very values are, if that is infinite.
+
+        A draw may enter in any way, unless the formula's values are to be listed.
+        """
         self.admit_counts(formula, power)
         for key, degree in self.degrees(formula).items():
             if isinstance(key, Timed) and degree * power > 1:
                 raise OutOfReach(f"of the time of {quote(key.step.label)}, only the mean is known")
-            elif isinstance(key, Read) and degree * power > HIGHEST_DEGREE:
-                label = quote(self._plan.step_of(key).label)
-                raise OutOfReach(f"this is no polynomial in the pointer {label}, nor a comparison of it with a number")
+            if not isinstance(key, Read):
+                continue
+            step, self.powers[key] = self._plan.step_of(key), max(self.powers[key], degree * power)
+            if step.apparatus.is_draw and is_listed:
+                raise OutOfReach(f"the draw {quote(step.label)} has endless values. Bin it, as in floor(x / 0.1)")
+            if not step.apparatus.is_draw and degree * power > HIGHEST_DEGREE:
+                what = f"{'current' if step.apparatus.records_currents else 'pointer'} {quote(step.label)}"
+                raise OutOfReach(f"this is no polynomial in the {what}, nor a comparison of it with a number")
 
     def admit_counts(self, formula: Formula, power: float = math.inf) -> None:
         for key, degree in self.degrees(formula).items():
@@ -152,8 +165,9 @@ class ContinuousUse:
             values = np.broadcast_arrays(*(evaluate(operand, lambda _: x) for operand in part.operands))
             return values[0] > 0 if part.operation == "abs" else getattr(np, f"arg{part.operation}")(values, axis=0)
 
-        cuts = self.cuts[plan.step_of(read)]
-        grid = np.unique([*np.linspace(*plan.registers[read.device].extent(0)[:2], 4 * MOST_CUTS), *cuts])
+        cuts, (least, most, *_) = self.cuts[read], plan.registers[read.device].extent(read.field)
+        unbounded = np.outer([-1, 1], np.geomspace(1e-30, 1e30, 2 * MOST_CUTS)).ravel()
+        grid = np.unique([*(np.linspace(least, most, 4 * MOST_CUTS) if most - least < math.inf else unbounded), *cuts])
         changes = np.flatnonzero(np.diff(piece(grid).astype(float)))
         low, high = grid[changes], grid[changes + 1]
         if len(cuts) + len(changes) > MOST_CUTS or (

@@ -94,6 +94,9 @@ class Ensemble:
         particles, branches = self._with_first(targets), act(self.blocks(targets))
         return self._branched(particles, branches.reshape(*branches.shape[:2], *self._arranged(particles).shape[1:]))
 
+    def with_blocks(self, targets: Particles, blocks: np.ndarray) -> "Ensemble":
+        return self.acted_on(targets, lambda _: blocks[:, None])
+
     def _with_first(self, targets: Particles) -> Particles:
         return targets + tuple(name for name in self.particles if name not in targets)
 
@@ -131,12 +134,28 @@ class Ensemble:
             parts.append(leaders._branched(self.particles, vectors).pruned())
         return Ensemble.union(parts)
 
-    def densities(self, targets: Particles, budget: Budget) -> tuple["Ensemble", np.ndarray]:
-        """A row for each content of the memory, and its density matrix as [row, targets, rest, targets, rest]."""
+    def densities(self, targets: Particles, budget: Budget, adds_signs: bool = False) -> tuple["Ensemble", np.ndarray]:
+        """A row for each content of the memory, and its density matrix as [row, targets, rest, targets, rest].
+
+        With `adds_signs`, rows that count negatively are taken off the others, and are not kept apart.
+        """
+        own = replace(self, memory={key: it for key, it in self.memory.items() if not (adds_signs and key == NEGATIVE)})
+        (order, starts), blocks = own._groups(), self.blocks(targets)
+        budget.spend(len(starts), self.dimension**2, 1 + len(self) / len(starts) / 8)
+        flat = blocks.reshape(len(self), -1)[order]
+        bras = flat.conj() * (1 - 2.0 * self.memory[NEGATIVE][order, None] if len(own.memory) < len(self.memory) else 1)
+        if self.dimension < 8:
+            found = np.add.reduceat(flat[:, :, None] * bras[:, None], starts)
+        else:
+            found = np.array(
+                [a.T @ b for a, b in zip(np.split(flat, starts[1:]), np.split(bras, starts[1:]), strict=True)]
+            )
+        return own.take(order[starts]), found.reshape(len(starts), *blocks.shape[1:] * 2)
+
+    def group_of_rows(self) -> np.ndarray:
+        """For each row, the place of its density matrix."""
         order, starts = self._groups()
-        budget.spend(len(self), self.dimension**2)
-        blocks = self.blocks(targets)[order]
-        return self.take(order[starts]), np.add.reduceat(np.einsum("nir,njs->nirjs", blocks, blocks.conj()), starts)
+        return (starts.searchsorted(np.arange(len(self)), "right") - 1)[np.argsort(order)]
 
     def from_densities(
         self, targets: Particles, densities: np.ndarray, budget: Budget, rounding: float, is_signed: bool

@@ -49,11 +49,11 @@ def economical_order(plan: Plan, goals: Iterable[Step]) -> list[Step]:
 
 
 def order_in_time(plan: Plan, goals: Iterable[Step], with_everything: bool) -> list[Step]:
-    """For goals that include watches, which see the state at their own moment. Only sources are put off.
+    """For goals that include watches, which see the state at their own moment. Only sources and draws are put off.
 
     A pure history needs every step up to the last goal, since one far away still changes the state.
     """
-    wanted, needed = set(goals), set[str]()
+    wanted, needed, goals = set(goals), set[str](), set(goals)
     last = max(step.index for step in wanted)
     backwards: list[Step] = []
     for step in reversed(plan.steps[: last + 1]):
@@ -61,17 +61,31 @@ def order_in_time(plan: Plan, goals: Iterable[Step], with_everything: bool) -> l
             if watch in wanted:
                 backwards.append(watch)
                 needed.update(watch.apparatus.particles)
-        if with_everything or step in wanted or not needed.isdisjoint(step.apparatus.particles):
+        if (
+            (with_everything and not step.apparatus.is_draw)
+            or step in wanted
+            or not needed.isdisjoint(step.apparatus.particles)
+        ):
             backwards.append(step)
             wanted.update(plan.graph.pred[step])
     order: list[Step] = []
     unborn: dict[str, Step] = {}
+    undrawn: dict[Step, None] = {}
     for step in reversed(backwards):
         if step.apparatus.creates:
             unborn.update(dict.fromkeys(step.apparatus.particles, step))
             continue
-        for source in dict.fromkeys(unborn[name] for name in step.apparatus.particles if name in unborn):
+        if step.apparatus.is_draw:
+            undrawn[step] = None
+            continue
+        for draw in [it for it in plan.graph.pred.get(step, ()) if it in undrawn] if undrawn else ():
+            order.append(draw)
+            del undrawn[draw]
+        touched = [
+            name for it in (step, *(it for it in step.samples if it in wanted)) for name in it.apparatus.particles
+        ]
+        for source in dict.fromkeys(unborn[name] for name in touched if name in unborn):
             order.append(source)
             unborn = {name: it for name, it in unborn.items() if it is not source}
         order.append(step)
-    return order
+    return [*order, *(it for it in undrawn if it in goals)]

@@ -30,7 +30,7 @@ def grid_of(pointer: Pointer, cuts: Collection[float]) -> list[np.ndarray]:
     for values in pointer.eigenvalues:
         groups = np.split(values, np.flatnonzero(np.diff(values) > 2 * (REACH + 1) * sigma) + 1)
         spans = [(group[0] - REACH * sigma, group[-1] + REACH * sigma) for group in groups]
-        grids.append(np.hstack([_panels(*span, sigma, cuts) if cuts else _even(*span, sigma) for span in spans]))
+        grids.append(np.hstack([panels(*span, sigma, cuts) if cuts else _even(*span, sigma) for span in spans]))
     return grids
 
 
@@ -50,7 +50,7 @@ def _even(low: float, high: float, sigma: float) -> np.ndarray:
     return np.array([x, np.full(len(x), step)])
 
 
-def _panels(low: float, high: float, sigma: float, cuts: Collection[float]) -> np.ndarray:
+def panels(low: float, high: float, sigma: float, cuts: Collection[float]) -> np.ndarray:
     ends = sorted(
         {
             *np.linspace(low, high, math.ceil((high - low) / (PANEL * sigma)) + 1),

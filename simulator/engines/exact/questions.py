@@ -68,4 +68,8 @@ class Questioner:
 
     def is_continuous(self, shown: Formula) -> bool:
         """Whether it has so many values that to carry it would keep all branches apart."""
-        return self._watches.watches([self._bits.of(shown)]) or self._plan.continuous_steps > 0
+        return (
+            self._watches.watches([self._bits.of(shown)])
+            or self._plan.continuous_steps > 0
+            or bool(self._plan.description.draws)
+        )

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from simulator.engines.blas import one_thread
 from simulator.engines.exact.budget import MOST_AMPLITUDES, PLANNING, STEP, WORK, Budget, OutOfReach
 from simulator.engines.exact.evolution import Evolution
@@ -13,6 +15,8 @@ from simulator.experiment.plan import Plan
 # Asking everything in one pass is quickest while that stays small, or within so many states of the largest system.
 MOST_AMPLITUDES_TOGETHER, STATES_TOGETHER = 2**15, 12
 STEPS_IN_SEPARATE_PASSES = 50_000
+# The first grid for a real-valued draw, and the change that a finer one may make, as a share of a sum's terms.
+FEWEST_PANELS, SETTLED = 3, 1e-9
 LEAN_STEP = 2.25 * (PLANNING + STEP)
 NOT_LINEAR = "this is not linear in the density matrix, so it takes a list of all pure histories"
 
@@ -60,6 +64,26 @@ class Solver:
     def _unanswered(self, batch: Sequence[Query]) -> tuple[Query, ...]:
         return tuple(query for query in batch if query not in self._answers)
 
+    def _refine(self, queries: Sequence[Query], budget: Budget) -> None:
+        """An answer that depends on a real-valued draw counts once a grid twice as fine gives the same."""
+        panels, coarser = FEWEST_PANELS, dict[Query, np.ndarray]()
+        while queries := self._unanswered(queries):
+            budget.spend_on_steps(len(self._plan.steps), PLANNING)
+            answers: dict[Query, object] = {}
+            evolution = Evolution(self._plan, queries, budget, answers, panels)
+            try:
+                evolution.run()
+            finally:
+                for query, answer in answers.items():
+                    sums = evolution.sums.get(query) if evolution.has_grid else None
+                    if sums is None or (
+                        query in coarser and (np.abs(sums[0] - coarser[query][0]) <= SETTLED * sums[1]).all()
+                    ):
+                        self._answers[query] = answer
+            if not evolution.has_grid:
+                return
+            panels, coarser = 2 * panels + 1, evolution.sums
+
     def _ask(self, queries: Sequence[Query], share: float, must_be_small: bool) -> OutOfReach | None:
         plan, total = self._plan, self._budget
         # A missing clock class is listed under the name "", which `any` passes over: exact values need no clock.
@@ -76,8 +100,7 @@ class Solver:
         self._passes -= 1
         try:
             with located(plan.description.locator), one_thread():
-                own.spend_on_steps(len(plan.steps), PLANNING)
-                Evolution(plan, queries, own, self._answers).run()
+                self._refine(queries, own)
         except OutOfReach as obstacle:
             return OutOfReach(f"{NOT_LINEAR}, and {obstacle}" if is_pure else str(obstacle))
         finally:

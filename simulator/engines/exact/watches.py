@@ -66,7 +66,14 @@ class WatchAnalysis:
                 apparatus.order is None and not (apparatus.is_observer and self._stops),
                 step.index if self._stops else -1,
             )
-            return WatchUse(step.index, -1, doubt, is_linear, not apparatus.is_observer, apparatus.is_observer)
+            return WatchUse(
+                step.index - bool(step.share) / 2,
+                -1,
+                doubt,
+                is_linear,
+                not apparatus.is_observer,
+                apparatus.is_observer,
+            )
         is_sure = not (apparatus.may_lack(read.field) or step.is_conditional or self._stops)
         return WatchUse(math.inf, step.index, -1 if is_sure else step.index)
 

@@ -1,7 +1,7 @@
 """The kernels' cache on disk.
 
 Numba's own files trust their content, and notice a change only in the file that defines a kernel. These hold a
-checksum of themselves and of all the source that goes into kernels, and whatever does not match is compiled again.
+checksum of themselves and of all the source that goes into the kernel, and whatever does not match is compiled again.
 """
 
 import hashlib
@@ -16,14 +16,14 @@ from typing import Any
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from simulator.engines.kernels.sources import source_digest
+from simulator.engines.kernels.sources import before_compiling, source_digest
 
 
 class _Files:
     """Stands in for Numba's index and data files, with one file for each compiled signature."""
 
-    def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, name
+    def __init__(self, folder: Path, module: str, name: str) -> None:
+        self._folder, self._module, self._name = folder, module, f"{module}.{name}"
 
     def _path(self, key: tuple[object, ...]) -> Path:
         signature, processor, _ = key
@@ -34,23 +34,24 @@ class _Files:
     def load(self, key: tuple[object, ...]) -> object:
         with suppress(OSError):
             content = self._path(key).read_bytes()
-            if content[:32] == _checksum(content[32:]):
+            if content[:32] == self._checksum(content[32:]):
                 return pickle.loads(content[32:])
+        while before_compiling:
+            before_compiling.pop()()
         return None
 
     def save(self, key: tuple[object, ...], data: object) -> None:
         content = dumps(data)
         with suppress(OSError), tempfile.TemporaryDirectory(dir=self._folder) as scratch:
-            (draft := Path(scratch, "draft")).write_bytes(_checksum(content) + content)
+            (draft := Path(scratch, "draft")).write_bytes(self._checksum(content) + content)
             os.replace(draft, self._path(key))
 
     def flush(self) -> None:
         for path in self._folder.glob(f"{self._name}.*.nbc"):
             path.unlink(missing_ok=True)
 
-
-def _checksum(content: bytes) -> bytes:
-    return hashlib.sha256(source_digest().encode() + content).digest()
+    def _checksum(self, content: bytes) -> bytes:
+        return hashlib.sha256(source_digest(self._module).encode() + content).digest()
 
 
 class CheckedCache(FunctionCache):
@@ -58,4 +59,4 @@ class CheckedCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = _Files(Path(self.cache_path), f"{function.__module__}.{function.__name__}")
+        self._cache_file = _Files(Path(self.cache_path), function.__module__, function.__name__)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.engines.kernels.jit import helper, kernel
+from simulator.engines.kernels.jit import helper, kernel, routine
 from simulator.engines.kernels.lanes import WIDTH, load, splat, store, total
 from simulator.engines.kernels.philox import philox
 from simulator.quantum.oscillator import NOTICEABLE_EDGE
@@ -15,19 +15,19 @@ from simulator.quantum.selection import NEGLIGIBLE
 
 Array = np.ndarray
 # What `follow` counts, by place in its `progress`.
-DONE, CLICKS, HAS_TOO_MANY, IS_AT_EDGE = range(4)
+DONE, CLICKS, HAS_TOO_MANY, IS_AT_EDGE, NEEDS_ROOM = range(5)
 PRODUCTS_IN_A_CALL = 2**28
 # Where the state is, the half cells that have passed, the state's weight, and whether a jump is due.
 Waited = tuple[int, int, float, bool]
 
 
 class Entering(NamedTuple):
-    """The `trials` of a block that enter a step, with the `ray` of each among `blocks`, and its ξ."""
+    """Trials that enter a step: the `ray` of each among `blocks`, its ξ, and the tick of its completion."""
 
-    trials: Array
     blocks: Array
     ray: Array
     xi: Array
+    ticks: Array
 
 
 class PackedMonitor(NamedTuple):
@@ -36,7 +36,15 @@ class PackedMonitor(NamedTuple):
     ladder: Array
     operators: Array
     edge: Array
-    efficiency: float
+
+
+class Counters(NamedTuple):
+    """For each operator, the name under which it clicks and the chance that it does. `stop_after` is −1 for never."""
+
+    counted_as: Array
+    efficiencies: Array
+    stop_after: int
+    most_jumps: int
 
 
 class Dials(NamedTuple):
@@ -52,12 +60,13 @@ class Dials(NamedTuple):
 
 
 class Trajectories(NamedTuple):
-    """Each trial's last state, stamp, `counts[jump]` and first click. `clicks` are [trial, jump, half cell]."""
+    """Each trial's last state, stamp, `counts[jump]`, first click and end. `clicks` are [trial, jump, half cell]."""
 
     after: Array
     stamps: Array
     counts: Array
     firsts: Array
+    lasts: Array
     clicks: Array
 
 
@@ -93,7 +102,7 @@ def _cell(values: Array, chances: Array, sigma: float, xi: float) -> int:
     return low
 
 
-@kernel()
+@kernel
 def point(
     blocks: Array, ray: Array, xis: Array, bras: Array, spaces: Array, values: Array, sigma: float, readings: Array,
     after: Array,
@@ -124,7 +133,7 @@ def point(
                 after[trial, row, column] = z * (1 / math.sqrt(weight))
 
 
-@helper
+@routine
 def _apply(matrices: Array, which: int, room: Array, source: int, target: int, columns: int) -> float:
     """One state in `room` becomes a matrix times another. Returns its squared norm.
 
@@ -202,13 +211,36 @@ def _jump(operators: Array, room: Array, here: int, columns: int, rates: Array, 
 
 
 @helper
+def is_click(counters: Counters, dials: Dials, tick: int, jumps: np.uint64, operator: int) -> bool:
+    chance = counters.efficiencies[operator]
+    return chance >= 1 or (chance > 0 and philox(dials.seed, tick, dials.efficiency + jumps) < chance)
+
+
+@helper
+def count_click(found: Trajectories, trial: int, name: int, at: int, listed: int) -> int:
+    """Gives how many are then listed."""
+    found.counts[name, trial] += 1
+    found.firsts[trial] = at if found.firsts[trial] < 0 else found.firsts[trial]
+    if found.clicks.shape[1]:
+        found.clicks[0, listed], found.clicks[1, listed], found.clicks[2, listed] = trial, name, at
+    return listed + (found.clicks.shape[1] > 0)
+
+
+@helper
+def next_xi(dials: Dials, tick: int, jumps: np.uint64) -> float:
+    """Between jumps the phase is the reading that was just stamped, so the state's own is never needed."""
+    xi = philox(dials.seed, tick, dials.stamp + jumps) + NUDGE
+    return min(xi - math.floor(xi), BELOW_ONE)
+
+
+@helper
 def _trajectory(
-    monitor: PackedMonitor, dials: Dials, tick: int, xi: float, found: Trajectories, room: Array, rates: Array,
-    progress: Array, most_jumps: int,
+    monitor: PackedMonitor, counters: Counters, dials: Dials, tick: int, xi: float, found: Trajectories, room: Array,
+    rates: Array, progress: Array,
 ) -> tuple[int, float, int]:  # fmt: skip
     """One trial. It gives where its last state is, that state's weight, and its jumps: −1 if it could not finish."""
-    trial, clicked, padded, columns = progress[DONE], progress[CLICKS], monitor.ladder.shape[3], found.after.shape[2]
-    here, elapsed, weight, jumps, is_dark = 0, 0, 1.0, np.uint64(0), False
+    trial, listed, padded, columns = progress[DONE], progress[CLICKS], monitor.ladder.shape[3], found.after.shape[2]
+    here, elapsed, weight, jumps, clicks, is_dark = np.int64(0), np.int64(0), 1.0, np.uint64(0), 0, False
     while True:
         xi = xi if dials.is_by_phase else philox(dials.seed, tick, dials.wait + jumps)
         enough = -1.0 if is_dark else (1 - xi) * weight
@@ -216,40 +248,36 @@ def _trajectory(
         if len(monitor.edge) and _edge_weight(monitor.edge, room, here, padded, columns) > NOTICEABLE_EDGE * weight:
             progress[IS_AT_EDGE] = 1
         if not is_jump:
-            progress[CLICKS] = clicked
-            return here, weight, int(np.int64(jumps))
+            break
         reading = philox(dials.seed, tick, dials.jump + jumps) if len(rates) > 1 else 0.0
         chosen = _jump(monitor.operators, room, here, columns, rates, reading)
         # Only rounding can make the norm of a dark state fall, so it goes on to the end.
         if chosen < 0:
             is_dark = True
             continue
-        reading = philox(dials.seed, tick, dials.efficiency + jumps) if monitor.efficiency < 1 else 0.0
-        is_click = (chosen < len(found.counts)) & (reading < monitor.efficiency)
-        if jumps == most_jumps or (is_click and clicked and clicked == found.clicks.shape[1]):
-            progress[HAS_TOO_MANY] = jumps == most_jumps
+        clicks_now = is_click(counters, dials, tick, jumps, chosen)
+        if jumps == counters.most_jumps or (clicks_now and listed and listed == found.clicks.shape[1]):
+            progress[HAS_TOO_MANY], progress[NEEDS_ROOM] = jumps == counters.most_jumps, progress[CLICKS] == 0
             return here, weight, -1
-        if is_click:
-            found.counts[chosen, trial] += 1
-            found.firsts[trial] = elapsed if found.firsts[trial] < 0 else found.firsts[trial]
-        if is_click and found.clicks.shape[1]:
-            found.clicks[0, clicked], found.clicks[1, clicked], found.clicks[2, clicked] = trial, chosen, elapsed
-            clicked += 1
-        # Between jumps the phase is the reading that was just stamped, so the state's own is never needed.
-        xi = philox(dials.seed, tick, dials.stamp + jumps) + NUDGE
-        xi, jumps, here, weight = min(xi - math.floor(xi), BELOW_ONE), jumps + np.uint64(1), len(room) // 2 - here, 1.0
+        if clicks_now:
+            listed, clicks = count_click(found, trial, counters.counted_as[chosen], elapsed, listed), clicks + 1
+        xi, jumps, here, weight = next_xi(dials, tick, jumps), jumps + np.uint64(1), len(room) // 2 - here, 1.0
+        if clicks == counters.stop_after:
+            found.lasts[trial] = elapsed
+            break
+    progress[CLICKS] = listed
+    return here, weight, int(np.int64(jumps))
 
 
-@kernel()
+@kernel
 def follow(
-    entered: Entering, ticks: Array, monitor: PackedMonitor, dials: Dials, found: Trajectories, progress: Array,
-    most_jumps: int,
-) -> None:  # fmt: skip
+    entered: Entering, monitor: PackedMonitor, counters: Counters, dials: Dials, found: Trajectories, progress: Array
+) -> None:
     """Takes trials through a monitor, from the first that is not DONE, until the work or the room for clicks ends."""
     (rungs, size, _, padded), columns = monitor.ladder.shape, entered.blocks.shape[2]
     room, rates = np.zeros(4 * padded * columns), np.empty(len(monitor.operators))
     work = PRODUCTS_IN_A_CALL // (rungs * (size * padded * columns + 64)) + 1
-    while progress[DONE] < len(ticks) and work > 0:
+    while progress[DONE] < len(entered.ray) and work > 0:
         trial = progress[DONE]
         for column in range(columns):
             for row in range(size):
@@ -257,8 +285,8 @@ def follow(
                 room[2 * padded * column + row], room[2 * padded * column + padded + row] = z.real, z.imag
         for place in range(len(found.counts)):
             found.counts[place, trial] = 0
-        found.firsts[trial], tick, xi = -1, ticks[trial], entered.xi[trial]
-        here, weight, jumps = _trajectory(monitor, dials, tick, xi, found, room, rates, progress, most_jumps)
+        found.firsts[trial], tick, xi = -1, entered.ticks[trial], entered.xi[trial]
+        here, weight, jumps = _trajectory(monitor, counters, dials, tick, xi, found, room, rates, progress)
         if jumps < 0:
             return
         for column in range(columns):

@@ -61,15 +61,22 @@ class Propagators(NamedTuple):
 
 
 class Trains(NamedTuple):
-    """For each state, its clicks are those from `first` up to `stop`. Its details begin at `point`."""
+    """For each state, its clicks are those from `first` up to `stop`, between the ticks `begins` and `ends`.
+
+    Its details begin at `point`. `ticks` and `jumps` are those of all clicks.
+    """
 
     first: Array
     stop: Array
     acts: Array
     point: Array
+    begins: Array
+    ends: Array
     ticks: Array
     jumps: Array
-    duration: int
+
+    def of_some(self, rows: Array) -> "Trains":
+        return Trains(*(it if place >= 6 else it[rows] for place, it in enumerate(self)))
 
 
 @helper
@@ -118,7 +125,7 @@ def _on_qubits(old: Weighted, sources: Array, cases: Array, entries: Array, floo
             _finish(new, n, weight, floors[U64(cases[n])] * weights[source], logs[source], False)
 
 
-@kernel()
+@kernel
 def on_vectors(
     old: Weighted, sources: Array, cases: Array, maps: Maps, read: Places, write: Places, new: Weighted
 ) -> None:
@@ -164,7 +171,7 @@ def _on_densities(
         _finish(new, n, weight, maps.floors[case] * old.weights[source], old.logs[source], True)
 
 
-@kernel()
+@kernel
 def on_densities(
     old: Weighted, sources: Array, cases: Array, maps: Maps, read: Places, write: Places, new: Weighted
 ) -> None:
@@ -188,7 +195,7 @@ def _on_lone_densities(levels: int, old: Weighted, sources: Array, cases: Array,
         _finish(new, n, weight, maps.floors[case] * old.weights[source], old.logs[source], True)
 
 
-@kernel()
+@kernel
 def on_lone_densities(old: Weighted, sources: Array, cases: Array, maps: Maps, new: Weighted) -> None:
     """The same where each case has one matrix, which acts on the whole density matrix as a vector."""
     if new.numbers.shape[1] == 4:
@@ -239,12 +246,12 @@ def _note(details: Array, row: int, point: int, log: float) -> None:
         details[row, point] = np.logaddexp(details[row, point], log)
 
 
-@kernel()
+@kernel
 def along_clicks(blocks: Array, logs: Array, trains: Trains, monitor: Propagators, details: Array) -> None:
     """Takes normalised states through their clicks, in place. If it has room, `details` adds up their logarithms."""
     room = np.empty((2, blocks.shape[1], blocks.shape[2]), np.complex128)
     for n in range(len(logs)):
-        here, now, log, point = 0, 0, logs[n], trains.point[n]
+        here, now, log, point = np.int64(0), trains.begins[n], logs[n], trains.point[n]
         if not trains.acts[n]:
             _note(details, START, point, log)
             _note(details, END, point, log)
@@ -254,7 +261,7 @@ def along_clicks(blocks: Array, logs: Array, trains: Trains, monitor: Propagator
             for column in range(blocks.shape[2]):
                 room[0, row, column] = blocks[n, row, column]
         for click in range(trains.first[n], trains.stop[n] + 1):
-            tick = trains.ticks[click] if click < trains.stop[n] else trains.duration
+            tick = trains.ticks[click] if click < trains.stop[n] else trains.ends[n]
             _note(details, START, point, log)
             here, change = _wait(monitor, room, here, tick - now)
             log += change

@@ -59,9 +59,9 @@ def _product(builder: Builder, words: Value, times: int) -> tuple[Value, Value]:
     return builder.mul(words, _all(_WORDS, times)), high
 
 
-def _rounds(builder: Builder, seed: Value, ticks: Value, dial: Value) -> tuple[Value, Value]:
+def _rounds(builder: Builder, seed: Value, ticks: Value, dials: Value) -> tuple[Value, Value]:
     """`philox` in vectors, up to its leading and its trailing word."""
-    (x0, x1), (x2, x3) = _halves(builder, ticks), _halves(builder, broadcast(builder, dial, BATCH))
+    (x0, x1), (x2, x3) = _halves(builder, ticks), _halves(builder, dials)
     keys = [builder.trunc(it, _WORD) for it in (seed, builder.lshr(seed, seed.type(32)))]
     for _ in range(PHILOX_ROUNDS):
         first, second = _product(builder, x0, PHILOX_MULTIPLIERS[0]), _product(builder, x2, PHILOX_MULTIPLIERS[1])
@@ -72,7 +72,7 @@ def _rounds(builder: Builder, seed: Value, ticks: Value, dial: Value) -> tuple[V
     return x1, x0
 
 
-def _batch_intrinsic(layout: ir.VectorType, finish: Emit) -> Callable[..., None]:
+def _batch_intrinsic(layout: ir.VectorType, finish: Emit, has_many_dials: bool = False) -> Callable[..., None]:
     """Sets found[at : at + BATCH] from what is there, and from the words at the ticks origins[…] + offset."""
 
     @intrinsic
@@ -83,11 +83,18 @@ def _batch_intrinsic(layout: ir.VectorType, finish: Emit) -> Callable[..., None]
                 return builder.bitcast(builder.gep(data, [values[5]]), kind.as_pointer())
 
             starts, target = builder.load(address(1, _LONGS), align=8, typ=_LONGS), address(4, layout)
-            words = _rounds(builder, values[0], builder.add(starts, broadcast(builder, values[2], BATCH)), values[3])
+            dials = (
+                builder.load(address(3, _LONGS), align=8, typ=_LONGS)
+                if has_many_dials
+                else broadcast(builder, values[3], BATCH)
+            )
+            words = _rounds(builder, values[0], builder.add(starts, broadcast(builder, values[2], BATCH)), dials)
             builder.store(finish(builder, builder.load(target, align=4, typ=layout), *words), target, align=4)
             return context.get_dummy_value()
 
-        return types.none(types.uint64, origins, types.int64, types.uint64, found, types.int64), generate
+        return types.none(
+            types.uint64, origins, types.int64, dial if has_many_dials else types.uint64, found, types.int64
+        ), generate
 
     return batch
 
@@ -101,4 +108,5 @@ def _reading(builder: Builder, _: Value, leading: Value, trailing: Value) -> Val
 
 
 store_readings = _batch_intrinsic(_DOUBLES, _reading)
+store_readings_on_dials = _batch_intrinsic(_DOUBLES, _reading, has_many_dials=True)
 add_leading_words = _batch_intrinsic(_WORDS, lambda builder, earlier, leading, _: builder.add(earlier, leading))

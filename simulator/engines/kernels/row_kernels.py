@@ -287,7 +287,7 @@ def _advance(work: Work, program: Code, weighing: Code, found: tuple[Array, ...]
             _weigh(rows, own[1], weighing.operations[0], weighed_variants[state], weighing, scale, weights[state])
 
 
-@kernel()
+@kernel
 def advance(work: Work, program: Code, weighing: Code, found: tuple[Array, ...], rooms: tuple[Array, ...]) -> None:
     """Takes each state through a program and, while it is in the cache, finds its phase and its outcomes' weights.
 
@@ -296,7 +296,7 @@ def advance(work: Work, program: Code, weighing: Code, found: tuple[Array, ...],
     _advance(work, program, weighing, found, rooms)
 
 
-@kernel()
+@kernel
 def phases(states: Array, size: int, notes: Array, turns: Array) -> None:
     """arg Θ(ψ)/2π of each state."""
     for state in range(len(turns)):

@@ -4,13 +4,22 @@ A pool is a float array [tile, amplitude, real or imaginary, lane], and a tile h
 floats. An operator's `bases` are the offsets of the amplitudes it mixes first, and `within` leads to the others.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int64
 
-from simulator.engines.kernels.jit import FLOATS, INDICES, OFFSET_TABLE, OFFSETS, POOL, TABLE, helper, kernel
+from simulator.engines.kernels.amplitudes import (
+    AMPLITUDE,
+    Amplitude,
+    get,
+    plus_times,
+    put,
+    theta_in_tiles,
+    times,
+    turns_of,
+    weight_of,
+)
+from simulator.engines.kernels.jit import helper, kernel
 from simulator.engines.kernels.lanes import (
     WIDTH,
     Vector,
@@ -28,26 +37,12 @@ from simulator.engines.kernels.lanes import (
     store,
     where,
 )
-from simulator.quantum.phase import NUDGE, TIE
+from simulator.quantum.phase import NUDGE
 from simulator.quantum.selection import NEGLIGIBLE
 
 Array = np.ndarray
-AMPLITUDE = 2 * WIDTH
 # Stages take turns on a group of tiles that fits the first-level cache, so that independent tiles overlap.
 GROUP_AMPLITUDES = 128
-TAN_PI_8 = math.tan(math.pi / 8)
-# atan(t)/(2πt) as a polynomial in t², good to the last bit for |t| ≤ tan(π/8).
-_ARCTANGENT = tuple(
-    np.polynomial.Chebyshev.interpolate(
-        lambda s: np.arctan(np.sqrt(s)) / np.sqrt(s) / (2 * np.pi), 10, (0, TAN_PI_8**2)
-    )
-    .convert(kind=np.polynomial.Polynomial)
-    .coef[::-1]
-)
-
-
-# The real and the imaginary parts of one amplitude of eight states.
-Amplitude = tuple[Vector, Vector]
 # What `_sources` gives.
 Sources = tuple[Vector, int, bool, int, int, Vector]
 
@@ -82,34 +77,8 @@ class Factors(NamedTuple):
 
 
 @helper
-def _get(pool: Array, offset: int) -> Amplitude:
-    return load(pool, offset), load(pool, offset + WIDTH)
-
-
-@helper
-def _put(pool: Array, offset: int, z: Amplitude) -> None:
-    store(pool, offset, z[0])
-    store(pool, offset + WIDTH, z[1])
-
-
-@helper
 def _entry(matrices: Array, index: int) -> Amplitude:
     return splat(matrices[2 * index]), splat(matrices[2 * index + 1])
-
-
-@helper
-def _times(a: Amplitude, b: Amplitude) -> Amplitude:
-    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
-
-
-@helper
-def _plus_times(total: Amplitude, a: Amplitude, b: Amplitude) -> Amplitude:
-    return total[0] + a[0] * b[0] - a[1] * b[1], total[1] + a[0] * b[1] + a[1] * b[0]
-
-
-@helper
-def _weight(z: Amplitude) -> Vector:
-    return z[0] * z[0] + z[1] * z[1]
 
 
 @helper
@@ -138,55 +107,11 @@ def _fetch(pool: Array, offset: int, sources: Sources) -> Amplitude:
 
 
 @helper
-def theta_in_tiles(pool: Array, start: int, size: int, norm: Vector) -> Amplitude:
-    """The component z of Θ = z/|z|, for a tile of states whose squared norm is `norm`."""
-    half = norm * (0.5 + TIE)
-    if size == 2 * AMPLITUDE:
-        # The second component counts only if the first holds no more than half, and wins only if clearly greater.
-        first, second = _get(pool, start), _get(pool, start + AMPLITUDE)
-        wins = (_weight(first) <= half) & (_weight(first) < _weight(second) * (1 - TIE))
-        return where(wins, second[0], first[0]), where(wins, second[1], first[1])
-    total, greatest = splat(0.0), splat(0.0)
-    end = start
-    while end < start + size and any_lane(total <= half):
-        weight = _weight(_get(pool, end))
-        greatest = where((total <= half) & (greatest < weight), weight, greatest)
-        total = total + weight
-        end += AMPLITUDE
-    enough = greatest * (1 - TIE)
-    real, imaginary = splat(0.0), splat(0.0)
-    for offset in range(end - AMPLITUDE, start - 1, -AMPLITUDE):
-        z = _get(pool, offset)
-        fits = enough <= _weight(z)
-        real, imaginary = where(fits, z[0], real), where(fits, z[1], imaginary)
-    return real, imaginary
-
-
-@helper
-def _turns(z: Amplitude) -> Vector:
-    """arg(z)/2π, in (0, 3/2]."""
-    x, y = magnitude(z[0]), magnitude(z[1])
-    steep = x < y
-    low, high = where(steep, x, y), where(steep, y, x)
-    wide = high * TAN_PI_8 < low
-    t = where(wide, low - high, low) / where(wide, low + high, high)
-    # Even and odd powers apart, which halves the chain of operations that wait for each other.
-    square = t * t
-    even, odd = splat(_ARCTANGENT[0]), splat(0.0)
-    for place in range(1, len(_ARCTANGENT), 2):
-        odd, even = odd * (square * square) + _ARCTANGENT[place], even * (square * square) + _ARCTANGENT[place + 1]
-    angle = (even + odd * square) * t + where(wide, 0.125, 0.0)
-    angle = where(steep, 0.25 - angle, angle)
-    angle = where(z[0] < 0.0, 0.5 - angle, angle)
-    return where(z[1] < 0.0, 1.0 - angle, 1.0 + angle)
-
-
-@helper
 def _copy(source: Array, parents: Array, pool: Array, tile: int) -> None:
     size = pool.shape[1] * AMPLITUDE
     places = _sources(parents, tile, size)
     for offset in range(0, size, AMPLITUDE):
-        _put(pool, tile * size + offset, _fetch(source, offset, places))
+        put(pool, tile * size + offset, _fetch(source, offset, places))
 
 
 @helper
@@ -206,23 +131,23 @@ def _collapse(
         step = within[1]
         for base in bases:
             a, b = _fetch(source, base, places), _fetch(source, base + step, places)
-            a, b = _plus_times(_times(m0, a), m1, b), _plus_times(_times(m2, a), m3, b)
-            _put(pool, start + base, a)
-            _put(pool, start + base + step, b)
-            norm = norm + (_weight(a) + _weight(b))
+            a, b = plus_times(times(m0, a), m1, b), plus_times(times(m2, a), m3, b)
+            put(pool, start + base, a)
+            put(pool, start + base + step, b)
+            norm = norm + (weight_of(a) + weight_of(b))
         return norm
     for entry in range(rows * columns):
-        _put(scratch, (columns + entry) * AMPLITUDE, _fetch(matrices, entry * AMPLITUDE, operators))
+        put(scratch, (columns + entry) * AMPLITUDE, _fetch(matrices, entry * AMPLITUDE, operators))
     for group in range(len(bases)):
         for column in range(columns):
-            _put(scratch, column * AMPLITUDE, _fetch(source, bases[group] + within[column], places))
+            put(scratch, column * AMPLITUDE, _fetch(source, bases[group] + within[column], places))
         for row in range(rows):
             z = splat(0.0), splat(0.0)
             for column in range(columns):
-                element = _get(scratch, (columns + row * columns + column) * AMPLITUDE)
-                z = _plus_times(z, element, _get(scratch, column * AMPLITUDE))
-            _put(pool, start + new_bases[group] + new_within[row], z)
-            norm = norm + _weight(z)
+                element = get(scratch, (columns + row * columns + column) * AMPLITUDE)
+                z = plus_times(z, element, get(scratch, column * AMPLITUDE))
+            put(pool, start + new_bases[group] + new_within[row], z)
+            norm = norm + weight_of(z)
     return norm
 
 
@@ -236,13 +161,13 @@ def _either(matrices: Array, entry: int, is_first: Vector) -> Amplitude:
 def _collapse_qubit(source: Array, chosen: Array, matrices: Array, pool: Array, tile: int) -> Vector:
     """`_collapse` for lone qubits in place, and two operators."""
     at, operator = tile * 2 * AMPLITUDE, load_words(chosen, tile * WIDTH)
-    a, b = _get(source, at), _get(source, at + AMPLITUDE)
+    a, b = get(source, at), get(source, at + AMPLITUDE)
     is_first, norm = as_lanes(operator) < 0.5, splat(0.0)
     for row in range(2):
         left, right = _either(matrices, 2 * row, is_first), _either(matrices, 2 * row + 1, is_first)
-        z = _plus_times(_times(left, a), right, b)
-        _put(pool, at + row * AMPLITUDE, z)
-        norm = norm + _weight(z)
+        z = plus_times(times(left, a), right, b)
+        put(pool, at + row * AMPLITUDE, z)
+        norm = norm + weight_of(z)
     return norm
 
 
@@ -251,16 +176,16 @@ def _standardise(pool: Array, tile: int, norm: Vector) -> None:
     """Scales to norm 1 and Θ = 1, so that the stamp's reading is the whole phase."""
     size = pool.shape[1] * AMPLITUDE
     z = theta_in_tiles(pool, tile * size, size, norm)
-    scale = 1.0 / sqrt(_weight(z) * norm)
+    scale = 1.0 / sqrt(weight_of(z) * norm)
     factor = z[0] * scale, (0.0 - z[1]) * scale
     for offset in range(tile * size, (tile + 1) * size, AMPLITUDE):
-        _put(pool, offset, _times(factor, _get(pool, offset)))
+        put(pool, offset, times(factor, get(pool, offset)))
 
 
 @helper
 def _row_of_four(m: Array, at: int, a: Amplitude, b: Amplitude, c: Amplitude, d: Amplitude) -> Amplitude:
-    z = _plus_times(_times(_entry(m, at), a), _entry(m, at + 1), b)
-    return _plus_times(_plus_times(z, _entry(m, at + 2), c), _entry(m, at + 3), d)
+    z = plus_times(times(_entry(m, at), a), _entry(m, at + 1), b)
+    return plus_times(plus_times(z, _entry(m, at + 2), c), _entry(m, at + 3), d)
 
 
 @helper
@@ -271,27 +196,27 @@ def _gate(pool: Array, tiles: tuple[int, int], m: Array, bases: Array, within: A
             m0, m1, m2, m3, step = _entry(m, 0), _entry(m, 1), _entry(m, 2), _entry(m, 3), within[1]
             for base in bases:
                 at = start + base
-                a, b = _get(pool, at), _get(pool, at + step)
-                _put(pool, at, _plus_times(_times(m0, a), m1, b))
-                _put(pool, at + step, _plus_times(_times(m2, a), m3, b))
+                a, b = get(pool, at), get(pool, at + step)
+                put(pool, at, plus_times(times(m0, a), m1, b))
+                put(pool, at + step, plus_times(times(m2, a), m3, b))
         elif k == 4:
             one, two, three = within[1], within[2], within[3]
             for base in bases:
                 at = start + base
-                a, b, c, d = _get(pool, at), _get(pool, at + one), _get(pool, at + two), _get(pool, at + three)
-                _put(pool, at, _row_of_four(m, 0, a, b, c, d))
-                _put(pool, at + one, _row_of_four(m, 4, a, b, c, d))
-                _put(pool, at + two, _row_of_four(m, 8, a, b, c, d))
-                _put(pool, at + three, _row_of_four(m, 12, a, b, c, d))
+                a, b, c, d = get(pool, at), get(pool, at + one), get(pool, at + two), get(pool, at + three)
+                put(pool, at, _row_of_four(m, 0, a, b, c, d))
+                put(pool, at + one, _row_of_four(m, 4, a, b, c, d))
+                put(pool, at + two, _row_of_four(m, 8, a, b, c, d))
+                put(pool, at + three, _row_of_four(m, 12, a, b, c, d))
         else:
             for base in bases:
                 for column in range(k):
-                    _put(scratch, column * AMPLITUDE, _get(pool, start + base + within[column]))
+                    put(scratch, column * AMPLITUDE, get(pool, start + base + within[column]))
                 for row in range(k):
                     z = splat(0.0), splat(0.0)
                     for column in range(k):
-                        z = _plus_times(z, _entry(m, row * k + column), _get(scratch, column * AMPLITUDE))
-                    _put(pool, start + base + within[row], z)
+                        z = plus_times(z, _entry(m, row * k + column), get(scratch, column * AMPLITUDE))
+                    put(pool, start + base + within[row], z)
 
 
 @helper
@@ -300,15 +225,15 @@ def _row_weight(pool: Array, start: int, m: Array, row: int, bases: Array, withi
     if k == 2:
         m0, m1, step = _entry(m, 2 * row), _entry(m, 2 * row + 1), within[1]
         for base in bases:
-            total = total + _weight(
-                _plus_times(_times(m0, _get(pool, start + base)), m1, _get(pool, start + base + step))
+            total = total + weight_of(
+                plus_times(times(m0, get(pool, start + base)), m1, get(pool, start + base + step))
             )
         return total
     for base in bases:
         z = splat(0.0), splat(0.0)
         for column in range(k):
-            z = _plus_times(z, _entry(m, row * k + column), _get(pool, start + base + within[column]))
-        total = total + _weight(z)
+            z = plus_times(z, _entry(m, row * k + column), get(pool, start + base + within[column]))
+        total = total + weight_of(z)
     return total
 
 
@@ -336,7 +261,7 @@ def _partition(pool: Array, tile: int, factors: Factors, ends: Array) -> None:
 def _qubit_probability(a: Amplitude, b: Amplitude, rows: Array, first: int, stop: int) -> Vector:
     total = splat(0.0)
     for row in range(first, stop):
-        total = total + _weight(_plus_times(_times(_entry(rows, 2 * row), a), _entry(rows, 2 * row + 1), b))
+        total = total + weight_of(plus_times(times(_entry(rows, 2 * row), a), _entry(rows, 2 * row + 1), b))
     return total
 
 
@@ -345,16 +270,13 @@ def _partition_qubits(pool: Array, tiles: tuple[int, int], rows: Array, first_ro
     """`_partition` for lone qubits and two outcomes."""
     middle, stop, stride = first_rows[1], first_rows[2], ends.shape[1]
     for tile in range(tiles[0], tiles[1]):
-        a, b = _get(pool, tile * 2 * AMPLITUDE), _get(pool, (tile * 2 + 1) * AMPLITUDE)
+        a, b = get(pool, tile * 2 * AMPLITUDE), get(pool, (tile * 2 + 1) * AMPLITUDE)
         lower, upper = _qubit_probability(a, b, rows, 0, middle), _qubit_probability(a, b, rows, middle, stop)
         store(ends, tile * WIDTH, where(upper < NEGLIGIBLE, 2.0, where(lower < NEGLIGIBLE, 0.0, lower)))
         store(ends, stride + tile * WIDTH, splat(2.0))
 
 
-@kernel(
-    POOL, INDICES, INDICES, (POOL, *[OFFSETS] * 4, int64), (FLOATS, OFFSETS, OFFSET_TABLE), (FLOATS, *[OFFSETS] * 4),
-    POOL, FLOATS, TABLE, FLOATS,
-)  # fmt: skip
+@kernel
 def advance(
     source: Array, parents: Array, chosen: Array, collapse: tuple, gates: tuple, weighing: tuple,
     pool: Array, offsets: Array, ends: Array, scratch: Array,
@@ -392,7 +314,7 @@ def advance(
             for tile in range(first, stop):
                 # A state that was just standardised, and that no gate has turned, has Θ = 1.
                 is_turned = len(extents) or not len(chosen)
-                turns = _turns(theta_in_tiles(pool, tile * size, size, splat(1.0))) if is_turned else splat(1.0)
+                turns = turns_of(theta_in_tiles(pool, tile * size, size, splat(1.0))) if is_turned else splat(1.0)
                 store(offsets, tile * WIDTH, turns + NUDGE)
             if pool.shape[1] == len(ends) == len(factors.first_outcomes) == 2:
                 _partition_qubits(pool, (first, stop), factors.rows, factors.first_rows, ends)
@@ -401,7 +323,7 @@ def advance(
                     _partition(pool, tile, factors, ends)
 
 
-@kernel(POOL, INDICES, POOL, INDICES, OFFSET_TABLE, POOL)
+@kernel
 def multiply(left: Array, lefts: Array, right: Array, rights: Array, pairing: Array, pool: Array) -> None:
     """Tensor products of pairs of states. `pairing[amplitude]` are the offsets of its two factors."""
     for tile in range(pool.shape[0]):
@@ -410,10 +332,10 @@ def multiply(left: Array, lefts: Array, right: Array, rights: Array, pairing: Ar
         for amplitude in range(pool.shape[1]):
             a = _fetch(left, pairing[amplitude, 0], left_places)
             b = _fetch(right, pairing[amplitude, 1], right_places)
-            _put(pool, (tile * pool.shape[1] + amplitude) * AMPLITUDE, _times(a, b))
+            put(pool, (tile * pool.shape[1] + amplitude) * AMPLITUDE, times(a, b))
 
 
-@kernel(POOL, FLOATS, FLOATS, OFFSETS, OFFSETS, FLOATS)
+@kernel
 def expect(pool: Array, values: Array, bras: Array, bases: Array, within: Array, found: Array) -> None:
     """Σ a·‖⟨a|ψ⟩‖² for each state."""
     for tile in range(pool.shape[0]):

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numba import boolean, float64, int64, uint8, uint32, uint64
 
-from simulator.engines.kernels.jit import FLAGS, FLOATS, INDICES, OFFSETS, TABLE, helper, kernel
+from simulator.engines.kernels.jit import helper, kernel
 from simulator.engines.kernels.philox import BATCH, philox, store_readings
 
 Array = np.ndarray
@@ -21,7 +20,7 @@ def _sine(seed: np.uint64, tick: int) -> float:
     return value - np.floor(value)
 
 
-@kernel(boolean, uint64, OFFSETS, int64, uint64, FLOATS)
+@kernel
 def read_clock(is_sine: bool, seed: np.uint64, origins: Array, offset: int, dial: np.uint64, readings: Array) -> None:
     if is_sine:
         for trial in range(len(readings)):
@@ -34,14 +33,14 @@ def read_clock(is_sine: bool, seed: np.uint64, origins: Array, offset: int, dial
         readings[trial] = philox(seed, origins[trial] + offset, dial)
 
 
-@kernel(FLOATS, INDICES, FLOATS)
+@kernel
 def spread_over_trials(by_ray: Array, rays: Array, by_trial: Array) -> None:
     """NumPy's `take` would first widen the indices."""
     for trial in range(len(rays)):
         by_trial[trial] = by_ray[rays[trial]]
 
 
-@kernel(FLOATS, INDICES, INDICES, (FLOATS, TABLE, uint32[:, ::1]), OFFSETS, uint8[::1], INDICES)
+@kernel
 def rho(
     phases: Array,
     rays: Array,
@@ -74,7 +73,7 @@ def rho(
             new_rays[trial] = codes[trial] - 1
 
 
-@kernel(INDICES, int64, INDICES, int64, FLAGS, INDICES)
+@kernel
 def distinct(lefts: Array, left_count: int, rights: Array, right_count: int, counted: Array, rays: Array) -> Array:
     """The pairs (left, right) that occur among the counted trials, with each trial's place among them in `rays`."""
     places = np.zeros(left_count * right_count, np.uint32)
@@ -118,7 +117,7 @@ def _first_dark(darks: Darks, first: int, last: int) -> tuple[int, float]:
     return last, -1.0
 
 
-@kernel((boolean, uint64, uint64, float64, int64), int64, int64, OFFSETS, FLAGS, FLOATS, OFFSETS, OFFSETS)
+@kernel
 def count_clicks(
     darks: Darks, window: int, dead_time: int, ticks: Array, real: Array, readings: Array, state: Array, recent: Array
 ) -> Array:

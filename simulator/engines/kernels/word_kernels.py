@@ -5,9 +5,8 @@ every trial lay so far from the boundaries that the bits which it left out canno
 """
 
 import numpy as np
-from numba import int64, uint8, uint32, uint64
 
-from simulator.engines.kernels.jit import INDICES, OFFSETS, helper, kernel
+from simulator.engines.kernels.jit import helper, kernel
 from simulator.engines.kernels.lanes import (
     WIDTH,
     Vector,
@@ -27,7 +26,6 @@ MARGIN = 4
 # The words of so many trials stay in the first-level cache.
 GROUP = 1024
 Stamps = tuple[np.uint64, Array, Array, Array]
-_STAMPS = uint64, OFFSETS, OFFSETS, uint64[::1]
 
 
 @helper
@@ -50,7 +48,7 @@ def _least(a: Vector, b: Vector) -> Vector:
     return where(a <= b, a, b)
 
 
-@kernel(_STAMPS, INDICES, INDICES, uint32[:, ::1], int64, uint8[::1], INDICES)
+@kernel
 def rho_in_words(
     stamps: Stamps, rays: Array, settings: Array, table: Array, stride: int, codes: Array, new_rays: Array
 ) -> bool:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,11 @@ from simulator.engines.likelihood.sample import Sample
 from simulator.engines.likelihood.stages import Requirement, Stage, Stages
 from simulator.engines.likelihood.states import States
 from simulator.experiment.kinds.watch import Watcher
+from simulator.experiment.steps import Step
 from simulator.language.operations import equal
+
+# So many rows show whether the grid for real-valued draws is fine enough, and a change below this says that it is.
+ROWS_FOR_A_CHECK, FINE_ENOUGH = 32, 1e-6
 
 
 class Trace(NamedTuple):
@@ -54,6 +58,7 @@ class Filter:
         self.layers: list[tuple[Layer, int]] = []
         # What the latest watch gave, as [number, row].
         self.watched = np.zeros((0, len(sample)))
+        self._samples: dict[Step, np.ndarray] = {}
 
     def fork(self, sample: Sample | None = None) -> "Filter":
         """A copy that goes on alone, perhaps with later columns of the same rows."""
@@ -85,30 +90,43 @@ class Filter:
             return None
         layer = None
         if stage.what.apparatus.is_observer:
-            self._watch(stage.position, stage.what.apparatus)
+            self._watch(stage.position, stage.what)
         else:
             self.branches, layer = ACTIONS[type(stage.what.apparatus)](
                 self.context, stage, stage.what, self.branches, mode
             )
+            if stage.what.watches:
+                self._sample(stage.what, layer)
         self.stages.memory.compute(stage.position, self.branches)
         return layer
+
+    def _sample(self, step: Step, layer: Any) -> None:
+        """The watches inside a step, which wait in `_samples` for their own stages."""
+        self._samples = {
+            watch: self._observed(watch.apparatus, layer.until(watch.end - step.start).apply(self.states, self.changed))
+            for watch in step.samples
+            if watch in self.stages.positions
+        }
 
     def apply(self, layer: Layer) -> None:
         self.layers += [(layer, self.states.branches)] * self._keeps_layers
         self.states = layer.apply(self.states, self.changed)
 
-    def _watch(self, position: int, watcher: Watcher) -> None:
+    def _watch(self, position: int, watch: Step[Watcher]) -> None:
+        self.states, branches = self.states.settled(), self.branches
+        self.watched = self._samples[watch] if watch.share else self._observed(watch.apparatus, self.states)
+        for cell, _ in self.stages.memory.reads.get(position, ()):
+            branches.remember(cell, branches.seen(self.watched[0]))
+
+    def _observed(self, watcher: Watcher, states: States) -> np.ndarray:
         """The observer does not know the branch, so a group's states are added up, if its particles are there."""
         branches, values = self.branches, np.full((watcher.width, len(self.branches.leaders)), np.nan)
-        if set(watcher.particles) <= set(self.states.particles):
-            self.states = self.states.settled()
+        if set(watcher.particles) <= set(states.particles):
             stopped = [branches.memory[key] for key in map(stopped_key, watcher.particles) if key in branches.memory]
             groups = np.where(np.any(stopped, axis=0), -1, branches.group)
-            densities, present = self.states.reduced(watcher.particles, groups)
+            densities, present = states.settled().reduced(watcher.particles, groups)
             values[:, present] = watcher.of_densities(densities) if len(present) else np.nan
-        self.watched = values[:, branches.group_of_row]
-        for cell, _ in self.stages.memory.reads.get(position, ()):
-            branches.remember(cell, values[0, branches.group])
+        return values[:, branches.group_of_row]
 
     def finish(self) -> None:
         stage, self.done = self.stages.list[self.done], self.done + 1
@@ -151,3 +169,16 @@ class Filter:
     def trace(self) -> Trace:
         counts = np.bincount(self.branches.group_of_row, self.sample.counts, len(self.branches.leaders))
         return Trace(self._start, [layer for layer, _ in self.layers], self.branches, counts)
+
+
+def change_with_finer_draws(stages: Stages, sample: Sample, stop: int) -> float:
+    """How much a finer grid for the draws that the data lack changes the likelihood or the last watch of some rows."""
+    finer, own = copy.copy(stages), sample.between(0, min(len(sample), ROWS_FOR_A_CHECK))
+    finer.panels = 2 * stages.panels + 1
+    a, b = (Filter(it, own, {}).advance(stop) for it in (stages, finer))
+    with np.errstate(invalid="ignore"):
+        changes = (
+            a.log_chances() - b.log_chances(),
+            (a.watched - b.watched) / np.abs(np.nan_to_num(b.watched)).max(initial=1e-300),
+        )
+    return float(max(np.abs(np.nan_to_num(it)).max(initial=0.0) for it in changes))

@@ -34,6 +34,9 @@ class Recipe(Generic[T]):
         self._make = make
         self._last: tuple[Apparatus, T] | None = None
 
+    def afresh(self) -> "Recipe[T]":
+        return Recipe(self._make)
+
     def at(self, step: Step, changed: Changed) -> T:
         name, last = step.apparatus.name, self._last
         apparatus = changed[name][step.visit] if name in changed else step.apparatus
@@ -48,6 +51,13 @@ class Origins(NamedTuple):
     count: int  # type: ignore[assignment]
     sources: np.ndarray | None
     logs: np.ndarray | None
+
+    def of_some(self, rows: np.ndarray) -> "Origins":
+        return Origins(
+            len(rows),
+            rows if self.sources is None else self.sources[rows],
+            None if self.logs is None else self.logs[rows],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +104,21 @@ class Regrouping(NamedTuple):
         if self.starts is not None:
             effects = effects.regrouped(self.starts.searchsorted(np.arange(len(self.sources)), "right") - 1, None)
         return effects.gathered(self.sources, count)
+
+
+class Redrawing(NamedTuple):
+    """Branches are copied, each with a classical chance."""
+
+    origins: Origins
+
+    def apply(self, states: States, changed: Changed) -> States:
+        _, sources, logs = self.origins
+        states = states if sources is None else states.regrouped(sources, None)
+        return states if logs is None else states.with_chances(logs)
+
+    def back(self, effects: States, count: int) -> States:
+        _, sources, logs = self.origins
+        return (effects if logs is None else effects.with_chances(logs)).gathered(sources, count)
 
 
 class Discard(NamedTuple):

@@ -9,10 +9,10 @@ from scipy.special import ndtr
 
 from simulator.engines.likelihood.kraus import KrausMaps
 from simulator.engines.likelihood.states import MOST_NUMBERS, TooLarge
-from simulator.experiment.kinds.gate import FeedbackGate, FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.kinds.unitaries import RandomGate, Unitary
 from simulator.language.registers import NO_RESULT
 from simulator.quantum.selection import NEGLIGIBLE
 
@@ -29,6 +29,7 @@ class MeterCase(NamedTuple):
     present: bool
     codes: tuple[int, ...] | None
     passes: bool | None
+    controls: tuple[float, ...] = ()
 
 
 def of_source(source: Emitter) -> KrausMaps:
@@ -36,9 +37,14 @@ def of_source(source: Emitter) -> KrausMaps:
     return KrausMaps.of([list(members)], members.shape[1:])
 
 
-def of_gate(controls: np.ndarray, gate: FixedGate | FeedbackGate) -> KrausMaps:
+def of_gate(controls: np.ndarray, gate: Unitary) -> KrausMaps:
     """A case for each column of the controls, and then one in which the gate does not act."""
-    unitaries = gate.unitaries(controls)
+    if isinstance(gate, RandomGate):
+        return KrausMaps.of([list(gate.mean_kraus), [np.eye(gate.dimension)]], (gate.dimension,) * 2, 0.0)
+    return of_unitaries(gate.unitaries(controls))
+
+
+def of_unitaries(unitaries: np.ndarray) -> KrausMaps:
     operators = np.concatenate([unitaries, np.eye(unitaries.shape[1])[None]], dtype=complex)
     return KrausMaps(operators, np.arange(len(operators) + 1), np.zeros(len(operators)))
 
@@ -62,6 +68,7 @@ def _kraus_operators(meter: Meter, case: MeterCase, size: int) -> list[np.ndarra
         shares = (chances * (recorded[:, :, None] == case.codes).any(axis=2)).sum(axis=1)
     if case.passes is not None:
         shares *= meter.passes[true] == case.passes
+    meter = meter.at_controls(case.controls) if case.controls else meter
     operator = meter.instruments[case.setting].operator if case.present else lambda _: np.eye(size)
     return [math.sqrt(share) * operator(outcome) for outcome, share in enumerate(shares.tolist()) if share > 0]
 
@@ -88,6 +95,23 @@ def of_pointer(deeds: np.ndarray, settings: np.ndarray, x: np.ndarray, pointer: 
             places = np.add.outer(starts[summed], np.arange(len(values))).ravel()
             operators[places] = (amplitudes @ projectors).reshape(-1, size, size)
     return KrausMaps(operators, starts, np.where(deeds == READ, 0.0, NEGLIGIBLE), logs)
+
+
+def of_reacting_pointer(
+    controls: np.ndarray, cases: np.ndarray, deeds: np.ndarray, settings: np.ndarray, x: np.ndarray, pointer: Pointer
+) -> KrausMaps:
+    """The same for entries that are in the order of their `cases`, with −1 where the pointer does not act."""
+    parts = [
+        of_pointer(
+            deeds[own], settings[own], x[own], pointer.at_controls(controls[:, case].tolist()) if case >= 0 else pointer
+        )
+        for case, own in ((it, cases == it) for it in np.unique(cases).tolist())
+    ]
+    starts = np.append(0, np.cumsum(np.concatenate([np.diff(it.starts) for it in parts])))
+    operators, floors, logs = (
+        np.concatenate([getattr(it, name) for it in parts]) for name in ("operators", "floors", "logs")
+    )
+    return KrausMaps(operators, starts, floors, logs)
 
 
 def _summed_up_to(x: np.ndarray, values: np.ndarray, sigma: float) -> np.ndarray:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.engines.likelihood.filter import Filter
+from simulator.engines.likelihood.filter import FINE_ENOUGH, Filter, change_with_finer_draws
 from simulator.engines.likelihood.sample import Sample, StepClicks, rank_table
 from simulator.engines.likelihood.stages import Stages
 from simulator.engines.likelihood.states import LARGEST_DENSITY, TooLarge
-from simulator.errors import ScenarioError
+from simulator.errors import ScenarioError, at, quote, warn
 from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 from simulator.language.formulas import Read
@@ -28,7 +28,9 @@ class _Recorded:
 
     def __init__(self, plan: Plan) -> None:
         last = max((plan.visits[name][-1].index for name in plan.observer_watches if plan.visits[name]), default=-1)
-        steps = [it for it in plan.steps[: last + 1] if it.apparatus.name in plan.registers]
+        steps = [
+            it for it in plan.steps[: last + 1] if it.apparatus.name in plan.registers and not it.apparatus.is_draw
+        ]
         # A monitor's clicks say all but whether it acted.
         reads = (
             plan.registers[it.apparatus.name].reads(it.visit)[: 1 if it.apparatus.name in plan.monitors else None]
@@ -38,6 +40,20 @@ class _Recorded:
         self.stages = Stages(plan, [read for own in reads for read in own], True, None, watches, are_results=True)
         self.ranks = {name: rank_table(plan.coded(name)) for name, it in plan.detectors.items() if not it.is_continuous}
         self.places = {stage.what: number for number, stage in enumerate(self.stages.list)}
+        self._unchecked = max(watches, key=self.places.__getitem__, default=None) if self.stages.summed_draws else None
+
+    def check_draws(self, watch: Step, record: Record, count: int) -> None:
+        """At the last watch, where the record says most about them."""
+        if watch is self._unchecked:
+            change = change_with_finer_draws(self.stages, self.news(0, watch, record, count), self.places[watch] + 1)
+            self._unchecked = watch if change > FINE_ENOUGH else None
+            with at(*watch.apparatus.key):
+                if change > FINE_ENOUGH:
+                    warn(
+                        f"the observer does not know the draw {quote(self.stages.summed_draws[0].label)}, "
+                        "and a grid of "
+                        "its values is too coarse for these records, so this watch is inexact. Give it with `pick`."
+                    )
 
     def news(self, start: int, watch: Step, record: Record, count: int) -> Sample:
         """What was recorded in the stages from `start` up to a watch."""
@@ -72,6 +88,7 @@ class BlockObserver:
         """As [number, trial]."""
         recorded, waiting, found, news = self._recorded, self._parts[::-1], [], dict[int, Sample]()
         self._parts = []
+        recorded.check_draws(watch, self._record, self._count)
         while waiting:
             start, stop, follower = waiting.pop()
             if (done := follower.done if follower else 0) not in news:
@@ -102,6 +119,7 @@ class History:
     def at(self, watch: Step, record: Record) -> tuple["History", list[float]]:
         """The history of one trial at its next watch, and that watch's numbers."""
         recorded, follower = _recorded(self._plan), self._follower
+        recorded.check_draws(watch, record, 1)
         news = recorded.news(follower.done if follower else 0, watch, record, 1)
         key = tuple(it.tobytes() for own in (news.columns.values(), *(news.clicks or {}).values()) for it in own)
         if not (following := self._following.get(key)):

@@ -9,7 +9,8 @@ from simulator.engines.kernels import filter_kernels as kernels
 from simulator.engines.likelihood.actions.context import Mode
 from simulator.engines.likelihood.branches import spread
 from simulator.engines.likelihood.filter import Filter
-from simulator.engines.likelihood.monitors import ClickLayer
+from simulator.engines.likelihood.monitors.jumps import ClickLayer
+from simulator.engines.likelihood.monitors.reacting import ByCase
 from simulator.engines.likelihood.sample import Sample
 from simulator.engines.likelihood.stages import Stage, Stages
 from simulator.experiment.steps import Step
@@ -44,7 +45,7 @@ def hidden_intervals(stages: Stages, sample: Sample) -> Iterator[Intervals | str
         step = stage.what if isinstance(stage.what, Step) else None
         has_clicks = bool(step and sample.clicks is not None and step.apparatus.name in stages.plan.counting_monitors)
         is_read = bool(step and step.apparatus.is_continuous and stage.position in stages.memory.reads)
-        if not (stage.columns or has_clicks):
+        if not (stage.columns or has_clicks) or (step and step.apparatus.is_draw):
             follower.advance(number + 1)
         elif number < stages.until_condition and (has_clicks or is_read or number // 2 % stride):
             follower.advance(number + 1)
@@ -75,7 +76,9 @@ def _label(stages: Stages, stage: Stage) -> str:
 
 def _of_result(stages: Stages, stage: Stage, sample: Sample, below: np.ndarray, own: np.ndarray) -> Intervals:
     first, low, width = stage.columns[0], np.exp(below), np.exp(np.minimum(own, 0))
-    if not stages.plan.bits and first.device in stages.plan.meters and stages.plan.meters[first.device].is_continuous:
+    if not stages.plan.bits and stages.plan.apparatus[first.device].records_currents:
+        width = np.where(np.isnan(sample.columns[first]), width, 0.0)
+    elif not stages.plan.bits and first.device in stages.plan.meters and stages.plan.meters[first.device].is_continuous:
         # A reading has a density, and so pins ξ to a point.
         width = np.where(np.isnan(sample.columns[first]) | bool(first.field), width, 0.0)
     ends = np.minimum(low, 1), np.minimum(low + width, 1)
@@ -87,7 +90,7 @@ def _of_result(stages: Stages, stage: Stage, sample: Sample, below: np.ndarray, 
 def _of_clicks(follower: Filter, step: Step) -> Iterator[Intervals]:
     """A click comes when the chance of no click has fallen to 1 − ξ. The last wait only shows that it did not."""
     layer, sample = follower.begin(Mode.SEEN), follower.sample
-    assert isinstance(layer, ClickLayer) and sample.clicks is not None
+    assert isinstance(layer, ClickLayer | ByCase) and sample.clicks is not None
     own, branches = sample.clicks.get((step.apparatus.name, step.visit)), follower.branches
     counts = np.bincount(own.rows, minlength=len(sample)) if own else np.zeros(len(sample), int)
     waits = counts[branches.leaders] + 1

@@ -15,6 +15,8 @@ from simulator.experiment.plan import Plan
 from simulator.experiment.steps import Step
 from simulator.language.formulas import Formula, Read, Substitution, reads
 
+PANELS = 16
+
 
 class Requirement(NamedTuple):
     """A formula that must equal the column `read`, which is a bit or an output. Without a column it must hold."""
@@ -56,7 +58,7 @@ class Stages:
         goals += map(plan.step_of, reads(*required.values(), *wanted.values()))
         goals += [step for name in plan.counting_monitors for step in plan.visits[name]] if has_clicks else []
         self.order, self.peak = _narrow_order(plan, goals or plan.steps[:1], bool(watches or plan.fed_back_watches))
-        positions = {step: index for index, step in enumerate(self.order)}
+        self.positions = positions = {step: index for index, step in enumerate(self.order)}
         self.last_step = {particle: step for step in self.order for particle in step.apparatus.particles}
         self.memory = Memory(lambda read: positions[plan.step_of(read)])
         self.held = {it: self.memory.hold(it, index) for index, step in enumerate(self.order) for it in step.formulas}
@@ -79,6 +81,10 @@ class Stages:
         # How many stages it takes to know whether `only` holds.
         self.until_condition = next(conditions, -1) + 1
         self._uses: ContinuousUse | None = None
+        self.panels = PANELS
+        needed = (self.order[position] for position in self.memory.reads)
+        # The real-valued draws that are summed over on a grid.
+        self.summed_draws = [it for it in needed if it.apparatus.is_real_draw and it not in observed]
 
     @property
     def continuous_use(self) -> ContinuousUse:

@@ -4,7 +4,7 @@ from simulator.errors import ScenarioError, quote
 from simulator.experiment.kinds.channel import CHANNEL
 from simulator.experiment.kinds.detector import DETECTOR
 from simulator.experiment.kinds.gate import GATE
-from simulator.experiment.kinds.monitor import MONITOR
+from simulator.experiment.kinds.monitors.monitor import MONITOR
 from simulator.experiment.kinds.source import SOURCE
 from simulator.experiment.kinds.watch import WATCH
 from simulator.experiment.reader import Kind

@@ -1,6 +1,7 @@
 """Channels."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from simulator.clocks.ticks import PER_SECOND
 from simulator.errors import ScenarioError, at, warn
 from simulator.experiment.devices import ARRAY, Stage, key
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.reactions import reacting
 from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.constant.values import Noise
 from simulator.quantum import standard, validity
@@ -36,9 +38,10 @@ def _build(reader: DeviceReader[Channel]) -> Meter:
     with at(reader.main_key(CHANNEL.main_keys)):
         value = reader.value(reader.device.kraus)
         if isinstance(preset := value.content, Noise):
-            operators = standard.noise(preset.name, preset.arguments, reader.dimension, duration / PER_SECOND)
+            seconds = (*preset.arguments[2:], duration / PER_SECOND)[0]
+            operators = standard.noise(preset.name, preset.arguments[:2], reader.dimension, seconds)
             reader.afford(operators)
-            if preset.name == "relax" and reader.device.duration is None:
+            if preset.name == "relax" and len(preset.arguments) == 2 and reader.device.duration is None:
                 warn("the channel has no `duration`, so nothing relaxes.")
         elif value.rank == 3:
             operators = validity.complete(np.array([reader.operator(each) for each in value.array]), value.precision)
@@ -48,4 +51,6 @@ def _build(reader: DeviceReader[Channel]) -> Meter:
     return UnreadMeter(reader.device, reader.particles, duration, [instrument])
 
 
-CHANNEL: Kind[Channel] = Kind(Channel, "Devices that add noise.", ("kraus",), _build)
+CHANNEL: Kind[Channel] = Kind(
+    Channel, "Devices that add noise.", ("kraus",), partial(reacting, keys=["kraus"], build=_build)
+)

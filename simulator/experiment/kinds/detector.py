@@ -22,6 +22,7 @@ from simulator.experiment.kinds.electronics import ElectronicsKeys, read_electro
 from simulator.experiment.kinds.instruments import InstrumentReader, check_rank_one, written
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import with_pointer
+from simulator.experiment.reactions import reacting
 from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.constant.scope import Scope
 from simulator.language.operations import EQUALITY, equal
@@ -30,6 +31,7 @@ from simulator.quantum.instruments import Instrument, Outcome
 
 # A chance that is printed to three places may be off by this much, if it was cut and not rounded.
 PRINTED = 1e-3
+_MAIN_KEYS = ("observable", "observables", "kraus", "effects", "settings")
 
 
 @dataclass(eq=False, kw_only=True)
@@ -141,7 +143,7 @@ def _by_part(entry: object, parts: tuple[str, ...]) -> dict[int, object]:
 DETECTOR: Kind[Detector] = Kind(
     Detector,
     "Devices that measure.",
-    ("observable", "observables", "kraus", "effects", "settings"),
-    _build,
+    _MAIN_KEYS,
+    partial(reacting, keys=(*_MAIN_KEYS, "sharpness"), build=_build),
     has_results=True,
 )

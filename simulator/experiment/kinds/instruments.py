@@ -7,6 +7,7 @@ import numpy as np
 from simulator.errors import ScenarioError, at, listing, quote, suggest
 from simulator.experiment.reader import DeviceReader
 from simulator.language.registers import SETTING
+from simulator.language.trees.nodes import Node
 from simulator.quantum import spectra, validity
 from simulator.quantum.instruments import Instrument, Kraus, Outcome, unsharp
 
@@ -69,7 +70,7 @@ class InstrumentReader:
             self.blur = max(self.blur, observable.blur)
             if not reader.precision and isinstance(given, list | tuple) and len(operator) <= LARGEST_TYPED:
                 spectra.warn_of_split_values(observable, validity.TYPED)
-            elif not reader.precision and not isinstance(given, str) and _fits_single_precision(operator):
+            elif not reader.precision and not isinstance(given, str | Node) and _fits_single_precision(operator):
                 spectra.warn_of_split_values(observable, ONCE_SINGLE)
             return observable
 

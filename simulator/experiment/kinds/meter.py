@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
@@ -13,6 +13,7 @@ import numpy as np
 from simulator.errors import ScenarioError, listing
 from simulator.experiment.apparatus import Apparatus, Draw
 from simulator.experiment.kinds.electronics import Electronics
+from simulator.language.constant.values import Value
 from simulator.language.registers import NO_RESULT, SETTING, CodedRegister, Register, code_type_of
 from simulator.quantum.instruments import Instrument, Outcome
 from simulator.quantum.selection import interval_ends
@@ -51,12 +52,12 @@ class Meter(Apparatus):
 
     @property
     def branches(self) -> float:
-        return math.inf if self.is_continuous else self.outcome_count
+        return math.inf if self.is_continuous or self.reaction else self.outcome_count
 
     @cached_property
     def leaves_basis_state(self) -> bool:
         # A large instrument would take too long to look into.
-        if self.absorb or self.is_continuous or self.instruments[0].dimension > 16:
+        if self.absorb or self.is_continuous or self.reaction or self.instruments[0].dimension > 16:
             return self.absorb
         operators = (each.operator(outcome) for each in self.instruments for outcome in range(len(each.outcomes)))
         return all(np.count_nonzero(operator.any(axis=1)) <= 1 for operator in operators)
@@ -158,6 +159,12 @@ class Meter(Apparatus):
             else None
         )
 
+    def example_results(self, field: str) -> Sequence[Value]:
+        if self.is_continuous or field not in self.fields:
+            return self.USUAL_RESULTS
+        own = self.table[self.fields.index(field)]
+        return [Value(it) for it in np.unique(own[~np.isnan(own)])[::-1].tolist()]
+
     def draws(self) -> Iterator[Draw]:
         if len(self.instruments) > 1 and getattr(self.device, "choose", None) is None:
             yield Draw("setting", "the setting of {}", at_start=True)
@@ -175,9 +182,10 @@ class Meter(Apparatus):
                 or np.abs(np.subtract(own.outcomes, theirs.outcomes)).max() > slack
             ):
                 now, then = (listing(f"{value:.6g}" for value, *_ in it.outcomes) for it in (own, theirs))
+                where = "at visit 0" if self.reaction or not first.reaction else "for other results"
                 raise ScenarioError(
-                    f"the values are {now}, but at visit 0 they are {then}. A detector's values must be the same at "
-                    "every visit. Scale its results in a statistic instead."
+                    f"the values are {now}, but {where} they are {then}. A detector's values must be the same at "
+                    "every visit, whatever it reads. Scale its results in a statistic instead."
                 )
             own.outcomes = theirs.outcomes
         return self

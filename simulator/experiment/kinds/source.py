@@ -63,7 +63,7 @@ def source_dimensions(source: Source, particles: Particles, scope: Scope) -> lis
     if given is None and len(particles) == 1 and source.state is not None:
         with at("state"):
             value = scope.value(source.state)
-        given = max(2, len(value.array)) if value.rank in (1, 2) else None
+        given = max(2, value.shape[0]) if value.rank in (1, 2) else None
     given = 2 if given is None else given
     with at("dimension"):
         sizes = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * len(particles)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 from simulator.errors import ScenarioError, at
 from simulator.experiment.devices import Stage
-from simulator.experiment.kinds.gate import FeedbackGate
 from simulator.experiment.steps import Chance, Step
 from simulator.experiment.timing.precedence import Precedence
 from simulator.language.arithmetic import tree_of
@@ -30,12 +29,13 @@ def bind_conditions(steps: Sequence[Step], binder: Binder, order: Precedence) ->
                 if isinstance(step.choose, float) and not math.isnan(step.choose):
                     apparatus.setting(step.choose)
                 yield step, step.choose
-    if isinstance(apparatus, FeedbackGate):
-        with at(*apparatus.key, apparatus.main_key):
+    key, controls = apparatus.controls
+    if controls:
+        with at(*apparatus.key, key):
             for step in steps:
-                step.controls = tuple(_number(binder, node, step, order) for node in apparatus.operator.controls)
+                step.controls = tuple(_number(binder, node, step, order) for node in controls)
                 yield from ((step, control) for control in step.controls)
-            apparatus.check([binder.algebra.extent(control) for control in steps[-1].controls], len(steps))
+            apparatus.check_controls([binder.algebra.extent(control) for control in steps[-1].controls], len(steps))
     for name in device.reads():
         with at(*apparatus.key, "reads"):
             tree = tree_of(f"clicked({name})")

@@ -57,7 +57,10 @@ def read_paths(paths: Mapping[str, object], devices: Mapping[str, Device], scope
                 raise ScenarioError(f"a path starts with its source: one of {listing(sources)}.")
             for name, visits in route.visits.items():
                 if devices[name].starts_path and visits > (name == first):
-                    raise ScenarioError(f"the source {quote(name)} stands in mid-path. A particle is born only once.")
+                    raise ScenarioError(
+                        f"the source {quote(name)} stands in mid-path. A particle is born only once. To prepare it "
+                        "again, use a channel with `kraus: reset()`, and then a gate."
+                    )
     return routes
 
 
@@ -97,7 +100,10 @@ def _item(given: object, devices: Mapping[str, Device], scope: Scope, depth: int
         return replace(route, until=given.get("until"), key=(*current_key(), "until"))
     if isinstance(given, str | int) and str(given) in devices:
         if not devices[str(given)].lies_on_path:
-            raise ScenarioError(f"{quote(given)} is a watch, which lies on no path. Its `after` says where it looks.")
+            raise ScenarioError(
+                f"{quote(given)} is a {devices[str(given)].kind}, which lies on no path. Name a watch's device in its "
+                "`after`, and read a draw in an expression."
+            )
         return str(given)
     if isinstance(given, str) and given.replace("-", "_").isidentifier() and not scope.knows(given.split("-")[0]):
         raise ScenarioError(f"unknown device {quote(given)}. {suggest(given, [*devices, *scope.parameters])}")

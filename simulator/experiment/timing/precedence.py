@@ -26,8 +26,8 @@ class Before:
 class Precedence:
     """The order of visits on each path."""
 
-    def __init__(self, routes: Mapping[str, Route], hosts: Mapping[str, str]) -> None:
-        self._routes, self._hosts = routes, hosts
+    def __init__(self, routes: Mapping[str, Route], hosts: Mapping[str, str], samples: Mapping[str, int]) -> None:
+        self._routes, self._hosts, self._samples = routes, hosts, samples
         self._places: dict[str, Places] = {}
 
     def places(self, particle: str) -> Places:
@@ -37,7 +37,11 @@ class Precedence:
                 places[name].append(place)
             self._places[particle] = {
                 **places,
-                **{watch: places[it] for watch, it in self._hosts.items() if it in places},
+                **{
+                    watch: sorted(places[it] * self._samples[watch])
+                    for watch, it in self._hosts.items()
+                    if it in places
+                },
             }
         return self._places[particle]
 

@@ -1,9 +1,10 @@
 """The steps of one trial: their graph, their times and their order."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import networkx as nx
+import numpy as np
 
 from simulator.errors import Key, ScenarioError, listing, quote
 from simulator.experiment.steps import Step
@@ -29,7 +30,10 @@ def step_graph(
         for name in dict.fromkeys(name for route in routes.values() for name in route.visits)
         for step in visits[name]
     )
-    order = Precedence(routes, hosts)
+    graph.add_nodes_from(step for steps in visits.values() for step in steps if step.apparatus.is_draw)
+    # How many visits each watch has for one of the device that it follows.
+    samples = {name: len(visits[name]) // max(1, len(visits[host])) for name, host in hosts.items()}
+    order = Precedence(routes, hosts, samples)
     flights: dict[tuple[Step, Step], int] = {}
     untils: dict[tuple[Step, Step], Key] = {}
 
@@ -37,10 +41,14 @@ def step_graph(
     places: dict[Step, tuple[str, int]] = {}
 
     def wait(step: Step, formula: Formula, awaited: set[Apply], until: Key = ()) -> None:
-        latest = {read.device: read.visit for read in sorted(_new_reads(formula, awaited))}
+        found = sorted(_new_reads(formula, awaited))
+        latest = {read.device: read.visit for read in found}
+        # The values of a draw lie on no path, so none stands for the earlier ones.
+        for draw in (visits[it.device][it.visit] for it in found if visits[it.device][0].apparatus.is_draw):
+            flights.setdefault((draw, step), 0)
         step.awaits += tuple(hosts.get(name, name) for name in latest)
         step.watches_read += tuple(it for it in latest.items() if it[0] in hosts)
-        sources = [visits[hosts.get(name, name)][visit] for name, visit in latest.items()]
+        sources = [visits[hosts.get(name, name)][visit // samples.get(name, 1)] for name, visit in latest.items()]
         for source in sources if until else _last_on_each_path(sources, places):
             flights.setdefault((source, step), 0)
             if until:
@@ -83,7 +91,10 @@ def _new_reads(formula: Formula, awaited: set[Apply]) -> list[Read]:
 
 
 def schedule(graph: nx.DiGraph) -> list[Step]:
-    """Times every step, and puts them in order: of those that are ready, the least (end, device name, visit)."""
+    """Times every step, and puts them in order: of those that are ready, the least (end, device name, visit).
+
+    Draws come before all others.
+    """
     try:
         incoming = dict(graph.reverse(copy=False).adjacency())
         for step in nx.topological_sort(graph):
@@ -92,12 +103,23 @@ def schedule(graph: nx.DiGraph) -> list[Step]:
             step.end = step.start + step.apparatus.duration
     except nx.NetworkXUnfeasible:
         raise _circle(graph) from None
-    order = list(nx.lexicographical_topological_sort(graph, lambda step: (step.end, step.apparatus.name, step.visit)))
+    order = list(nx.lexicographical_topological_sort(graph, _rank))
     for index, step in enumerate(order):
         step.index = index
-        for watch in step.watches:
-            watch.start, watch.end, watch.index = step.end, step.end, index
     return order
+
+
+def _rank(step: Step) -> tuple[int, str, int]:
+    return -1 if step.apparatus.is_draw else step.end, step.apparatus.name, step.visit
+
+
+def time_watches(steps: Sequence[Step]) -> None:
+    """A watch has the index of its step, and the time at which it reads the state."""
+    for step in (it for it in steps if it.watches):
+        shares = step.apparatus.sample_shares(np.array([watch.share or 1.0 for watch in step.watches]))
+        for watch, share in zip(step.watches, shares.tolist(), strict=True):
+            watch.start = watch.end = step.end - round((1 - share) * (step.end - step.start))
+            watch.index = step.index
 
 
 def _circle(graph: nx.DiGraph) -> ScenarioError:

@@ -16,7 +16,7 @@ def largest_system(steps: Sequence[Step], dimensions: Mapping[str, int]) -> int:
     # A particle that is stopped while entangled stays in its system, whatever absorber comes later.
     stranded: set[str] = set()
     largest = 1
-    for step in steps:
+    for step in (it for it in steps if it.apparatus.particles):
         apparatus = step.apparatus
         particles = apparatus.particles
         system = systems[particles[0]]

@@ -7,6 +7,7 @@ import numpy as np
 
 from simulator import limits
 from simulator.errors import ScenarioError
+from simulator.quantum.matrices import LARGEST_DENSE, as_sparse, is_sparse
 
 
 def _is_qobj(found: Any) -> bool:
@@ -27,9 +28,14 @@ def precision_of(kind: np.dtype) -> float:
 
 
 def to_array(found: Any) -> tuple[np.ndarray, float]:
-    """A complex copy, and the precision that it came in. A single column becomes a state."""
+    """A complex copy, and the precision that it came in. A single column becomes a state. A large one stays sparse."""
     if _is_qobj(found) and not (found.isket or found.isoper):
         raise ScenarioError(f"expected a ket or an operator, found a Qobj of type {found.type}.")
+    if (held := _sparse_form(found)) is not None:
+        limits.check_sparse_dimension(held.shape[0])
+        matrix = as_sparse(held).copy()
+        matrix.sum_duplicates()
+        return matrix, precision_of(held.dtype)
     # What an object says of its size is checked first, since a sparse or symbolic one may be huge when dense.
     if hasattr(found, "shape"):
         check_shape(_as_state(tuple(found.shape)))
@@ -42,6 +48,16 @@ def to_array(found: Any) -> tuple[np.ndarray, float]:
         raise ScenarioError(f"expected an array of numbers, but this {type(found).__name__} is none.") from None
     check_shape(_as_state(array.shape))
     return array.reshape(_as_state(array.shape)), precision_of(dense.dtype)
+
+
+def _sparse_form(found: Any) -> Any:
+    """The SciPy form of a large square operator that comes sparse, or else None."""
+    shape = tuple(getattr(found, "shape", ()))
+    if len(shape) != 2 or not LARGEST_DENSE < shape[0] == shape[1]:
+        return None
+    if _is_qobj(found) and "Dense" not in type(found.data).__name__:
+        return found.to("csr").data.as_scipy()
+    return found if is_sparse(found) else None
 
 
 def _as_state(shape: tuple[int, ...]) -> tuple[int, ...]:

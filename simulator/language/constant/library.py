@@ -11,10 +11,13 @@ import numpy as np
 
 from simulator import limits
 from simulator.errors import ScenarioError, doubt, quote, suggest, warn
+from simulator.language.constant.packed import unpacked
+from simulator.language.constant.tables import TABLE_FUNCTIONS, looked_up
 from simulator.language.constant.values import OVERFLOW, Noise, Value, combine, with_precision
 from simulator.language.functions import NUMBER_FUNCTIONS
-from simulator.quantum import oscillator, standard
-from simulator.quantum.validity import adjoint, largest, normalised, square_root
+from simulator.quantum import matrices, oscillator, standard
+from simulator.quantum.dynamics.lindblad import steady_state
+from simulator.quantum.validity import adjoint, hermitian, largest, normalised, square_root
 
 # About how many products of matrices a function takes.
 PRODUCTS = {"expm": 10, "sqrtm": 10}
@@ -101,23 +104,53 @@ def _positive(count: Value) -> int:
     return count.whole()
 
 
-def _eye(dimension: Value) -> Value:
-    return Value(np.eye(_levels(dimension), dtype=complex))
+def _band(name: str, dimension: Value) -> Value:
+    """eye, number, destroy or create. Beyond the limit for dense operators they are sparse."""
+    limits.check_sparse_dimension(size := _positive(dimension))
+    levels, offset = np.arange(size), {"destroy": 1, "create": -1}.get(name, 0)
+    entries = (np.sqrt(levels[1:]) if offset else levels if name == "number" else np.ones(size)) + 0j
+    if size <= limits.OPERATOR_DIMENSION:
+        return Value(np.diag(entries, offset))
+    from scipy.sparse import diags_array
+
+    return Value(diags_array(entries, offsets=offset, format="csr"))
 
 
 def _kron(first: Value, *others: Value) -> Value:
+    """A large product of operators that are mostly 0 is sparse."""
     factors = [first, *others]
-    arrays = [factor.state() if first.rank == 1 else factor.operator() for factor in factors]
-    check = limits.check_amplitudes if first.rank == 1 else limits.check_operator_dimension
-    size = 1
-    for array in arrays:
-        size *= len(array)
-        check(size)
-    return Value(reduce(np.kron, arrays), sum(factor.time for factor in factors))
+    arrays = [factor.state() if first.rank == 1 else factor.square() for factor in factors]
+    size, entries = math.prod(it.shape[0] for it in arrays), math.prod(map(matrices.nonzeros, arrays))
+    if first.rank == 1:
+        limits.check_amplitudes(size)
+    elif size > matrices.LARGEST_DENSE and 16 * entries < size**2:
+        limits.check_sparse_dimension(size)
+        limits.check_sparse_entries(entries)
+        arrays = list(map(matrices.as_sparse, arrays))
+    else:
+        limits.check_operator_dimension(size)
+    return Value(reduce(matrices.kron, arrays), sum(factor.time for factor in factors))
 
 
 def _dagger(operator: Value) -> Value:
-    return Value(adjoint(operator.operator()), operator.time)
+    return Value(adjoint(operator.square()), operator.time)
+
+
+def _steady(H: Value, *L: Value) -> Value:
+    operators = [one for it in L for one in (it.array if it.rank == 3 else [it.operator()])]
+    if not operators or any(it.time == -1 for it in L):
+        raise ScenarioError(
+            "steady takes a Hamiltonian and then roots of rates, as in steady(w * sx, sqrt(gamma) * a)."
+        )
+    hamiltonian = 0 * operators[0] if H.is_number and not H.number else H.operator()
+    if len({it.shape for it in (hamiltonian, *operators)}) > 1:
+        raise ScenarioError("the operators of steady differ in size.")
+    hamiltonian = hermitian(hamiltonian, "The first argument of steady is the Hamiltonian.", H.precision)
+    return Value(steady_state(hamiltonian, operators))
+
+
+def _haar(dimension: Value) -> Value:
+    raise ScenarioError("haar stands alone, as the `unitary` of a gate. Give any other factor a gate of its own.")
 
 
 def _expm(operator: Value) -> Value:
@@ -166,13 +199,15 @@ def _noise(name: str, p: Value) -> Value:
     return Value(Noise(name, (p.fraction(standard.most_depolarizing(2) if name == "depolarize" else 1.0),)))
 
 
-def _relax(T1: Value, T2: Value) -> Value:
+def _relax(T1: Value, T2: Value, time: Value | None = None) -> Value:
     t1, t2 = T1.seconds(), T2.seconds()
     if min(t1, t2) <= 0:
         raise ScenarioError("T1 and T2 are times above 0, as in relax(20 us, 15 us).")
     if t2 > 2 * t1 * (1 + 1e-12):
         raise ScenarioError(f"T2 is at most 2·T1, but here it is {t2 / t1:.6g}·T1. Lower it, or check their order.")
-    return Value(Noise("relax", (t1, min(t2, 2 * t1))))
+    if time and time.seconds() < 0:
+        raise ScenarioError(f"the time for which it relaxes cannot be negative, but {time.describe()} is.")
+    return Value(Noise("relax", (t1, min(t2, 2 * t1), *([time.seconds()] if time else []))))
 
 
 def _extreme(choose: Callable[..., Value], a: Value, b: Value, *others: Value) -> Value:
@@ -237,7 +272,11 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "relax": _relax,
     **{kind.__name__: partial(_coarse, kind) for kind in (np.float32, np.float16)},
     "reset": lambda: Value(Noise("reset", ())),
-    "eye": _eye,
+    **{name: partial(_band, name) for name in ("eye", "destroy", "create", "number")},
+    **{name: partial(looked_up, name) for name in TABLE_FUNCTIONS},
+    "sparse": lambda dimension, text: Value(unpacked(_positive(dimension), text.content)),
+    "steady": _steady,
+    "haar": _haar,
     "kron": _kron,
     "dagger": _dagger,
     "expm": _expm,
@@ -245,9 +284,6 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "ket": _ket,
     "basis": _basis,
     "ghz": _ghz,
-    "destroy": lambda dimension: Value(oscillator.destroy(_levels(dimension))),
-    "create": lambda dimension: Value(oscillator.destroy(_levels(dimension)).T.copy()),
-    "number": lambda dimension: Value(np.diag(np.arange(_levels(dimension)) + 0j)),
     "displace": lambda dimension, alpha: Value(oscillator.displace(_levels(dimension), _amplitude(alpha))),
     "coherent": _coherent,
     "thermal": _thermal,

@@ -19,10 +19,13 @@ from simulator.language.trees.evaluator import LIST, Evaluator
 from simulator.language.trees.nodes import Name, Node, Number, Text, descendants
 from simulator.language.trees.parser import COMPARISONS, KEYWORDS, SCALED_UNITS, parse
 from simulator.language.trees.visits import VISIT
+from simulator.quantum.matrices import is_sparse
 
 # Rounding a time by more than this share of it gets a warning.
 NOTICEABLE = 2e-3
 SMALL_ARRAY = 256
+# The seconds since a step's start, and since the trial's beginning.
+TIMES = ("t", "now")
 
 
 class Scope(Evaluator[Value]):
@@ -59,6 +62,12 @@ class Scope(Evaluator[Value]):
         scope._visit, scope._known_texts, scope.used_visit = Value(visit), {}, False
         return scope
 
+    def with_values(self, values: Mapping[str, Value]) -> "Scope":
+        """With some more names, and a new allowance."""
+        scope = self.afresh()
+        scope.parameters = self.parameters | dict(values)
+        return scope
+
     def _side_by_side(self, values: Iterable[Value]) -> list[Value]:
         gathered = []
         for value in values:
@@ -79,6 +88,8 @@ class Scope(Evaluator[Value]):
             if value.entries <= SMALL_ARRAY:
                 self._known_texts[given] = value
             return value
+        if isinstance(given, Node):
+            return self.evaluate(given)
         if isinstance(given, numbers.Integral) and not isinstance(given, bool):
             return Value(int(given))
         if isinstance(given, np.inexact) and (precision := arrays.precision_of(given.dtype)):
@@ -110,7 +121,7 @@ class Scope(Evaluator[Value]):
         if operation in ("not", "and"):
             return Value(int(all(map(is_true, operands)) == (operation == "and")))
         sign, (left, right) = ("*", (Value(-1), operands[0])) if operation == "negative" else (operation, operands)
-        if left.rank == 2 and (products := matrix_products(sign, right)):
+        if left.rank == 2 and not is_sparse(left.content) and (products := matrix_products(sign, right)):
             self.allowance.multiply(len(left.array), products)
         return self._counted(combine(sign, left, right))
 
@@ -120,7 +131,7 @@ class Scope(Evaluator[Value]):
     def call(self, function: str, arguments: Iterator[Value]) -> Value:
         values = self._side_by_side(arguments)
         if function in library.PRODUCTS and values and values[0].rank == 2:
-            self.allowance.multiply(len(values[0].array), library.PRODUCTS[function])
+            self.allowance.multiply(min(values[0].shape[0], limits.OPERATOR_DIMENSION), library.PRODUCTS[function])
         if function == "displace" and values and values[0].is_number:
             self.allowance.multiply(min(values[0].whole(), limits.OPERATOR_DIMENSION), 8)
         return self._counted(_stack(values) if function == LIST else library.call(function, values))
@@ -167,6 +178,11 @@ class Scope(Evaluator[Value]):
             advice = "It may stand in operators, `sharpness`, `when`, `choose` and statistics, but not in a source."
         elif name in self._declared:
             advice = "A parameter may only use those above it."
+        elif name in TIMES:
+            advice = (
+                "The time has a meaning only inside a step: write it in a `hamiltonian`, or in a monitor's operators. "
+                "Elsewhere, `visit` counts a device's steps."
+            )
         elif name in library.FUNCTIONS:
             advice = f"It is a function: write {name}(…)."
         elif name in ("i", "j"):
@@ -235,5 +251,7 @@ def _stack(items: Sequence[Value]) -> Value:
     arrays.check_shape((len(items), *items[0].shape))
     time = next((item.time for item in items if item.time), 0)
     return Value(
-        np.array([item.content for item in items], dtype=complex), time, precision=max(item.precision for item in items)
+        np.array([item.array if item.rank else item.content for item in items], dtype=complex),
+        time,
+        precision=max(item.precision for item in items),
     )

@@ -4,12 +4,16 @@ import cmath
 import math
 import operator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from simulator import limits
 from simulator.errors import ScenarioError, quote, warn
 from simulator.language.operations import EQUALITY, LARGEST_WHOLE, operate, rounding_size
+from simulator.quantum.matrices import Matrix, as_dense, as_sparse, identity_like, is_sparse
+from simulator.quantum.validity import largest
 
 OVERFLOW = "a number overflows or is not finite: the limit is about 1.8e308, and NaN and infinity are refused."
 _ARITHMETIC = {
@@ -32,7 +36,7 @@ class Noise:
 
 @dataclass(frozen=True, slots=True)
 class Value:
-    """A number or an array in SI units, a string, or a preset channel.
+    """A number or an array in SI units, a string, or a preset channel. A large operator may be sparse.
 
     `time` is the power of time: 1 for a duration, −1 for a rate. `angular` says that deg, rad or π went into it,
     and `timed` that times did, even if they cancelled. `size` is the largest term that was added to make a number.
@@ -51,8 +55,8 @@ class Value:
     def __post_init__(self) -> None:
         if isinstance(self.content, int):
             finite = self.content.bit_length() < 1024
-        elif isinstance(self.content, np.ndarray):
-            finite = bool(np.isfinite(self.content).all())
+        elif self.rank > 0:
+            finite = bool(np.isfinite(self.matrix.data if is_sparse(self.content) else self.matrix).all())
         else:
             finite = not self.is_number or cmath.isfinite(self.number)
         if not finite:
@@ -71,7 +75,7 @@ class Value:
     @property
     def rank(self) -> int:
         """0 for a number, 1 for a state, 2 for an operator, 3 for a list of operators, −1 for anything else."""
-        return self.content.ndim if isinstance(self.content, np.ndarray) else 0 if self.is_number else -1
+        return getattr(self.content, "ndim", 0 if self.is_number else -1)
 
     @property
     def number(self) -> complex:
@@ -80,18 +84,28 @@ class Value:
 
     @property
     def array(self) -> np.ndarray:
-        assert isinstance(self.content, np.ndarray)
+        """Dense."""
+        if is_sparse(self.content):
+            limits.check_operator_dimension(self.shape[0])
+        return as_dense(self.matrix)
+
+    @property
+    def matrix(self) -> Matrix:
+        """Dense or sparse, as it is."""
+        assert self.rank > 0
         return self.content
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.content.shape if isinstance(self.content, np.ndarray) else ()
+        return getattr(self.content, "shape", ())
 
     @property
     def entries(self) -> int:
-        return self.content.size if isinstance(self.content, np.ndarray) else 0
+        return self.matrix.size if self.rank > 0 else 0
 
     def equals(self, other: "Value") -> bool:
+        if self.shape == other.shape and (is_sparse(self.content) or is_sparse(other.content)):
+            return not largest(self.matrix - other.matrix)
         return self.shape == other.shape and bool(np.all(self.content == other.content))
 
     def describe(self) -> str:
@@ -147,9 +161,14 @@ class Value:
         return self.array
 
     def operator(self) -> np.ndarray:
+        self.square()
+        return self.array
+
+    def square(self) -> Matrix:
+        """As an operator that may be sparse."""
         if self.rank != 2 or len(set(self.shape)) != 1:
             raise ScenarioError(f"expected a square operator such as Z or [[1, 0], [0, -1]], found {self.describe()}.")
-        return self.array
+        return self.matrix
 
 
 def with_precision(value: Value, precision: float) -> Value:
@@ -190,7 +209,9 @@ def combine(sign: str, left: Value, right: Value) -> Value:
     if left.is_number and right.is_number and not isinstance(content, np.ndarray):
         size = max(_size(sign, left, right), rounding_size(content, [left.number, right.number]))
     of_wholes = left.is_exactly_whole and right.is_exactly_whole
-    return Value(content, _time(sign, left, right), left.angular or right.angular, timed, size, precision, of_wholes)
+    return Value(
+        content, power_of_time(sign, left, right), left.angular or right.angular, timed, size, precision, of_wholes
+    )
 
 
 def _size(sign: str, left: Value, right: Value) -> float:
@@ -215,7 +236,9 @@ def _content(sign: str, left: Value, right: Value) -> complex | np.ndarray:
             a = float(a)
         return _ARITHMETIC[sign](a, b)
     if min(ranks) >= 0:
-        if sign in "+-" and np.shape(a) == np.shape(b):
+        if ranks == (2, 2) and (is_sparse(a) or is_sparse(b)):
+            a, b = as_sparse(a), as_sparse(b)
+        if sign in "+-" and left.shape == right.shape:
             _warn_if_drowned(a, b)
             return _ARITHMETIC[sign](a, b)
         if sign == "*" and 0 in ranks:
@@ -223,32 +246,44 @@ def _content(sign: str, left: Value, right: Value) -> complex | np.ndarray:
         if sign == "/" and right.is_number:
             return a * (1 / b) if b == 0 else a / complex(b)
         if sign in ("*", "@") and ranks in ((2, 1), (2, 2)) and a.shape[1] == b.shape[0] <= a.shape[0]:
-            return a @ b
+            return sparse_product(a, b) if is_sparse(b) else a @ b
         if sign == "**" and ranks == (2, 0):
-            return np.linalg.matrix_power(left.operator(), right.whole())
+            return _power(left, right.whole())
     hints = {(1, 1): " For a product state, use kron(a, b).", (2, 2): " To act on a larger system, use kron(A, I)."}
     hint = " For a multiple of the identity, write x*I." if sign in "+-" and set(ranks) == {0, 2} else ""
     raise ScenarioError(f"cannot apply `{sign}` to {left.describe()} and {right.describe()}.{hints.get(ranks, hint)}")
 
 
+def _power(base: Value, exponent: int) -> Matrix:
+    if is_sparse(base.content) and 0 <= exponent <= 8:
+        return reduce(sparse_product, [base.matrix] * exponent, identity_like(base.matrix))
+    return np.linalg.matrix_power(base.operator(), exponent)
+
+
+def sparse_product(a: Matrix, b: Matrix) -> Matrix:
+    """It is refused beforehand if it could fill the memory."""
+    limits.check_sparse_entries(int(np.diff(as_sparse(b).indptr)[as_sparse(a).indices].sum()))
+    return a @ b
+
+
 def _warn_if_drowned(*terms: np.ndarray) -> None:
     # Beside numbers of ordinary size, so small a term is what rounding leaves of 0, as in cos(90 deg).
-    small, large = sorted(float(np.abs(term).max()) for term in terms)
-    offset = max(terms, key=lambda term: np.abs(term).max()) if large > 1e9 and 0 < small < 1e-13 * large else None
-    if offset is not None and offset.ndim == 2 and (offset == offset[0, 0] * np.eye(*offset.shape)).all():
+    small, large = sorted(map(largest, terms))
+    offset = max(terms, key=largest) if large > 1e9 and 0 < small < 1e-13 * large else None
+    if isinstance(offset, np.ndarray) and offset.ndim == 2 and (offset == offset[0, 0] * np.eye(*offset.shape)).all():
         warn(
             f"beside an offset of {large:.3g}, rounding leaves little or nothing of a term of {small:.3g}, "
             "so that levels merge into one outcome. Take the offset out."
         )
 
 
-def _time(sign: str, left: Value, right: Value) -> float:
+def power_of_time(sign: str, left: Value, right: Value) -> float:
     if sign == "**":
         return left.time * right.real() if left.time else 0
     if sign not in "+-%":
         return left.time - right.time if sign == "/" else left.time + right.time
     for one, other in ((left, right), (right, left)):
         # A plain number may stand for a rate, in rad/s, but never for a time.
-        if one.time > 0 and one.time != other.time and (other.array.any() if other.rank else other.number):
+        if one.time > 0 and one.time != other.time and (largest(other.matrix) if other.rank else other.number):
             raise ScenarioError(f"cannot add {one.describe()} and {other.describe()}. A time needs a unit, as in 5 ns.")
     return left.time or right.time

@@ -65,7 +65,8 @@ def level_of_sign(sign: str) -> int:
 
 
 def parse(text: str) -> Node:
-    limits.check_expression(len(text))
+    # Text in quotes, such as that of a sparse operator, is one token and costs little.
+    limits.check_expression(len(text) if len(text) < 500 else sum(map(len, text.split("'")[::2])))
     return _parse_short(text) if len(text) < 500 else _Parser(text).whole()
 
 

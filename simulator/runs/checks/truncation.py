@@ -17,7 +17,9 @@ MOST_TRIALS, MOST_SECONDS = 64, 0.1
 def warn_of_truncation(plan: Plan, seed: int, first: int, trials: int, with_monitors: bool = False) -> None:
     """In a run, monitors look for themselves, in every trial. Gates do not, so that they stay quick."""
     cut_gates = (step for step in plan.steps if step.apparatus.cut)
-    has_edges = with_monitors and any(monitor.edge.any() for monitor in plan.monitors.values())
+    has_edges = with_monitors and any(
+        monitor.edge.any() for monitor in (plan.monitors | plan.current_monitors).values()
+    )
     if plan.description.own_classes or not (has_edges or next(cut_gates, None)):
         return
     reached: dict[str, Apparatus] = {}

@@ -292,6 +292,10 @@ class Dataset:
             return read, cells.ranks(register.values[read.field], {**general, **replacements}, name, flag)
         if not plan.bits and (meaning.name in plan.monitors or field_name == SETTING):
             return read, cells.whole_numbers("a setting" if field_name == SETTING else "a count", replacements, True)
+        if meaning.name in plan.description.draws and (empty := cells.are_empty()).any():
+            raise cells.fault(
+                empty, "a draw has a value in every trial, but found {}. Fill it in, or leave the column out."
+            )
         return read, cells.numbers(replacements).astype(float, copy=False)
 
     def _with_clicks(self, plan: Plan, sample: Sample, clicks: RawClicks, is_joined: np.ndarray) -> Sample:

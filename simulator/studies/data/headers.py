@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from simulator.errors import quote, suggest
-from simulator.experiment.kinds.monitor import TIME
 from simulator.experiment.plan import Plan
 from simulator.formats.data.arrays import BIT_STRING_COUNT
 from simulator.formats.data.tables import Expected
@@ -58,7 +57,7 @@ class Headers:
         return Expected(lambda header: self.meaning(header) is not None, [list(every), untimed], bits)
 
     def _is_time(self, name: str, field: int) -> bool:
-        return name in self.plan.monitors and self.plan.monitors[name].fields[field] == TIME
+        return name in self.plan.monitors and field >= self.plan.monitors[name].count_fields
 
     def renamed(self, header: str) -> str:
         """A name is also replaced where a unit, a visit or a field follows it."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from simulator import limits
 from simulator.engines.blas import one_thread
+from simulator.engines.likelihood.filter import FINE_ENOUGH, change_with_finer_draws
 from simulator.errors import ScenarioError, at, listing, quote, unwarned, warn
 from simulator.experiment.plan import Plan
 from simulator.language.constant.units import quantity_text
@@ -63,6 +64,18 @@ class Fitted:
         self.settings = self.varied.settings(self.peak.x)
         self.model = given.with_parameters(self.settings) if self.settings else given
         warn_of_truncation(self.model.plan, given.plan.seed, 0, self.data.trials, with_monitors=True)
+        self._check_draws()
+
+    def _check_draws(self) -> None:
+        for _, stages, sample in self.likelihood.at(self.settings) if self.model.plan.description.draws else ():
+            if stages.summed_draws and change_with_finer_draws(stages, sample, len(stages.list)) > FINE_ENOUGH:
+                name = stages.summed_draws[0].apparatus.name
+                raise ScenarioError(
+                    "the data lack this draw, and their likelihood changes too quickly with it to be summed "
+                    "over a grid "
+                    f"of {16 * stages.panels} values. Add the column {quote(name)}, or give the draw with `pick`.",
+                    ("draws", name),
+                )
 
     def _check_free(self) -> None:
         has_clicks = next(self.data.samples())[1].clicks is not None

@@ -1,33 +1,109 @@
 """Pointers and monitors on a block of trials. After either, each trial has a state of its own."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator import limits
-from simulator.engines.compiled.layout.buffers import floats
+from simulator.engines.compiled.layout import sparse
+from simulator.engines.compiled.layout.packing import amplitudes_by_target
 from simulator.engines.compiled.states.bundles import Bundle, Systems
 from simulator.engines.compiled.states.rays import INDEX
 from simulator.engines.kernels import continuous_kernels as kernels
 from simulator.engines.kernels import row_kernels
-from simulator.engines.kernels.continuous_kernels import Dials, Entering, PackedMonitor, Trajectories
+from simulator.engines.kernels.continuous_kernels import Dials
 from simulator.engines.kernels.lanes import WIDTH
-from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.engines.kernels.sparse_tiles import Samples
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.steps import Step
+from simulator.quantum.matrices import Matrix
 from simulator.quantum.phase import BELOW_ONE, NUDGE
 from simulator.quantum.systems import Particles
 
-CLICKS_IN_A_CALL = 2**18
+
+class Entering(NamedTuple):
+    """The `trials` of a block that enter a step, with the `ray` of each among `states`, and its ξ.
+
+    `places[row, column]` says where in a state the amplitudes lie, with the rows running over the step's particles.
+    """
+
+    trials: np.ndarray
+    states: np.ndarray
+    places: np.ndarray
+    ray: np.ndarray
+    xi: np.ndarray
+
+    def blocks(self) -> np.ndarray:
+        return _as_blocks(self.states, self.places)
+
+    def as_states(self, blocks: np.ndarray) -> np.ndarray:
+        return _as_states(blocks, self.places)
+
+
+@dataclass(frozen=True)
+class Visit:
+    """Trials at a monitor's step: as in `Entering`, with the `ticks` of completion and a way to `read` the clock.
+
+    The state is sampled after some `shares` of the duration. If there are `observed` operators on the step's
+    particles, only their expectation values are wanted. `is_alone` says that no other visit is likely to share work.
+    """
+
+    states: np.ndarray
+    places: np.ndarray
+    ray: np.ndarray
+    xi: np.ndarray
+    ticks: np.ndarray
+    dials: Dials
+    read: Callable[[str, int], np.ndarray]
+    keeps_clicks: bool
+    shares: np.ndarray
+    observed: Sequence[Matrix]
+    is_alone: bool = False
+
+    def blocks(self) -> np.ndarray:
+        return _as_blocks(self.states, self.places)
+
+    def as_states(self, blocks: np.ndarray) -> np.ndarray:
+        return _as_states(blocks, self.places)
+
+    def of_some(self, trials: np.ndarray) -> "Visit":
+        used, ray = np.unique(self.ray[trials], return_inverse=True)
+        return replace(
+            self, states=self.states[used], ray=ray.astype(INDEX), xi=self.xi[trials], ticks=self.ticks[trials],
+            read=lambda label, number: self.read(label, number)[trials], is_alone=len(trials) < WIDTH,
+        )  # fmt: skip
 
 
 class Followed(NamedTuple):
-    """Trials after a monitor. `clicks` come in pieces of [place among the trials, jump, half cell]."""
+    """Trials after a monitor. `clicks` come in pieces of [place among the trials, jump, tick in the step]."""
 
     after: np.ndarray
     stamps: np.ndarray
     results: list[np.ndarray]
     clicks: list[np.ndarray]
+    # As [operator, sample, trial], and [sample, trial, amplitude].
+    sampled_values: np.ndarray | None
+    sampled_states: np.ndarray | None
+
+
+def _is_in_order(places: np.ndarray) -> bool:
+    return bool((np.diff(places.ravel()) == 1).all())
+
+
+def _as_blocks(states: np.ndarray, places: np.ndarray) -> np.ndarray:
+    return states.reshape(-1, *places.shape) if _is_in_order(places) else states.take(places, axis=1)
+
+
+def _as_states(blocks: np.ndarray, places: np.ndarray) -> np.ndarray:
+    states = blocks.reshape(len(blocks), -1)
+    return states if _is_in_order(places) else states.take(np.argsort(places.ravel()), axis=1)
+
+
+def samples_for(visit: Visit, places: np.ndarray) -> Samples:
+    shape = len(visit.shares), len(visit.ticks)
+    states = np.empty((shape[0] * (not visit.observed), shape[1], places.size), complex)
+    return Samples(sparse.packed(visit.observed, places), np.empty((len(visit.observed), *shape)), states)
 
 
 def entering(systems: Systems, bundle: Bundle, targets: Particles) -> Entering:
@@ -35,17 +111,22 @@ def entering(systems: Systems, bundle: Bundle, targets: Particles) -> Entering:
     trials = np.arange(len(bundle.ray)) if bundle.mask is None else np.flatnonzero(bundle.mask)
     states, ray = systems.tables.states(bundle.rays), bundle.ray[trials]
     xi = np.minimum((systems.phases(bundle.stamps)[trials] + _turns(states)[ray] + NUDGE) % 1, BELOW_ONE)
-    return Entering(trials, systems.tables.as_blocks(states, bundle.rays.particles, targets), ray, xi)
+    places = systems.tables.packings.pack(amplitudes_by_target, bundle.rays.particles, targets)
+    return Entering(trials, states, places, ray, xi)
 
 
-def leaving(
-    systems: Systems, bundle: Bundle, targets: Particles, trials: np.ndarray, after: np.ndarray, stamps: np.ndarray
-) -> None:
-    """Each trial's stamp is its reading less the phase that its state happens to have."""
-    states = systems.tables.as_states(after, bundle.rays.particles, targets)
-    ray, phases = np.zeros(len(bundle.ray), INDEX), np.zeros(len(bundle.ray))
-    ray[trials], phases[trials] = np.arange(len(trials)), stamps - _turns(states)
-    systems.put(Bundle(systems.tables.of_states(bundle.rays.particles, states)[0], ray, (phases,), bundle.mask))
+def bundle_of(
+    systems: Systems,
+    old: Bundle,
+    particles: Particles,
+    trials: np.ndarray,
+    states: np.ndarray,
+    stamps: np.ndarray | None,
+) -> Bundle:
+    """With a state for each trial. Its stamp is its reading less the phase that its state happens to have."""
+    ray, phases = np.zeros(len(old.ray), INDEX), np.zeros(len(old.ray))
+    ray[trials], phases[trials] = np.arange(len(trials)), 0 if stamps is None else stamps - _turns(states)
+    return Bundle(systems.tables.of_states(particles, states)[0], ray, (phases,), old.mask)
 
 
 def _turns(states: np.ndarray) -> np.ndarray:
@@ -57,54 +138,22 @@ def _turns(states: np.ndarray) -> np.ndarray:
 
 def pointed(pointer: Pointer, entered: Entering, settings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The readings, and the states that they leave."""
-    readings, after = np.empty(len(entered.ray)), np.empty((len(entered.ray), *entered.blocks.shape[1:]), complex)
+    blocks = entered.blocks()
+    readings, after = np.empty(len(entered.ray)), np.empty((len(entered.ray), *blocks.shape[1:]), complex)
     for setting, (instrument, values) in enumerate(zip(pointer.instruments, pointer.eigenvalues, strict=True)):
         factors = [instrument.factor(outcome) for outcome in range(len(values))]
         spaces = np.repeat(np.arange(len(values)), list(map(len, factors)))
         spectrum = np.vstack(factors), spaces, values.copy(), pointer.sigma
         if len(pointer.instruments) == 1:
-            kernels.point(entered.blocks, entered.ray, entered.xi, *spectrum, readings, after)
+            kernels.point(blocks, entered.ray, entered.xi, *spectrum, readings, after)
         else:
             own = np.flatnonzero(settings == setting)
             own_readings, own_after = readings[own], after[own]
-            kernels.point(entered.blocks, entered.ray[own], entered.xi[own], *spectrum, own_readings, own_after)
+            kernels.point(blocks, entered.ray[own], entered.xi[own], *spectrum, own_readings, own_after)
             readings[own], after[own] = own_readings, own_after
-    return readings, after
+    return readings, entered.as_states(after)
 
 
-def packed_monitor(monitor: JumpMeter, _: object) -> PackedMonitor:
-    rule = monitor.unravelling
-    edge = np.flatnonzero(monitor.edge)
-    return PackedMonitor(_by_column(rule.ladder), _by_column(rule.operators), edge, float(monitor.efficiency))
-
-
-def _by_column(matrices: np.ndarray) -> np.ndarray:
-    count, size, _ = matrices.shape
-    packed = floats(count, size, 2, -(-size // WIDTH) * WIDTH)
-    packed[:] = 0
-    packed[:, :, 0, :size], packed[:, :, 1, :size] = matrices.real.swapaxes(1, 2), matrices.imag.swapaxes(1, 2)
-    return packed
-
-
-def followed(
-    step: Step[JumpMeter], packed: PackedMonitor, entered: Entering, ticks: np.ndarray, dials: Dials, keeps_clicks: bool
-) -> Followed:
-    monitor, count, clicks = step.apparatus, len(entered.ray), []
-    after, stamps = np.empty((count, *entered.blocks.shape[1:]), complex), np.empty(count)
-    counts, firsts, progress = np.empty((len(monitor.counted), count)), np.empty(count, np.int64), np.zeros(4, np.int64)
-    room = np.empty((3, CLICKS_IN_A_CALL if keeps_clicks else 0), np.int64)
-    while (done := progress[kernels.DONE]) < count:
-        progress[kernels.CLICKS], found = 0, Trajectories(after, stamps, counts, firsts, room)
-        kernels.follow(entered, ticks, packed, dials, found, progress, limits.JUMPS)
-        if progress[kernels.HAS_TOO_MANY]:
-            raise monitor.too_many_jumps()
-        clicks.append(room[:, : progress[kernels.CLICKS]].copy())
-        room = np.empty((3, limits.JUMPS), np.int64) if progress[kernels.DONE] == done else room
-    if progress[kernels.IS_AT_EDGE]:
-        monitor.warn_of_cut()
-    return Followed(after, stamps, monitor.results(counts, firsts), clicks)
-
-
-def dials_of(step: Step[JumpMeter], seed: int, is_by_phase: bool) -> Dials:
+def dials_of(step: Step, seed: int, is_by_phase: bool) -> Dials:
     wait, jump, stamp, click, own = (np.uint64(step.dial(it)) for it in ("wait", "jump", "stamp", "efficiency", ""))
     return Dials(np.uint64(seed), wait, jump, stamp, click, own, is_by_phase)

@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.engines.clicks import overhang
 from simulator.engines.compiled.actions.electronics import IDLE, ClickCounter
+from simulator.engines.compiled.actions.watching import observed_operators
 from simulator.engines.compiled.blocks.block import Block
 from simulator.engines.compiled.blocks.plan_cache import cache_of
 from simulator.engines.compiled.blocks.results import BlockResults
@@ -43,10 +44,17 @@ def _fill(
     plan: Plan, seed: int, records: Records, settings: dict[str, np.ndarray], observer: XiObserver | None
 ) -> None:
     outcomes = max((it.first_codes[-1] for it in plan.meters.values()), default=1)
-    fed_back = (own[0].apparatus.particles for own in plan.visits.values() if own and own[0].controls)
-    outcomes = max([outcomes, *(dimension_of(particles, plan.dimensions) ** 2 for particles in fed_back)])
+    fed_back = (
+        own[0].apparatus.particles
+        for own in plan.visits.values()
+        if own and (own[0].controls or own[0].apparatus.readings)
+    )
+    outcomes = max([outcomes, *(min(dimension_of(particles, plan.dimensions), 256) ** 2 for particles in fed_back)])
     # An observer holds a density matrix for each trial.
     outcomes = max(outcomes, min(plan.largest_system, 64) ** 2 * bool(plan.observer_watches))
+    for step in (own[0] for own in plan.visits.values() if own and own[0].watches):
+        has_states = step.apparatus.is_continuous and not observed_operators(step, plan.dimensions)
+        outcomes = max(outcomes, len(step.samples) * (plan.largest_system if has_states or step.controls else 1))
     size = max(8, min(BLOCK_TRIALS, BLOCK_ENTRIES // max(outcomes, len(plan.dimensions))))
     delays = np.arange(min(size, records.count)) * plan.period
     with cache_of(plan) as cache:

@@ -79,9 +79,11 @@ class BlockResults:
         results._going = {formula: going[trials] for formula, going in self._going.items()}
         return results
 
-    def blank_row(self, name: str, row: int) -> np.ndarray:
-        """To fill, and then to `write`."""
+    def blank_row(self, name: str, row: int, is_kept: bool = False) -> np.ndarray:
+        """To fill, and then to `write`. If it `is_kept`, it has what was written before."""
         own = self.records.codes[name][row]
+        if is_kept and self.trials is not None:
+            return own[self.trials]
         return own if self.trials is None else np.full(self.count, np.nan if own.dtype == float else 0, own.dtype)
 
     def stored(self, read: Read) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.engines.compiled.layout.packing_cache import Dimensions, dimension_of
-from simulator.experiment.kinds.gate import FixedGate
+from simulator.experiment.kinds.unitaries import FixedGate
 from simulator.quantum.systems import Particles
 
 LARGEST_FUSED_GATE = 4

@@ -10,8 +10,8 @@ from simulator.engines.compiled.layout.fusion import by_target, fused
 from simulator.engines.compiled.layout.packing_cache import Dimensions
 from simulator.engines.kernels.lanes import WIDTH
 from simulator.engines.kernels.state_kernels import AMPLITUDE, Collapse, Factors, Gates
-from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.unitaries import FixedGate
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.systems import Particles
 

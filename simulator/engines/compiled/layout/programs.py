@@ -17,8 +17,8 @@ from simulator.engines.compiled.layout.fusion import Fused, fused
 from simulator.engines.compiled.layout.packing_cache import Dimensions, dimension_of
 from simulator.engines.compiled.layout.pins import Layout, at_levels, pinned_levels
 from simulator.engines.kernels.row_kernels import FIELDS, OWN_ROW, PARENT, SIDE_BY_SIDE, Code
-from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.unitaries import FixedGate
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.systems import Particles
 

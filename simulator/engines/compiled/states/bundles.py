@@ -10,7 +10,7 @@ from simulator.engines.compiled.states.ray_tables import RayTables
 from simulator.engines.compiled.states.rays import INDEX, Rays
 from simulator.engines.compiled.states.readings import Readings, Stamps
 from simulator.engines.kernels.trial_kernels import distinct
-from simulator.experiment.kinds.gate import FixedGate
+from simulator.experiment.kinds.unitaries import FixedGate
 from simulator.experiment.steps import Step
 from simulator.quantum.systems import Particles
 

@@ -14,9 +14,9 @@ from simulator.engines.compiled.states.rows import Rows
 from simulator.engines.compiled.states.tiles import Tiles
 from simulator.engines.kernels.lanes import WIDTH
 from simulator.engines.kernels.word_kernels import WORD
-from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.source import Emitter
+from simulator.experiment.kinds.unitaries import FixedGate
 from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.plan import Plan
 from simulator.quantum.phase import stamp

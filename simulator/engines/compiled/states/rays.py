@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from simulator.engines.compiled.layout.packing_cache import PackingCache
-from simulator.experiment.kinds.gate import FixedGate
 from simulator.experiment.kinds.meter import Meter
+from simulator.experiment.kinds.unitaries import FixedGate
 from simulator.experiment.kinds.watch import Watcher
 from simulator.quantum.systems import Particles
 

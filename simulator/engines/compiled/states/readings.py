@@ -29,8 +29,8 @@ class Readings(NamedTuple):
     seed: int
     origins: np.ndarray
 
-    def at(self, step: Step, draw: str = "", earlier: int = 0) -> np.ndarray:
-        return read_clock(self.clock, self.seed, self.origins, step.end - earlier, step.dial(draw))
+    def at(self, step: Step, draw: str = "", earlier: int = 0, number: int = 0) -> np.ndarray:
+        return read_clock(self.clock, self.seed, self.origins, step.end - earlier, step.dial(draw, number))
 
     def phases(self, stamps: Stamps) -> np.ndarray:
         each = (self.at(stamp) if isinstance(stamp, Step) else stamp for stamp in stamps)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.experiment.kinds.monitors.jump_meter import TIME, JumpMeter
 
 
 class Counters(NamedTuple):
@@ -21,6 +21,9 @@ class Counters(NamedTuple):
     flow: sparse.csr_array
     # Whether block n simply has n clicks, and the last block that many or more.
     is_ladder: bool = False
+    # 0 for each block in which the monitor has stopped. `start` is each block's share of the state, if not the first's.
+    running: np.ndarray | None = None
+    start: np.ndarray | None = None
 
 
 class Branching(NamedTuple):
@@ -54,7 +57,7 @@ def moment_counters(monitor: JumpMeter, centres: Mapping[int, float], unit: floa
 
 def branches_for_means(monitor: JumpMeter, fields: Sequence[int]) -> Branching:
     """From the first moments about 0. Over a number M that no count reaches, each is a branch whose value is M."""
-    size, bound = 1 + len(fields), np.linalg.norm(monitor.unravelling.decay, np.inf) * monitor.unravelling.seconds
+    size, bound = 1 + len(fields), monitor.rule.jump_range[1]
     many = 2.0 ** math.ceil(math.log2(size * (2 * bound + 64)))
     mixing, values = np.eye(size) / many, np.zeros((len(monitor.fields), size))
     mixing[0] = [1, *[-1 / many] * len(fields)]
@@ -74,28 +77,38 @@ def branches_for_moments(
     return Branching(sparse.csr_array(np.linalg.inv(vandermonde)), values)
 
 
-def listing_counters(monitor: JumpMeter, caps: Mapping[int, int], is_timed: bool) -> tuple[Counters, Branching]:
+def listing_counters(
+    monitor: JumpMeter, caps: Mapping[int, int], timed: int | None = None
+) -> tuple[Counters, Branching]:
     """A block for each reachable combination of counts. A count stays at its cap once it is there.
 
-    With `is_timed`, a second set of blocks gathers the share of the duration since the first click. That share of
-    each branch has the time 0, and the rest has the whole duration, which gives the right mean.
+    For a `timed` field, a second set of blocks gathers the share of the duration since the first click, or since the
+    last. That share of each branch has the time 0, and the rest has the whole duration, which gives the right mean.
     """
-    limit = np.array([caps.get(field, int(is_timed and not field)) for field in range(len(monitor.fields) - 1)])
+    limit = np.array([caps.get(field, int(timed is not None and not field)) for field in range(monitor.count_fields)])
     moves = np.array([[_adds_to(field, jump) for field in range(len(limit))] for jump in range(len(monitor.counted))])
     places, known = {(0,) * len(limit): 0}, [(0,) * len(limit)]
     targets: list[list[int]] = []
     for counts in known:
-        following = list(map(tuple, np.minimum(moves.reshape(-1, len(limit)) + counts, limit).tolist()))
+        own = moves.reshape(-1, len(limit)) * (counts[0] != monitor.stop_after)
+        following = list(map(tuple, np.minimum(own + counts, limit).tolist()))
         known += [it for it in dict.fromkeys(following) if it not in places]
         places.update({it: len(places) + n for n, it in enumerate(known[len(places) :])})
         targets.append([places[it] for it in following])
     size = len(known)
     clicks = [sparse.csr_array((np.ones(size), (own, range(size))), (size, size)) for own in np.array(targets).T]
-    values, one = np.vstack([np.array(known).T, np.full(size, np.nan)]), sparse.eye_array(size, format="csr")
-    if not is_timed:
-        return Counters(tuple(clicks), sparse.csr_array((size, size)), len(caps) == 1), Branching(one, values)
-    flow = sparse.kron([[0, 0], [1, 0]], sparse.diags_array((values[0] > 0) * 1.0), "csr")
-    values = np.tile(values, 2)
-    values[-1] = np.where(values[0] > 0, np.repeat([monitor.unravelling.seconds, 0.0], size), np.nan)
+    values = np.vstack([np.array(known).T, np.full((len(monitor.fields) - len(limit), size), np.nan)])
+    one, running = sparse.eye_array(size, format="csr"), (values[0] != monitor.stop_after) * 1.0
+    if timed is None:
+        is_ladder = len(caps) == 1 and running.all()
+        return Counters(tuple(clicks), sparse.csr_array((size, size)), bool(is_ladder), running), Branching(one, values)
+    is_first = monitor.fields[timed] == TIME
+    has_come = values[0] > 0 if is_first else running == 0
+    flow, values = sparse.kron([[0, 0], [1, 0]], sparse.diags_array(has_come * 1.0), "csr"), np.tile(values, 2)
+    values[timed] = np.where(
+        np.tile(has_come, 2) | (not is_first), np.repeat([monitor.rule.seconds, 0.0], size), np.nan
+    )
     doubled = tuple(sparse.kron(np.eye(2), click, "csr") for click in clicks)
-    return Counters(doubled, flow), Branching(sparse.kron([[1, -1], [0, 1]], one, "csr"), values)
+    return Counters(doubled, flow, False, np.tile(running, 2)), Branching(
+        sparse.kron([[1, -1], [0, 1]], one, "csr"), values
+    )

@@ -76,6 +76,16 @@ class StepContext:
     def value(self, formula: Formula, branches: Branches) -> Numbers:
         return formula if isinstance(formula, float) else recall(branches, self.stages.held[formula])
 
+    def controls(self, step: Step, branches: Branches, acts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their distinct values as [control, case], and each branch's case, or −1 where the device does not act."""
+        cases = np.where(acts, 0, -1)
+        if not step.controls:
+            return np.zeros((0, 1)), cases
+        values = np.array([np.broadcast_to(self.value(it, branches), len(acts))[acts] for it in step.controls])
+        controls, which = np.unique(values, axis=1, return_inverse=True)
+        cases[acts] = which.ravel()
+        return controls, cases
+
     def situations(self, step: Step, branches: Branches, given: np.ndarray | None = None) -> Branches:
         """Remembers each branch's setting, or IDLE, and whether its particles are there, unless nothing can differ.
 

@@ -21,11 +21,12 @@ from simulator.engines.likelihood.actions.context import (
 from simulator.engines.likelihood.branches import Branches
 from simulator.engines.likelihood.layers import Layer
 from simulator.engines.likelihood.maps import IDLE
-from simulator.engines.likelihood.monitors import ClickLayer, CountLayer, NoClickEvolution, count_maps
+from simulator.engines.likelihood.monitors.jumps import ClickLayer, CountLayer, NoClickEvolution, count_maps
+from simulator.engines.likelihood.monitors.reacting import ByCase
 from simulator.engines.likelihood.sample import NO_CLICKS
 from simulator.engines.likelihood.stages import Stage
 from simulator.errors import ScenarioError
-from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.experiment.kinds.monitors.jump_meter import TIME, JumpMeter
 from simulator.experiment.steps import Step
 
 
@@ -33,11 +34,15 @@ def count(
     context: StepContext, stage: Stage, step: Step[JumpMeter], branches: Branches, mode: Mode
 ) -> tuple[Branches, Layer]:
     monitor, wanted = step.apparatus, context.stages.memory.reads.get(stage.position, [])
-    if context.sample.clicks is not None and monitor.counted and mode is Mode.SEEN:
+    has_clicks = context.sample.clicks is not None if monitor.counted else bool(step.samples)
+    if has_clicks and mode is Mode.SEEN:
         return _follow_clicks(context, stage, step, branches)
     needed = [read.field for _, read in wanted]
-    if len(monitor.fields) - 1 in needed:
-        problem = f"a condition reads `{step.label}.time`, which only a table of clicks tells the likelihood."
+    if times := [monitor.fields[it] for it in needed if it >= monitor.count_fields]:
+        problem = (
+            f"a device or a condition reads `{step.label}.{times[0]}`, which only a table of clicks tells "
+            "the likelihood."
+        )
         raise ScenarioError(problem, monitor.key)
     columns = () if mode is Mode.ALL else stage.columns
     ranks = [np.nan_to_num(context.sample.columns[it] + 1).astype(int) for it in columns]
@@ -46,7 +51,8 @@ def count(
     caps = {read.field: max(1, int(own.max())) for read, own in zip(columns, ranks, strict=True)}
     for field in (it for it in needed if it not in caps or mode is Mode.BELOW):
         caps[field] = max(caps.get(field, 0), _enough_counts(context, step, field))
-    values = listing_counters(monitor, caps, False)[1].values
+    caps |= {0: monitor.stop_after} if monitor.stop_after else {}
+    values = listing_counters(monitor, caps)[1].values
     ranked = np.column_stack([values[[it.field for it in columns]] + 1, np.zeros(len(columns))])
 
     def successors(pattern: int, setting: int, present: bool) -> list[Successor]:
@@ -57,9 +63,12 @@ def count(
 
     keys = [cell for cell, _ in wanted]
     branches, cases, kind = context.branched(branches, keys, branches.seen(of_row), len(patterns), successors, ())
-    return branches, CountLayer(
-        step, context.recipe(step, _count_maps, tuple(caps.items()), cases), origins(branches), kind
-    )
+    layer = CountLayer(step, context.recipe(step, _count_maps, tuple(caps.items()), cases), origins(branches), kind)
+    return branches, by_case(context, step, branches, np.array([it is not None for it in cases])[kind], layer)
+
+
+def by_case(context: StepContext, step: Step, branches: Branches, acts: np.ndarray, layer: Layer) -> Layer:
+    return ByCase.of(layer, *context.controls(step, branches, acts)) if step.apparatus.reaction else layer
 
 
 def _enough_counts(context: StepContext, step: Step[JumpMeter], field: int) -> int:
@@ -88,15 +97,22 @@ def _follow_clicks(
     elif stage.columns:
         branches = branches.only(~branches.seen(is_missing))
     acts, leaders = context.acting(branches)[1], branches.leaders[branches.group]
+    ticks, has_stopped = np.append(clicks.ticks, 0), counts == monitor.stop_after
+    ends = np.where(has_stopped, ticks[starts[1:] - 1], monitor.duration)
     for cell, read in context.stages.memory.reads.get(stage.position, ()):
         values = np.bincount(clicks.rows, clicks.jumps == read.field - 1, rows) if read.field else counts
-        if read.field == len(monitor.fields) - 1:
-            values = np.where(counts, np.append(clicks.ticks, 0)[starts[:-1]] / PER_SECOND, np.nan)
+        if read.field >= monitor.count_fields:
+            values = (
+                np.where(counts, ticks[starts[:-1]], np.nan) if monitor.fields[read.field] == TIME else ends
+            ) / PER_SECOND
         branches.remember(cell, np.where(acts, values[leaders], np.nan))
     waits = counts[branches.leaders] + 1
     points = (np.cumsum(waits) - waits)[branches.group]
-    trains = Trains(starts[leaders], starts[leaders + 1], acts, points, clicks.ticks, clicks.jumps, monitor.duration)
-    return branches, ClickLayer(step, context.recipe(step, NoClickEvolution), origins(branches), trains)
+    # A row with clicks after the monitor has stopped cannot happen, like one with clicks where it did not act.
+    runs, ends = acts & (counts[leaders] <= (monitor.stop_after or math.inf)), ends[leaders]
+    trains = Trains(starts[leaders], starts[leaders + 1], runs, points, 0 * ends, ends, clicks.ticks, clicks.jumps)
+    layer = ClickLayer(step, context.recipe(step, NoClickEvolution), origins(branches), trains)
+    return branches, by_case(context, step, branches, acts, layer)
 
 
 def _count_maps(caps: Sequence[tuple[int, int]], cases: tuple, monitor: JumpMeter) -> np.ndarray:

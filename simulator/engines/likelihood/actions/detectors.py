@@ -26,6 +26,7 @@ from simulator.engines.likelihood.states import SMALL_DIMENSION, TooLarge
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import Pointer
 from simulator.experiment.steps import Step
+from simulator.language.formulas import Read
 from simulator.language.registers import NO_RESULT
 
 _STOPS = "stops"
@@ -59,10 +60,17 @@ def detect(
     stopping = branches.memory.pop(_STOPS, None)
     for key in map(stopped_key, meter.particles if stopping is not None else ()):
         branches.remember(key, (stopping == 1) | branches.memory.get(key, False))
+    if meter.reaction:
+        acts = np.array([it.setting != IDLE and it.present and it.codes != () for it in cases])[kind]
+        controls, which = context.controls(step, branches, acts)
+        pairs, kind = np.unique([kind, which], axis=1, return_inverse=True)
+        cases = tuple(
+            cases[a]._replace(controls=tuple(controls[:, b].tolist()) if b >= 0 else ()) for a, b in pairs.T
+        ) or (dead_end,)
     is_uniform = cases == (MeterCase(0, True, None, None),)
     # However faint an unrecorded result is now, later ones may speak for it.
     recipe = context.recipe(step, maps.of_meter, cases, not columns and context.stages.peak <= SMALL_DIMENSION)
-    return branches, KrausLayer(step, recipe, origins(branches), None if is_uniform else kind.astype(np.uint32))
+    return branches, KrausLayer(step, recipe, origins(branches), None if is_uniform else kind.ravel().astype(np.uint32))
 
 
 def _has_given_setting(context: StepContext, stage: Stage, step: Step[Meter]) -> bool:
@@ -91,7 +99,7 @@ def point(
         x *= seen[0][which]
     elif (is_open := deeds == maps.READ).any():
         context.depends_on.add(step.apparatus.name)
-        grids = grid_of(step.apparatus, context.stages.continuous_use.cuts[step])
+        grids = grid_of(step.apparatus, context.stages.continuous_use.cuts[Read(step.apparatus.name, step.visit, 0)])
         sizes = np.array([grid.shape[1] for grid in grids])
         if (counts := np.where(is_open, sizes[setting[which]], 1)).sum() > MOST_BRANCHES:
             raise TooLarge
@@ -101,6 +109,13 @@ def point(
     branches, setting = branches.take(which, chances), setting[which]
     for cell, read in wanted:
         branches.remember(cell, np.where(deeds == maps.UNTOUCHED, np.nan, setting) if read.field else x)
+    if step.apparatus.reaction and len(deeds):
+        controls, cases = context.controls(step, branches, deeds != maps.UNTOUCHED)
+        order = np.argsort(cases, kind="stable")
+        recipe = Recipe(
+            partial(maps.of_reacting_pointer, controls, cases[order], deeds[order], setting[order], x[order])
+        )
+        return branches, KrausLayer(step, recipe, origins(branches), np.argsort(order))
     recipe = Recipe(partial(maps.of_pointer, deeds, setting, x))
     return branches, KrausLayer(step, recipe, origins(branches), np.arange(len(deeds)))
 

@@ -1,23 +1,28 @@
 """The layers of a monitor: along given clicks, or with only their numbers known."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from simulator.clocks.ticks import PER_SECOND
 from simulator.engines.exact.budget import Budget
 from simulator.engines.exact.monitors.counters import listing_counters
-from simulator.engines.exact.monitors.master_equation import MasterEquation
+from simulator.engines.exact.monitors.master_equation import AnyMonitor, MasterEquation
 from simulator.engines.kernels.filter_kernels import DETAILS, Propagators, Trains, Weighted, along_clicks
 from simulator.engines.likelihood.kraus import ROUNDING
 from simulator.engines.likelihood.layers import Changed, Origins, Recipe
+from simulator.engines.likelihood.monitors.driven import Driven, along_driven_clicks
+from simulator.engines.likelihood.monitors.exponentials import doublings
 from simulator.engines.likelihood.states import MOST_NUMBERS, States, TooLarge
 from simulator.errors import ScenarioError
-from simulator.experiment.kinds.monitor import JumpMeter
+from simulator.experiment.kinds.monitors.jump_meter import JumpMeter
 from simulator.experiment.steps import Step
+from simulator.quantum.dynamics.series import Series
+from simulator.quantum.dynamics.varying import Varying, total
+from simulator.quantum.matrices import as_dense
 from simulator.quantum.validity import adjoint
 
 # A monitor's map on density matrices has the fourth power of its levels as entries.
@@ -28,7 +33,7 @@ PARTS_OF_A_TICK = math.sqrt(1 / 24), math.sqrt(1 / 12)
 _NO_DETAILS = np.zeros((DETAILS, 0))
 
 
-def _check_levels(monitor: JumpMeter) -> None:
+def check_levels(monitor: AnyMonitor) -> None:
     if len(monitor.edge) > MOST_MIXED_LEVELS:
         raise ScenarioError(
             f"the likelihood of a monitor with over {MOST_MIXED_LEVELS} levels needs a pure state: a table of clicks, "
@@ -38,60 +43,53 @@ def _check_levels(monitor: JumpMeter) -> None:
 
 
 class NoClickEvolution:
-    """A monitor's propagators between clicks, for vectors and for density matrices."""
+    """A monitor's evolution between clicks, for vectors and for density matrices. It may run backwards in time."""
 
-    def __init__(self, monitor: JumpMeter) -> None:
-        self.monitor = monitor
-        self._counted = monitor.unravelling.operators[: len(monitor.counted)]
-        self.keeps_pure = monitor.efficiency == 1 and len(self._counted) == len(monitor.unravelling.operators)
-
-    @cached_property
-    def of_vectors(self) -> Propagators:
-        return self._propagators(self.monitor.unravelling.generator, self._counted + 0j, 2)
+    def __init__(self, monitor: JumpMeter, is_backwards: bool = False) -> None:
+        self.monitor, self._is_backwards = monitor, is_backwards
+        self.keeps_pure = bool((monitor.efficiencies == 1).all()) and len(monitor.counted) == len(monitor.counted_as)
 
     @cached_property
-    def of_densities(self) -> Propagators:
-        _check_levels(self.monitor)
-        jumps = self.monitor.efficiency * np.array([np.kron(it, it.conj()) for it in self._counted])
-        return self._propagators(self.monitor.unravelling.liouvillian() - jumps.sum(axis=0), jumps, 1)
+    def of_vectors(self) -> Propagators | Driven:
+        rule = self.monitor.rule
+        return self._evolution(rule.generator.mapped(as_dense), [it.mapped(as_dense) for it in rule.operators], 2)
 
     @cached_property
-    def backwards(self) -> "NoClickEvolution":
-        other, own = NoClickEvolution(self.monitor), self.of_densities
-        ladder, parts, jumps = (np.ascontiguousarray(adjoint(it)) for it in (own.ladder, own.parts, own.jumps))
-        other.of_densities = own._replace(ladder=ladder, parts=parts, jumps=jumps)
-        return other
+    def of_densities(self) -> Propagators | Driven:
+        monitor = self.monitor
+        check_levels(monitor)
+        every, names = monitor.rule.jumps(as_dense), range(len(monitor.counted))
+        jumps = [
+            total(every[it] * monitor.efficiencies[it] for it in np.flatnonzero(monitor.counted_as == name))
+            for name in names
+        ]
+        unseen = [it * (1 - chance) for it, chance in zip(every, monitor.efficiencies, strict=True)]
+        return self._evolution(total([monitor.rule.between_jumps(as_dense), *unseen]), jumps, 1)
 
-    def _propagators(self, generator: np.ndarray, jumps: np.ndarray, power: int) -> Propagators:
-        rungs, tick = max(1, self.monitor.duration.bit_length()), generator / PER_SECOND
-        if rungs * generator.size > 2 * MOST_NUMBERS:
+    def _evolution(self, generator: Varying, jumps: list[Varying], power: int) -> Propagators | Driven:
+        seconds = self.monitor.rule.seconds
+        if self._is_backwards:
+            generator, *jumps = (it.adjoint().backwards(seconds) for it in (generator, *jumps))
+        if not self.monitor.rule.is_constant:
+            return Driven(Series(generator, seconds), jumps, np.zeros((0, 0)))
+        rungs, tick = max(1, self.monitor.duration.bit_length()), generator.fixed / PER_SECOND
+        if rungs * tick.size > 2 * MOST_NUMBERS:
             raise TooLarge
-        ladder, logs = _doublings(tick, rungs)
-        parts = np.array([_doublings(tick * part, 1)[0][0] for part in PARTS_OF_A_TICK])
-        floors = (ROUNDING * np.abs(jumps).max(axis=(1, 2))) ** power
-        return Propagators(ladder, power * logs, parts, jumps, floors, np.zeros((0, 0)))
+        ladder, logs = doublings(tick, rungs)
+        parts = np.array([doublings(tick * part, 1)[0][0] for part in PARTS_OF_A_TICK])
+        operators = np.array([it.fixed for it in jumps], complex).reshape(-1, *tick.shape)
+        floors = (ROUNDING * np.abs(operators).max(axis=(1, 2))) ** power
+        return Propagators(
+            np.ascontiguousarray(ladder),
+            power * logs,
+            np.ascontiguousarray(parts),
+            np.ascontiguousarray(operators),
+            floors,
+            np.zeros((0, 0)),
+        )
 
 
-def _doublings(generator: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """exp(2ʲ·generator) for j below `count`, each as a matrix and the logarithm of a factor."""
-    size = float(np.abs(generator).sum(axis=1).max())
-    halvings = max(0, math.ceil(math.log2(size * 1024))) if size else 0
-    one, small, found, logs, log = np.eye(len(generator)), generator / 2**halvings, [], [], 0.0
-    # While the matrix is near 1, its difference from 1 is squared instead, which keeps the digits of that difference.
-    change, matrix = small @ (one + small @ (one + small @ (one + small @ (one + small / 5) / 4) / 3) / 2), None
-    for _ in range(halvings + count):
-        found.append(one + change if matrix is None else matrix)
-        logs.append(log)
-        if matrix is None and np.abs(change).max() < 0.25:
-            change = 2 * change + change @ change
-        else:
-            matrix = found[-1] @ found[-1]
-            top = float(np.abs(matrix).max()) or 1.0
-            matrix, log = matrix / top, 2 * log + math.log(top)
-    return np.array(found[halvings:], complex), np.array(logs[halvings:])
-
-
-def _trace_marks(states: States, step: Step) -> np.ndarray:
+def trace_marks(states: States, step: Step) -> np.ndarray:
     levels = states.size(step.apparatus.particles)
     return np.outer(np.eye(levels), np.eye(states.size() // levels))
 
@@ -105,6 +103,15 @@ class ClickLayer:
     origins: Origins
     trains: Trains
 
+    def of_some(self, rows: np.ndarray, step: Step) -> "ClickLayer":
+        return ClickLayer(step, self.recipe.afresh(), self.origins.of_some(rows), self.trains.of_some(rows))
+
+    def until(self, tick: int) -> "ClickLayer":
+        """With only the clicks up to a tick in the step."""
+        own, earlier = self.trains, np.append(0, np.cumsum(self.trains.ticks <= tick))
+        stop = own.first + earlier[own.stop] - earlier[own.first]
+        return replace(self, trains=own._replace(stop=stop, ends=np.minimum(own.ends, tick)))
+
     def apply(self, states: States, changed: Changed, details: np.ndarray = _NO_DETAILS) -> States:
         evolution, targets = self.recipe.at(self.step, changed), self.step.apparatus.particles
         old = states.settled() if evolution.keeps_pure else states.settled().mixed()
@@ -116,27 +123,28 @@ class ClickLayer:
         logs = (
             old.held.logs[members] + np.log(weights) + (0 if self.origins.logs is None else self.origins.logs[branch])
         )
-        first, stop, acts, point, ticks, jumps, duration = self.trains
-        own = Trains(first[branch], stop[branch], acts[branch], point[branch], ticks, jumps, duration)
-        monitor = evolution.of_densities._replace(trace=_trace_marks(old, self.step)) if old.is_mixed else None
-        along_clicks(blocks := np.ascontiguousarray(blocks), logs, own, monitor or evolution.of_vectors, details)
+        monitor = (
+            evolution.of_densities._replace(trace=trace_marks(old, self.step)) if old.is_mixed else evolution.of_vectors
+        )
+        follow: Callable[..., None] = along_driven_clicks if isinstance(monitor, Driven) else along_clicks
+        follow(blocks := np.ascontiguousarray(blocks), logs, self.trains.of_some(branch), monitor, details)
         held = Weighted(blocks, np.isfinite(logs) * 1.0, logs)
         return old.with_blocks(targets, held, self.origins.count, None if old.owners is None else branch)
 
     def back(self, effects: States, count: int) -> States:
         """The same clicks from the last to the first, with the adjoint matrices."""
-        own, total = self.trains, len(self.trains.ticks)
-        ticks, jumps = own.duration - own.ticks[::-1], own.jumps[::-1].copy()
-        trains = Trains(total - own.stop, total - own.first, own.acts, own.point, ticks, jumps, own.duration)
-        recipe = Recipe(lambda _: self.recipe.at(self.step, {}).backwards)
+        own, clicks, whole = self.trains, len(self.trains.ticks), self.step.apparatus.duration
+        times = whole - own.ends, whole - own.begins, whole - own.ticks[::-1]
+        trains = Trains(clicks - own.stop, clicks - own.first, own.acts, own.point, *times, own.jumps[::-1].copy())
+        recipe = Recipe(partial(NoClickEvolution, is_backwards=True))
         layer = ClickLayer(self.step, recipe, self.origins._replace(sources=None), trains)
         return layer.apply(effects, {}).gathered(self.origins.sources, count)
 
 
 def count_maps(caps: Mapping[int, int], cases: Sequence[tuple[int, ...] | None], monitor: JumpMeter) -> np.ndarray:
     """For each case, the map on density matrices of some of the counts that are listed up to `caps`. None is no map."""
-    _check_levels(monitor)
-    counters, size = listing_counters(monitor, caps, False)[0], len(monitor.edge) ** 2
+    check_levels(monitor)
+    counters, size = listing_counters(monitor, caps)[0], len(monitor.edge) ** 2
     if max(counters.flow.shape[0], len(cases)) * size**2 > MOST_NUMBERS:
         raise ScenarioError("there are too many different counts for so many levels. Give the clicks.", monitor.key)
     maps = MasterEquation(Budget(math.inf, math.inf)).maps(monitor, counters)
@@ -152,6 +160,9 @@ class CountLayer:
     origins: Origins
     cases: np.ndarray
 
+    def of_some(self, rows: np.ndarray, step: Step) -> "CountLayer":
+        return CountLayer(step, self.recipe.afresh(), self.origins.of_some(rows), self.cases[rows])
+
     def apply(self, states: States, changed: Changed) -> States:
         maps, old, targets = self.recipe.at(self.step, changed), states.settled().mixed(), self.step.apparatus.particles
         _, members = old.members(self.origins.sources)
@@ -160,7 +171,7 @@ class CountLayer:
         blocks, slab = old.blocks(targets)[members], max(1, 2**20 // maps.shape[1] ** 2)
         for start in range(0, len(members), slab):
             blocks[start : start + slab] = maps[self.cases[start : start + slab]] @ blocks[start : start + slab]
-        weights = np.einsum("nij,ij->n", blocks.real, _trace_marks(old, self.step))
+        weights = np.einsum("nij,ij->n", blocks.real, trace_marks(old, self.step))
         is_possible = weights > ROUNDING * old.held.weights[members]
         weights = np.where(is_possible, weights, 1.0)
         logs = old.held.logs[members] + np.log(weights) + (0 if self.origins.logs is None else self.origins.logs)

@@ -1,0 +1,1 @@
+"""Monitors: their keys, and the apparatus for jumps and for currents."""

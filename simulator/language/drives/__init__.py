@@ -1,0 +1,1 @@
+"""Expressions in the time `t`, turned into sums of fixed operators times functions."""
