@@ -2,21 +2,21 @@
 # Each atom tells a little about the photon number. The controller knows only what the atoms read, so it
 # acts on the observer's state, and displaces the field in the direction that raises the chance of three.
 name: Photon-number feedback
-trials: 200
+trials: 400
 
 parameters:
-  target: proj(basis(14, 3))
-  shift: create(14) - destroy(14)
-  turn: expm(1j * pi/8 * (number(14) - eye(14)))    # three photons give even odds
+  target: proj(basis(16, 3))
+  shift: create(16) - destroy(16)
+  turn: expm(1j * pi/8 * (number(16) - eye(16)))    # three photons give even odds
   loss: 0.001                                       # of each photon, from one atom to the next
   gain: 0.07
 
 sources:
-  cavity: {state: "coherent(14, sqrt(3))"}
+  cavity: {state: "coherent(16, sqrt(3))"}
 
 channels:
   leak:
-    kraus: [sqrtm(eye(14) - loss * number(14)), sqrt(loss) * destroy(14)]
+    kraus: [sqrtm(eye(16) - loss * number(16)), sqrt(loss) * destroy(16)]
 
 detectors:
   atom:
@@ -30,10 +30,10 @@ watches:
 
 gates:
   # Far from the target there is no slope, so a fixed kick starts the search again.
-  inject: {unitary: "expm(where(belief < 0.05, 0.3, gain * slope) * shift)"}
+  inject: {unitary: "expm(where(belief < 0.05, 0.15, gain * slope) * shift)"}
 
 paths:
-  field: [cavity, {repeat: 60, path: [leak, atom, inject]}]
+  field: [cavity, {repeat: 40, path: [leak, atom, inject]}]
 
 statistics:
   three: mean(truth)

@@ -32,16 +32,13 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("Clock", "Philox", "Sine", "WeightedClock"), "clocks.clock"),
     **dict.fromkeys(("ScenarioError", "ScenarioWarning"), "errors"),
-    **{
-        name: f"experiment.kinds.{name.lower()}"
-        for name in ("Channel", "Detector", "Gate", "Monitor", "Source", "Watch")
-    },
+    **{name: f"experiment.kinds.{name.lower()}" for name in ("Channel", "Detector", "Gate", "Source", "Watch")},
+    "Monitor": "experiment.kinds.monitors.monitor",
     **dict.fromkeys(("Result", "Scenario", "load", "open_result"), "scenario.front"),
     **dict.fromkeys(("audit", "compare", "explain", "optimize", "sweep"), "scenario.studies"),
     "fit": "scenario.fit",
     "Visit": "experiment.devices",
 }
-_HOMES["Monitor"] = "experiment.kinds.monitors.monitor"
 
 
 def __getattr__(name: str) -> Any:

@@ -6,12 +6,13 @@ from matplotlib.figure import Figure
 from simulator.scenario.fit import Fit, fitted_of
 from simulator.scenario.front import Result, Scenario, model_of, run_of
 from simulator.scenario.studies import Sweep, grid_of
-from simulator.views import click_figures, curves, figures, fit_figures
+from simulator.views import click_figures, current_figures, curves, figures
+from simulator.views.fit import figures as fit_figures
 
 __all__ = [
     "bloch", "clicks", "convergence", "count_rate", "distribution", "fit", "g2", "hidden_phases", "histogram",
-    "observer", "profile", "raster", "series", "statistics", "sweep", "timeline", "topology", "trajectories",
-    "waiting_times",
+    "observer", "profile", "raster", "readout", "series", "spectrum", "statistics", "sweep", "timeline", "topology",
+    "traces", "trajectories", "waiting_times",
 ]  # fmt: skip
 
 
@@ -75,9 +76,12 @@ def waiting_times(result: Result, device: str | None = None, ax: Axes | None = N
     return click_figures.waiting_times(run_of(result), device, ax)
 
 
-def g2(result: Result, device: str | None = None, ax: Axes | None = None) -> Figure:
-    """g²(τ) of a monitor's clicks."""
-    return click_figures.g2(run_of(result), device, ax)
+def g2(
+    result: Result, device: str | None = None, ax: Axes | None = None, *, jump: str | None = None,
+    other_device: str | None = None, other_jump: str | None = None, period: object = None,
+) -> Figure:  # fmt: skip
+    """g²(τ) of a monitor's clicks. The keywords are those of `Result.g2`."""
+    return click_figures.g2(run_of(result), device, ax, jump, other_device, other_jump, period)
 
 
 def histogram(result: Result, column: str | None = None, ax: Axes | None = None) -> Figure:
@@ -108,3 +112,18 @@ def profile(fit: Fit, parameter: str | None = None, ax: Axes | None = None) -> F
 def hidden_phases(fit: Fit, device: str | None = None, ax: Axes | None = None) -> Figure:
     """How the hidden phases of a device's real results are spread. If the scenario is right, evenly."""
     return fit_figures.hidden_phases(fitted_of(fit), device, ax)
+
+
+def traces(result: Result, current: str | None = None, ax: Axes | None = None) -> Figure:
+    """A current in single trials, over its mean."""
+    return current_figures.traces(run_of(result), current, ax)
+
+
+def readout(result: Result, current: str | None = None, ax: Axes | None = None) -> Figure:
+    """The histogram of a current's mean over each trial, or the I–Q plane of a heterodyne pair."""
+    return current_figures.readout(run_of(result), current, ax)
+
+
+def spectrum(result: Result, current: str | None = None, ax: Axes | None = None) -> Figure:
+    """The power of a current against frequency, with the exact curve."""
+    return current_figures.spectrum(run_of(result), current, ax)

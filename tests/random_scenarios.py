@@ -18,19 +18,20 @@ def scenarios(**options):
 class _Maker:
     """`linked` allows dead time and shared dark clicks, `any_clock` the sine, `continuous` monitors and pointers.
 
-    `undefined` allows conditions that divide by zero, which are warned of. `observer` adds feedback from a belief.
+    `undefined` allows conditions that divide by zero, which are warned of. `observer` adds feedback from a belief,
+    and `timed` pulses, draws and currents.
     """
 
     def __init__(
         self, seed, stages=8, linked=False, any_clock=False, watches=False, continuous=False, undefined=False,
-        observer=False,
+        observer=False, timed=False,
     ):  # fmt: skip
         self.rng = rng = np.random.default_rng(seed)
         self.linked, self.continuous, self.undefined = linked, continuous, undefined
         self.dimensions = {
             name: self.pick(2, 2, 3) for name in map(str, rng.permutation(list("abcd"))[: self.pick(1, 2, 3, 3, 4)])
         }
-        self.results = []
+        self.results, self.timed = [], timed
         self.document = {
             "seed": self.pick(seed, 2**64 - 1 - seed),
             "period": self.pick("3 ns", "10 ns", "1 us") if linked else "1 us",
@@ -39,6 +40,11 @@ class _Maker:
             **{section: {} for section in ("parameters", "sources", "gates", "channels", "detectors", "monitors")},
             "paths": {},
         }
+        if timed:
+            self.document["draws"] = {
+                "noise": self.pick("pick([-1, 0.5, 2], [1, 2, 1])", "normal(0.2, 0.5)", "uniform(-1, 1)")
+            }
+            self.results += ["noise"] * self.sometimes(0.4)
         waiting = list(self.dimensions)
         while waiting:
             self.source([waiting.pop() for _ in range(min(len(waiting), self.pick(1, 2)))])
@@ -142,6 +148,8 @@ class _Maker:
         else:
             keys |= self.detector(size) | self.flaws(visits)
             self.results.append(f"{name}[{visits - 1}]" + (".u" if "observables" in keys else ""))
+        if self.timed:
+            keys = self.in_time(name, section, keys, size, visits)
         self.document[section][name] = keys
         for particle in particles:
             loop = {"repeat": visits, "path": [self.pick(0, "1 ns", "4 ns"), name]}
@@ -149,11 +157,47 @@ class _Maker:
                 own = name + (".u" if "observables" in keys else "")
                 own = (
                     [f"{own} > 0", f"last({own}) > 0", f"count(clicked({name}[:visit + 1])) > 1"]
-                    if section in ("detectors", "monitors")
+                    if section in ("detectors", "monitors") and not {"homodyne", "heterodyne"} & keys.keys()
                     else []
                 )
-                loop["until"] = self.pick(*own or [f"{self.results[-1]} > 0"])
+                latest = f"{name}.out_i" if section == "monitors" else self.results[-1]
+                loop["until"] = self.pick(*own or [f"{latest} > 0"])
             self.document["paths"][particle].append(loop)
+
+    def in_time(self, name, section, keys, size, visits):
+        """With pulses, operators that read results, currents, and watches inside the step."""
+        earlier = self.results[: -1 if section in ("monitors", "detectors") else None]
+        read = f"cos({self.pick(*earlier)})" if earlier and self.sometimes(0.6) else "0.7"
+        shape = self.pick(
+            "sin(2 GHz * t)", "exp(-((t - 0.5 ns) / 0.2 ns)**2)", "(t % 0.8 ns < 0.3 ns)", "cos(1 GHz * now)", "1"
+        )
+        drive = f"1 GHz * ({shape} * {self.parameter(size)} + {read} * {self.parameter(size)})"
+        if section == "gates":
+            del keys["unitary"]
+            keys |= {"unitary": f"haar({size})"} if self.sometimes() else {"hamiltonian": drive, "duration": "2 ns"}
+        elif section == "channels" and self.sometimes(0.5):
+            keys["kraus"] = f"depolarize({read}**2)"
+        elif section == "detectors" and "observable" in keys and not {"keep", "absorb"} & keys.keys():
+            turn = f"expm(1j * {read} * {self.parameter(size)})"
+            self.document["parameters"][own := f"o{name}"] = keys["observable"]
+            keys["observable"] = f"{turn} * {own} * dagger({turn})"
+        elif section == "monitors":
+            keys |= {"hamiltonian": drive, "duration": "1 ns"}
+            if self.sometimes(0.4) and size <= 4:
+                self.results[-1] += ".out_i"
+                kind, own = self.pick(("homodyne", "out_i"), ("heterodyne", "out"))
+                keys |= {kind: {own: next(iter(keys.pop("jumps").values()))}, "slices": 32}
+            else:
+                self.document["parameters"][own := f"j{name}"] = 2e4 * np.eye(size, k=1)
+                keys["jumps"] = keys["jumps"] | self.pick(
+                    {}, {"late": f"sqrt(t / 1 ns) * {own}"}, {"late": f"{read} * {own}"}
+                )
+                keys |= self.pick({}, {"stop_after": 2}, {"dark_rate": "0.3 GHz"})
+        if "hamiltonian" in keys and self.sometimes(0.5):
+            state = self.pick("trial", "trial", "trial" if "slices" in keys else "observer")
+            what = self.pick({"expectation": self.parameter(size)}, {"entropy": 2, "particles": keys["particles"][:1]})
+            self.document.setdefault("watches", {})[f"w{name}"] = {"during": name, "samples": 3, "state": state, **what}
+        return keys
 
     def monitor(self, size):
         operators = [operator * 3e4 for operator in random_kraus(self.rng, size, 3)]

@@ -15,8 +15,9 @@ GALLERY = ROOT / "scenarios"
 GALLERY_FILES = sorted([*GALLERY.glob("*.yaml"), *GALLERY.glob("*.qasm")])
 EPR = GALLERY / "epr.yaml"
 # The trials that tests take of the gallery's slowest files.
-COSTLY = {"telegraph": 5000, "monitored-circuit": 5000, "photon-feedback": 200}
-WITHOUT_CLOSED_FORM = ("monitored-circuit", "photon-feedback")
+COSTLY = {"telegraph": 5000, "monitored-circuit": 5000, "photon-feedback": 400, "rabi-feedback": 400, "mollow": 2000}
+COSTLY |= dict.fromkeys(("dispersive-readout", "tomography", "single-photons", "landau-zener"), 20_000)
+WITHOUT_CLOSED_FORM = ("monitored-circuit", "photon-feedback", "rabi-feedback")
 ENGINES = ("events", "compiled")
 COMMAND = [sys.executable, "-m", "simulator"]
 

@@ -39,7 +39,11 @@ def test_statistics(case, tmp_path):
     for name, expected in case["exact"].items():
         expected = expected if isinstance(expected, list) else [expected]
         for (value, error, exact, counted), right in zip(entries(result.statistics[name]), expected, strict=True):
-            assert exact == (None if right is None or excused is True else pytest.approx(right, abs=tolerance))
+            assert exact == (
+                None
+                if right is None or excused is True or (exact is None and name in excused)
+                else pytest.approx(right, abs=tolerance)
+            )
             if right is None:
                 assert value is None
             elif counted >= 100 and not case.get("too_rare_to_sample"):
@@ -60,8 +64,10 @@ def test_records(case, engine):
     result = simulator.load(case["scenario"]).run(trials=max(map(len, case["records"].values())), engine=engine)
     assert result.engine == engine
     for column, values in case["records"].items():
-        slack = 0 if column.endswith(".time") else 1e-11
-        np.testing.assert_allclose(result[column], np.array(values, float), rtol=1e-10, atol=slack)
+        slack = 0 if column.endswith((".time", ".elapsed")) else 1e-9 if "tolerance" in case else 1e-11
+        np.testing.assert_allclose(
+            result[column], np.array(values, float), rtol=1e-9 if "tolerance" in case else 1e-10, atol=slack
+        )
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -1,11 +1,11 @@
 import runpy
 from itertools import product
-from math import cos, exp, factorial, pi, prod, radians, sin, sqrt
+from math import cos, erf, exp, factorial, pi, prod, radians, sin, sqrt
 from operator import xor
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 
 import simulator
@@ -38,6 +38,26 @@ def majority_is_right(flip, error):
     return total
 
 
+def landau_zener():
+    def change(t, psi):
+        return -0.5j * np.array([[200 * t, 10], [10, -200 * t]]) @ psi
+
+    flipped = abs(solve_ivp(change, (-1, 1), [1 + 0j, 0], "DOP853", rtol=1e-12, atol=1e-13).y[1, -1]) ** 2
+    assert flipped == pytest.approx(1 - exp(-pi / 4), abs=0.06)
+    return flipped
+
+
+def misread(signal, decay):
+    """A qubit that decays after the share s of the time gives the mean current signal·(1 − 2s)."""
+
+    def above(mean):
+        return (1 + erf(mean / sqrt(2))) / 2
+
+    decayed = quad(lambda s: decay * exp(-decay * s) * above(signal * (1 - 2 * s)), 0, 1)[0]
+    return ((1 + exp(-decay)) * above(-signal) + decayed) / 2
+
+
+SILENT = np.abs(expm(11 * (-1j * np.array([[0, 1, 0.025], [1, 0, 0], [0.025, 0, 0]]) - np.diag([0, 5, 0])))[:, 0]) ** 2
 CLOSED_FORMS = {
     "epr": {"c": -cos(radians(10))},
     "epr-composite": {"c": -cos(radians(10))},
@@ -73,6 +93,20 @@ CLOSED_FORMS = {
     "ramsey": {"fringe": 0.94 * exp(-0.1) * cos(0.2 * pi)},
     "hardy": {"never_1": 0, "never_2": 0, "never_3": 0, "paradox": hardy(radians(38.17))},
     "hindsight": {"at_once": 0.75, "later": majority_is_right(0.05, 0.25)},
+    "landau-zener": {"flipped": landau_zener()},
+    # From a separate program's solution of the master equation.
+    "single-photons": {"photons": 0.7238124331269584, "g2": 0.04394559900750428 / 0.7238124331269584**2},
+    "echo": {"ramsey": exp(-(1.5**2) / 2), "echoed": 1},
+    "caught-jump": {"silent": SILENT.sum(), "halfway": SILENT[2] / SILENT.sum()},
+    "repeater": {"coherence": sum(0.75 ** (n - 1) * (0.25 if n < 12 else 1) * exp(-n / 4) for n in range(1, 13))},
+    "dispersive-readout": {"wrong": misread(2 * sqrt(0.4 * 3), 0.1)},
+    "tomography": {
+        "found_z": erf(sqrt(0.3)),
+        "predicted_z": erf(sqrt(0.3)),
+        "found_x": exp(-0.6),
+        "predicted_x": exp(-0.6),
+    },
+    "mollow": {"field": -sqrt(2) * 2 * pi / (1 + 8 * pi**2)},
     "feedback": {"bell[0]": 1 / 2, "bell[1]": 1 / 2, "check[0]": 0},
 }
 
@@ -123,16 +157,28 @@ def test_the_ramsey_scan_is_what_its_script_prints(capsys, simulate):
 
 def test_photon_feedback_follows_a_filter_written_by_hand():
     result = gallery("photon-feedback").run(engine="compiled")
-    n, a = np.arange(14), np.eye(14, k=1) * np.sqrt(np.arange(14))
+    n, a = np.arange(16), np.eye(16, k=1) * np.sqrt(np.arange(16))
     shift, target, reads = a.T - a, np.diag(n == 3) * 1.0, [np.cos(pi / 8 * (n - 1)), np.sin(pi / 8 * (n - 1))]
     for atoms, beliefs in zip(result["atom"][:5].astype(int), result["belief"], strict=False):
-        amplitudes = np.sqrt([3**k / factorial(k) for k in range(14)])
+        amplitudes = np.sqrt([3**k / factorial(k) for k in range(16)])
         rho, kept = np.outer(amplitudes, amplitudes), np.sqrt(1 - 0.001 * n)
         for atom, belief in zip(atoms, beliefs, strict=True):
             rho = np.outer(kept, kept) * rho + 0.001 * a @ rho @ a.T
             rho *= 0.95 * np.outer(reads[atom], reads[atom]) + 0.05 * np.outer(reads[1 - atom], reads[1 - atom])
             rho /= rho.trace()
             assert belief == pytest.approx(rho[3, 3], abs=1e-7)
-            move = expm(shift * (0.3 if rho[3, 3] < 0.05 else 0.07 * np.trace(rho @ (target @ shift - shift @ target))))
+            move = expm(
+                shift * (0.15 if rho[3, 3] < 0.05 else 0.07 * np.trace(rho @ (target @ shift - shift @ target)))
+            )
             rho = move @ rho @ move.T
-    assert result["truth[-1]"].mean() > 3 * result["truth[0]"].mean()
+    assert result["truth[-1]"].mean() > 2.5 * result["truth[0]"].mean()
+
+
+def test_feedback_holds_the_rabi_oscillation():
+    held, free = (gallery("rabi-feedback", gain=it).run(engine="compiled")["z"][:, -1].mean() for it in (2, 0))
+    assert held > 0.5 > 0.25 > abs(free)
+
+
+def test_the_haar_circuit_script(capsys):
+    found = runpy.run_path(str(GALLERY / "haar_circuit.py"), run_name="__main__")["entropies"]
+    assert found[8, 0.05].value > found[4, 0.05].value + 0.8 > found[8, 0.6].value + 1

@@ -19,7 +19,7 @@ HEAVY_MODULES = (
     "simulator.formats.qasm.",
     "simulator.views",
     "simulator.engines.events.observer",
-    "simulator.engines.exact.monitors.counting",
+    "simulator.engines.exact.monitors.",
 )
 # Members of Numba and ANTLR, and those of named tuples.
 FOREIGN = {"_cache", "_interp", "_errHandler", "_replace", "_asdict", "_exit"}

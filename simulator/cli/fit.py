@@ -13,8 +13,8 @@ from simulator.scenario.front import YAML_SUFFIXES, write_scenario
 from simulator.studies.data.dataset import DataRequest
 from simulator.studies.fit.fitting import FitRequest, Fitted
 from simulator.studies.fit.real_trial import real_trial
-from simulator.views.fit_report import write_fit_report
-from simulator.views.fit_tables import show_fit, show_real_trial
+from simulator.views.fit.report import write_fit_report
+from simulator.views.fit.tables import show_fit, show_real_trial
 from simulator.views.terminal import Screen, search_status
 
 

@@ -63,7 +63,7 @@ def assemble(
 def _turn_to_be_built(device: Device, controls: Controls) -> int:
     """One whose operators read results is tried out on values that those can have, and so comes after the others."""
     if not device.lies_on_path or device.starts_path:
-        return 3 if isinstance(device, Watch) else 0
+        return 3 * (device.kind == "watch")
     with suppress(ScenarioError):
         keys = device.declared() if device.kind != "gate" or getattr(device, "hamiltonian", None) is not None else {}
         return 1 + controls.reads_results(

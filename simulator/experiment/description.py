@@ -15,8 +15,8 @@ from simulator.errors import Key, Locator, ScenarioError, at, located, quote, su
 from simulator.experiment.apparatus import key_of
 from simulator.experiment.devices import Device
 from simulator.experiment.kinds.catalogue import kind_of
-from simulator.experiment.overrides import with_units
 from simulator.language.constant.arrays import precision_of
+from simulator.language.constant.overrides import with_units
 
 Named = Mapping[str, object]
 

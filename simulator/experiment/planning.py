@@ -17,6 +17,7 @@ from simulator.experiment.kinds.draw import Drawn
 from simulator.experiment.kinds.watch import warn_of_unfinished_steps
 from simulator.experiment.observer import check_has_likelihood, link_distant_detectors
 from simulator.experiment.plan import Plan, meters_among
+from simulator.experiment.tabulation import with_tables
 from simulator.experiment.timing.dependence import dependence_of
 from simulator.experiment.timing.paths import Route, read_paths
 from simulator.experiment.timing.precedence import ending_early
@@ -37,7 +38,7 @@ _BIT_TABLE = np.array([[np.nan, 0.0, 1.0]])
 
 def make_plan(description: Description) -> Plan:
     with description.hints(), located(description.locator):
-        plan = _plan(description)
+        plan = _plan(with_tables(description))
         with at("paths"):
             plan.check_trials(0, 1)
         if plan.observer_watches:
@@ -213,7 +214,7 @@ def _by_name(devices: Iterable[Device]) -> dict[str, Device]:
         named[device.name] = device
     for name, device in named.items():
         with at(*key_of(device)):
-            _check_name(name, isinstance(device, Drawn) or kind_of(device).has_results, named)
+            _check_name(name, device.kind == "draw" or kind_of(device).has_results, named)
     return named
 
 

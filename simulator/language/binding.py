@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from simulator import limits
 from simulator.errors import Key, ScenarioError, current_key, listing, quote, suggest, warn
@@ -11,6 +12,8 @@ from simulator.language.arithmetic import Arithmetic
 from simulator.language.comparisons import ComparisonChecks
 from simulator.language.constant import library
 from simulator.language.constant.scope import Scope
+from simulator.language.constant.tables import table_of
+from simulator.language.constant.values import Value
 from simulator.language.formulas import MISSING, Formula, Read
 from simulator.language.functions import NUMERIC_FUNCTIONS
 from simulator.language.registers import Register
@@ -165,6 +168,8 @@ class Binder(Arithmetic[Formula]):
 
     def named(self, node: Node) -> Formula | None:
         match node:
+            case Call("interpolate", (x, points, values)) if not self.is_constant(x):
+                return self._interpolated(self.evaluate(x), *map(self.scope.evaluate, (points, values)))
             case Call(function, arguments):
                 return None if function in (*library.FUNCTIONS, "where") else self._of_results(function, arguments)
             case Name(name) if name in self._named:
@@ -176,6 +181,15 @@ class Binder(Arithmetic[Formula]):
             case Name(name) if name not in self.registers and self.scope.knows(name):
                 return None
         return self._read(node) if isinstance(node, Name | Index | Field) else None
+
+    def _interpolated(self, x: Formula, points: Value, values: Value) -> Formula:
+        """The first value, and a ramp for each segment."""
+        table = table_of("interpolate", Value(0), points, values)
+        terms: list[Formula] = [Value(table.at(table.edges[:1]).item()).real()]
+        for (start, end), rise in zip(pairwise(table.edges.tolist()), table.series[:, 1].tolist(), strict=True):
+            ramp = self.apply("+", self.apply("min", self.apply("max", x, start), end), -start)
+            terms.append(self.apply("*", ramp, Value(2 * rise / (end - start)).real()))
+        return self.apply("+", *terms)
 
     def _of_results(self, function: str, arguments: Sequence[Node]) -> Formula:
         if function not in OF_RESULTS:

@@ -82,5 +82,7 @@ def on_blocks(matrix: Matrix, blocks: np.ndarray) -> np.ndarray:
     """The matrix times one block, or times each of an array of them."""
     if not is_sparse(matrix) or blocks.ndim == 2:
         return matrix @ blocks
+    if len(blocks) == 1:
+        return (matrix @ blocks[0])[None]
     turned = np.moveaxis(blocks, -2, 0)
     return np.moveaxis((matrix @ turned.reshape(len(turned), -1)).reshape(turned.shape), 0, -2)

@@ -13,7 +13,7 @@ from simulator.experiment.plan import Plan
 from simulator.language.constant.scope import Scope
 from simulator.results.clicks import Clicks
 
-GROUPS = 32
+GROUPS, PEAKS = 32, 5
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ class Trains:
     trial: np.ndarray
     tick: np.ndarray
     window: tuple[int, int]
+    # The monitor, and the jump if only one is meant.
+    source: tuple[str, str | None] = ("", None)
 
     @classmethod
     def of(cls, plan: Plan, clicks: Clicks, first: int, trials: int, device: str | None, jump: str | None) -> "Trains":
@@ -52,7 +54,9 @@ class Trains:
         steps = plan.visits[name]
         wanted = np.isin(clicks.step, [step.index for step in steps])
         own = clicks.only(wanted if jump is None else wanted & (clicks.jump == plan.monitors[name].counted.index(jump)))
-        return cls(trials, own.trial - first, own.time - own.trial * plan.period, (steps[0].start, steps[-1].end))
+        return cls(
+            trials, own.trial - first, own.time - own.trial * plan.period, (steps[0].start, steps[-1].end), (name, jump)
+        )
 
     def marks(self, trials: int, places: int) -> tuple[np.ndarray, np.ndarray]:
         """The trial and tick of the clicks in the first trials. Of those in one of so many places, one is kept."""
@@ -82,12 +86,7 @@ class Trains:
         with at("bins"):
             count = Scope().whole(bins, 1, 2**16)
         with at("longest"):
-            # A plain number is in seconds, as the curve's own times are.
-            span = (
-                usual
-                if longest is None
-                else Scope().ticks(f"{longest} s" if isinstance(longest, int | float) else longest)
-            )
+            span = usual if longest is None else _ticks(longest)
         return np.arange(count + 1) * max(1, round(span / count))
 
     def _histograms(self, ticks: np.ndarray, groups: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -108,37 +107,73 @@ class Trains:
         every = np.bincount(groups, minlength=self._groups)
         return _ratio(edges, self._histograms(gaps, groups, edges), np.outer(every, np.diff(edges) / PER_SECOND))
 
-    def g2(self, bins: object = 40, longest: object = None) -> Curve:
-        """Pairs of clicks τ apart in one trial, over those in two trials, which allows for a changing rate."""
-        gaps, span = self._gaps()[0], self.window[1] - self.window[0]
-        edges = self._edges(bins, longest, min(span / 2, 5 * np.median(gaps)) if len(gaps) else span / 2)
+    def g2(
+        self, bins: object = 40, longest: object = None, other: "Trains | None" = None, period: object = None
+    ) -> Curve:
+        """Pairs of clicks τ apart in one trial, over those in two trials, which allows for a changing rate.
+
+        With `other`, τ is the delay of its clicks, of either sign. With `period`, each bin is one peak.
+        """
+        window = min(self.window[0], (other or self).window[0]), max(self.window[1], (other or self).window[1])
+        gaps, span, unit = self._gaps()[0], window[1] - window[0], 1
+        if period is None:
+            edges = self._edges(bins, longest, min(span / 2, 5 * np.median(gaps)) if len(gaps) else span / 2)
+            edges = np.append(-edges[:0:-1], edges) if other else edges
+        else:
+            with at("period"):
+                if not (unit := _ticks(period)):
+                    raise ScenarioError("expected the time from one pulse to the next, which is above 0.")
+            with at("longest"):
+                peaks = (
+                    min(PEAKS, (span - 1) // unit // (1 + 15 * (self.trials == 1)))
+                    if longest is None
+                    else _ticks(longest) // unit
+                )
+                peaks = Scope().whole(peaks, 0, 2**15)
+            edges = np.arange(-peaks, peaks + 2) * unit - unit // 2
+        one, two = self, other or self
         if self.trials == 1:
             parts = int(np.clip(span // (8 * edges[-1]), 2, 2 * GROUPS))
             warn(
                 f"g² compares pairs of clicks in one trial with pairs from two. This single trial is cut into {parts} "
                 "for that, which is right only if its light is steady. Run more trials to be sure."
             )
-            return self._cut_into(parts).g2(bins, f"{edges[-1]} ps")
-        same, different = np.zeros((2, self._groups, len(edges) - 1))
-        starts = self._group.searchsorted(np.arange(self._groups + 1))
+            one, two = (it._cut_into(parts, window[0], (span // parts // unit + 1) * unit) for it in (one, two))
+        return _ratio(edges, *one._pairs_with(two, edges))
+
+    def _pairs_with(self, other: "Trains", edges: np.ndarray) -> np.ndarray:
+        """For each group, those in one trial, and those in two for as many trials."""
+        found, end = np.zeros((2, self._groups, len(edges) - 1)), max(self.window[1], other.window[1])
+        starts = [it._group.searchsorted(np.arange(self._groups + 1)) for it in (self, other)]
+        near, (name, jump) = edges.clip(-end - 1, end + 1), self.source
+        shares_clicks = name == other.source[0] and (jump == other.source[1] or None in (jump, other.source[1]))
         for group, size in enumerate(self._sizes.tolist()):
-            trial, tick = (it[starts[group] : starts[group + 1]] for it in (self.trial, self.tick))
+            each = [
+                (it.trial[own[group] : own[group + 1]], it.tick[own[group] : own[group + 1]])
+                for it, own in zip((self, other), starts, strict=True)
+            ]
+            first = min((trial[0] for trial, _ in each if len(trial)), default=0)
             # Trials laid end to end, so far apart that no pair reaches from one to the next.
-            apart = (trial - trial[:1].sum()) * (self.window[1] + min(int(edges[-1]), span) + 2) + tick
-            same[group] = _pairs(apart, np.minimum(edges, span + 1))
-            different[group] = (_pairs(np.sort(tick), edges) - same[group]) / max(1, size - 1)
-        return _ratio(edges, same, different)
+            a, b = ((trial - first) * (end + int(np.abs(near).max()) + 2) + tick for trial, tick in each)
+            same, every = _pairs(a, b, near), _pairs(np.sort(each[0][1]), np.sort(each[1][1]), edges)
+            # No click is a pair with itself.
+            own = min(len(tick) for _, tick in each) * shares_clicks * ((edges[:-1] <= 0) & (edges[1:] > 0))
+            found[:, group] = same - own, (every - same) / max(1, size - 1)
+        return found
 
-    def _cut_into(self, parts: int) -> "Trains":
-        length = (self.window[1] - self.window[0]) // parts + 1
-        part, tick = np.divmod(self.tick - self.window[0], length)
-        return Trains(parts, part, tick, (0, length))
+    def _cut_into(self, parts: int, start: int, length: int) -> "Trains":
+        part, tick = np.divmod(self.tick - start, length)
+        return Trains(parts, part, tick, (0, length), self.source)
 
 
-def _pairs(ticks: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Of ascending ticks, how many pairs lie apart by an amount in each bin."""
-    own = len(ticks) * (len(ticks) + 1) // 2
-    return np.diff([ticks.searchsorted(ticks + edge).sum() if edge else own for edge in edges.tolist()])
+def _ticks(time: object) -> int:
+    """A plain number is in seconds, as a curve's own times are."""
+    return Scope().ticks(f"{time} s" if isinstance(time, int | float) else time)
+
+
+def _pairs(first: np.ndarray, second: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Of two lists of ascending ticks, in how many pairs the second is later by an amount in each bin."""
+    return np.diff([second.searchsorted(first + edge).sum() for edge in edges.tolist()])
 
 
 def _ratio(edges: np.ndarray, above: np.ndarray, below: np.ndarray) -> Curve:

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from simulator.clocks.ticks import PER_SECOND
 from simulator.engines.exact.budget import TOO_LONG
 from simulator.errors import listing
+from simulator.language.formulas import reads
 from simulator.language.statistics import Statistic
 from simulator.results.agreement import cautious_distance, exact_distance
 from simulator.results.delta import Measured, Measurement, share_unseen
@@ -104,6 +107,18 @@ class Estimated:
     def last(self) -> Entry:
         return self.entries[-1]
 
+    @cached_property
+    def times(self) -> np.ndarray | None:
+        """For a series of samples inside a step, or of currents: the seconds since the trial's beginning."""
+        plan, terms = self.last.model.plan, self.last.statistic.terms
+        for read in (
+            reads(*(it for term in terms[:4] for it in term.formulas)) if self.is_series and not plan.bits else ()
+        ):
+            steps = plan.visits.get(read.device, [])
+            if len(steps) == len(self.entries) and (steps[0].share or steps[0].apparatus.records_currents):
+                return np.array([(step.start + step.end) / (2 * PER_SECOND) for step in steps])
+        return None
+
     def array(self, key: str) -> np.ndarray:
         return np.array([getattr(entry, key) for entry in self.entries], float)
 
@@ -115,6 +130,7 @@ class Estimated:
         keys = ["value", "error", "exact", "counted", *["bounds"] * any(entry.bounds for entry in self.entries)]
         found = {key: [getattr(entry, key) for entry in self.entries] for key in keys}
         found |= {"bounds": [it and list(it) for it in found["bounds"]]} if "bounds" in found else {}
+        found |= {} if self.times is None else {"time": self.times.tolist()}
         note = {"note": self.note} if self.note else {}
         return {**{key: each if self.is_series else each[0] for key, each in found.items()}, **note}
 

@@ -49,6 +49,11 @@ class Estimate:
         return found if self._estimated.is_series else found[0]
 
     @property
+    def time(self) -> np.ndarray | None:
+        """For a series of samples inside a step, or of currents: each entry's seconds since the trial's beginning."""
+        return self._estimated.times
+
+    @property
     def note(self) -> str | None:
         return self._estimated.note
 

@@ -14,7 +14,7 @@ from simulator.studies.data.dataset import DataRequest
 from simulator.studies.fit.fitting import FitRequest, Fitted
 from simulator.studies.fit.hidden import inferred, observer_states
 from simulator.studies.fit.real_trial import RealTrial, real_trial
-from simulator.views.fit_report import fit_fragment, write_fit_report
+from simulator.views.fit.report import fit_fragment, write_fit_report
 
 
 class Entries(dict[str, Any]):

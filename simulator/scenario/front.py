@@ -23,14 +23,16 @@ from simulator.results.files.destinations import REPORT_SUFFIXES, claimed, whole
 from simulator.results.files.tables import to_table
 from simulator.results.frequencies import Rows, undefined_note
 from simulator.results.outcomes import OutcomeRows
-from simulator.results.timing import Curve, Trains
-from simulator.runs import questions
+from simulator.results.timing import Trains
+from simulator.runs import curves, questions
 from simulator.runs.clicks import clicks_of
+from simulator.runs.curves import ClickCurve
 from simulator.runs.model import Model, load_model
 from simulator.runs.outputs import claimed_outputs
 from simulator.runs.requests import Request
 from simulator.runs.run import Run, open_run
 from simulator.runs.running import execute
+from simulator.runs.spectra import Spectrum, spectrum
 from simulator.runs.states import states
 from simulator.scenario.estimate import Estimate
 from simulator.views.report import result_fragment, scenario_fragment, write_report
@@ -250,19 +252,38 @@ class Result:
         """One row for each click of a monitor, with the columns of `--clicks`."""
         return clicks_table(self._run.plan, self._clicks)
 
+    def _trains(self, device: str | None, jump: str | None) -> Trains:
+        return Trains.of(self._run.plan, self._clicks, self.first, self.trials, device, jump)
+
+    def count_rate(self, device: str | None = None, jump: str | None = None, *, bins: int = 50) -> ClickCurve:
+        """Clicks a second, against the time in the trial."""
+        return curves.count_rate(self._run.plan, self._trains(device, jump), bins)
+
     def waiting_times(
         self, device: str | None = None, jump: str | None = None, *, bins: int = 40, longest: object = None
-    ) -> Curve:
+    ) -> ClickCurve:
         """The probability density of the time from a click to the next in its trial, up to `longest`."""
-        return Trains.of(self._run.plan, self._clicks, self.first, self.trials, device, jump).waiting_times(
-            bins, longest
-        )
+        return curves.waiting_times(self._run.plan, self._trains(device, jump), bins, longest)
 
     def g2(
-        self, device: str | None = None, jump: str | None = None, *, bins: int = 40, longest: object = None
-    ) -> Curve:
-        """g²(τ) up to `longest`: pairs of clicks τ apart in one trial, over such pairs in two different trials."""
-        return Trains.of(self._run.plan, self._clicks, self.first, self.trials, device, jump).g2(bins, longest)
+        self, device: str | None = None, jump: str | None = None, *, bins: int = 40, longest: object = None,
+        other_device: str | None = None, other_jump: str | None = None, period: object = None,
+    ) -> ClickCurve:  # fmt: skip
+        """g²(τ) up to `longest`: pairs of clicks τ apart in one trial, over such pairs in two different trials.
+
+        With `other_device` or `other_jump`, τ is the delay of those clicks, and may be negative. With the `period` of a
+        pulsed source, each bin is one whole peak.
+        """
+        own = self._trains(device, jump)
+        other = self._trains(other_device or own.source[0], other_jump) if other_device or other_jump else None
+        return curves.g2(self._run.plan, own, other, bins, longest, period)
+
+    def spectrum(self, current: str | None = None, *, segment: int | None = None, skip: int = 0) -> Spectrum:
+        """The power of a current such as "amp.i", or of a heterodyne pair's complex field, in units of the noise.
+
+        After the first `skip` visits, each trace is cut into pieces of `segment` visits, by default of up to 256.
+        """
+        return spectrum(self._run.plan, self._run.records, current, segment, skip)
 
     def counts(self) -> dict[str, int]:
         """For a scenario with `bits`: how often each string of them came, written as Qiskit writes it."""

@@ -32,12 +32,12 @@ def early_records(run: Run) -> Records:
     return _replays[run]
 
 
-def early_trains(run: Run, device: str | None) -> Trains:
+def early_trains(run: Run, device: str | None, jump: str | None = None) -> Trains:
     if run not in _clicks:
         count = min(run.trials, max(2, int(MOST_SHOWN_CLICKS // (1 + run.plan.usual_jumps))))
         count = count if run.clicks is not None else min(count, _affordable(run))
         _clicks[run] = count, clicks_of(run, count)
-    return Trains.of(run.plan, _clicks[run][1], run.first, _clicks[run][0], device, None)
+    return Trains.of(run.plan, _clicks[run][1], run.first, _clicks[run][0], device, jump)
 
 
 def _affordable(run: Run) -> int:

@@ -1,6 +1,6 @@
 """What all figures share. Each draws on `ax`, or else on a new pyplot figure, and returns the figure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import cast
 
 import numpy as np
@@ -8,10 +8,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simulator.clocks.ticks import PER_SECOND, time_unit
 from simulator.errors import ScenarioError, printable, quote, shorten, suggest
-from simulator.views.diagram import BLUE, ORANGE
+from simulator.runs.estimates import Estimated
+from simulator.views.diagram import BLUE, ORANGE, RED
 
-MOST_BARS = 32
+MOST_BARS, MOST_MARKERS = 32, 60
 
 
 def label(text: str, limit: int = 40) -> str:
@@ -70,3 +72,26 @@ def bars(ax: Axes, labels: Sequence[str], shares: np.ndarray, exact: np.ndarray)
         )
     labelled = places[:: max(1, -(-len(labels) * (2 + max(map(len, labels), default=0)) // 44))]
     ax.set_xticks(labelled, [labels[place] for place in labelled])
+
+
+def in_time_unit(seconds: np.ndarray) -> tuple[np.ndarray, str]:
+    unit, power = time_unit(round(np.abs(seconds).max() * PER_SECOND))
+    return seconds * (PER_SECOND / 10**power), unit
+
+
+def positions(estimated: Estimated) -> tuple[np.ndarray, str]:
+    """Where the entries of a series lie along its axis, and that axis's name."""
+    if estimated.times is None:
+        return np.arange(len(estimated.entries)), "visit"
+    times, unit = in_time_unit(estimated.times)
+    return times, f"time in the trial ({unit})"
+
+
+def draw_measured(ax: Axes, x: np.ndarray, curves: Iterable[np.ndarray], words: str = "measured") -> None:
+    """`curves` are the values, their errors and the exact values."""
+    value, error, exact = curves
+    are_few = len(value) <= MOST_MARKERS
+    ax.fill_between(x, value - error, value + error, color=ORANGE, alpha=0.45, linewidth=0, label="± error")
+    ax.plot(x, value, "o" if are_few else "-", color=RED, markersize=3.5, linewidth=1, label=words, zorder=4)
+    if not np.isnan(exact).all():
+        ax.plot(x, exact, color=BLUE, linewidth=1.4, label="exact", zorder=3 if are_few else 5)

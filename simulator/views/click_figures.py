@@ -5,11 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simulator.clocks.ticks import PER_SECOND, time_unit
-from simulator.results.timing import Curve
+from simulator.runs import curves
+from simulator.runs.curves import ClickCurve
 from simulator.runs.run import Run
 from simulator.studies.convergence import early_trains
-from simulator.views.axes import axes, figure_of, legend_above
-from simulator.views.diagram import GREY, INK, ORANGE, RED
+from simulator.views.axes import axes, draw_measured, figure_of, legend_above
+from simulator.views.diagram import GREY, INK
 
 RASTER_TRIALS, MOST_MARKS = 30, 6000
 
@@ -29,27 +30,32 @@ def clicks(run: Run, device: str | None = None, ax: Axes | None = None) -> Figur
 
 def count_rate(run: Run, device: str | None = None, ax: Axes | None = None) -> Figure:
     trains = early_trains(run, device)
-    return _curve(axes(ax), trains.rate(), trains.trials, "time in the trial", "clicks per {}")
+    return _curve(axes(ax), curves.count_rate(run.plan, trains), trains.trials, "time in the trial", "clicks per {}")
 
 
 def waiting_times(run: Run, device: str | None = None, ax: Axes | None = None) -> Figure:
     trains = early_trains(run, device)
-    return _curve(axes(ax), trains.waiting_times(), trains.trials, "wait for the next click", "probability per {}")
+    return _curve(
+        axes(ax), curves.waiting_times(run.plan, trains), trains.trials, "wait for the next click", "probability per {}"
+    )
 
 
-def g2(run: Run, device: str | None = None, ax: Axes | None = None) -> Figure:
-    trains, ax = early_trains(run, device), axes(ax)
+def g2(
+    run: Run, device: str | None = None, ax: Axes | None = None, jump: str | None = None,
+    other_device: str | None = None, other_jump: str | None = None, period: object = None,
+) -> Figure:  # fmt: skip
+    trains, ax = early_trains(run, device, jump), axes(ax)
+    other = early_trains(run, other_device or trains.source[0], other_jump) if other_device or other_jump else None
     ax.axhline(1, color=GREY, linestyle="--", linewidth=1, label="uncorrelated")
-    return _curve(ax, trains.g2(), trains.trials, "τ", "g²(τ)")
+    return _curve(ax, curves.g2(run.plan, trains, other, period=period), trains.trials, "τ", "g²(τ)")
 
 
-def _curve(ax: Axes, curve: Curve, trials: int, across: str, up: str) -> Figure:
+def _curve(ax: Axes, curve: ClickCurve, trials: int, across: str, up: str) -> Figure:
     """`up` has {} for the unit, if the values are rates."""
     unit, power = time_unit(round(curve.edges[-1] * PER_SECOND))
     size = 10**power / PER_SECOND
-    time, value, error = curve.time / size, *(it * (size if "{}" in up else 1) for it in (curve.value, curve.error))
-    ax.fill_between(time, value - error, value + error, color=ORANGE, alpha=0.45, linewidth=0, label="± error")
-    ax.plot(time, value, ".-", color=RED, markersize=4, linewidth=1, label=f"{trials:,} trials")
+    value, error, exact = (it * (size if "{}" in up else 1) for it in (curve.value, curve.error, curve.exact))
+    draw_measured(ax, curve.time / size, (value, error, exact), f"{trials:,} trials")
     ax.set(xlim=curve.edges[[0, -1]] / size, xlabel=f"{across} ({unit})", ylabel=up.format(unit))
     ax.set_ylim(bottom=0)
     legend_above(ax)

@@ -1,7 +1,5 @@
 """Figures of a chain as a whole: series, distributions, and the state along single trials."""
 
-import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -12,11 +10,11 @@ from simulator.runs.run import Run
 from simulator.runs.states import own_and_observed, states
 from simulator.studies.convergence import early_records
 from simulator.views import bloch as sphere
-from simulator.views.axes import axes, bars, figure_of, floats, label, legend_above, named
-from simulator.views.diagram import BLUE, GREEN, GREY, ORANGE, RED
+from simulator.views.axes import axes, bars, draw_measured, figure_of, floats, label, legend_above, named, positions
+from simulator.views.diagram import BLUE, GREEN, GREY, RED
 from simulator.views.wording import values_text, worth_showing
 
-MOST_MARKERS, TRAJECTORIES, BLOCH_PATHS = 60, 8, 3
+TRAJECTORIES, BLOCH_PATHS = 8, 3
 
 
 def series(run: Run, statistic: str | None = None, ax: Axes | None = None) -> Figure:
@@ -29,14 +27,10 @@ def series(run: Run, statistic: str | None = None, ax: Axes | None = None) -> Fi
 
 
 def draw_series(ax: Axes, estimated: Estimated, words: str = "measured") -> None:
-    value, error, exact = (estimated.array(key) for key in ("value", "error", "exact"))
-    visits = np.arange(len(value))
-    ax.fill_between(visits, value - error, value + error, color=ORANGE, alpha=0.45, linewidth=0, label="± error")
-    ax.plot(visits, value, "o" if len(value) <= MOST_MARKERS else "-", color=RED, markersize=3.5, label=words, zorder=4)
-    if not np.isnan(exact).all():
-        ax.plot(visits, exact, color=BLUE, linewidth=1.4, label="exact", zorder=3 if len(value) <= MOST_MARKERS else 5)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    ax.set(xlabel="visit")
+    x, name = positions(estimated)
+    draw_measured(ax, x, (estimated.array(key) for key in ("value", "error", "exact")), words)
+    ax.locator_params("x", integer=estimated.times is None)
+    ax.set(xlabel=name)
 
 
 def distribution(run: Run, name: str | None = None, ax: Axes | None = None) -> Figure:
@@ -57,6 +51,7 @@ def trajectories(run: Run, watch: str | None = None, ax: Axes | None = None) -> 
     records, ax = early_records(run), axes(ax)
     for number, values in enumerate(records.codes[name][:, :TRAJECTORIES].T):
         ax.plot(
+            positions(run.means[name])[0],
             values,
             "-" if len(values) > 1 else "o",
             color=GREY,
@@ -76,9 +71,10 @@ def observer(run: Run, watch: str | None = None, trial: int | None = None, ax: A
         run.first if trial is None else trial,
     )
     (own, known), ax = own_and_observed(run.plan, name, run.seed, whole_argument("trial", number, 0, 0)), axes(ax)
-    ax.plot(own, ".-", color=GREY, linewidth=1, label="the trial's own state")
-    ax.plot(known, ".-", color=RED, label="the observer's")
-    ax.set(xlabel=f"visit, in trial {number:,}", ylabel=label(name))
+    x, along = positions(run.means[name])
+    ax.plot(x, own, ".-", color=GREY, linewidth=1, label="the trial's own state")
+    ax.plot(x, known, ".-", color=RED, label="the observer's")
+    ax.set(xlabel=f"{along}, in trial {number:,}", ylabel=label(name))
     ax.locator_params("x", integer=True)
     legend_above(ax)
     return figure_of(ax)

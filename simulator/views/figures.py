@@ -15,7 +15,7 @@ from simulator.language.constant.units import scaled_unit
 from simulator.runs.run import Run
 from simulator.studies.convergence import checkpoints, early_records
 from simulator.studies.sweep import Grid, GridPoint, exact_curve
-from simulator.views.axes import MOST_BARS, axes, bars, figure_of, floats, label, legend_above, named
+from simulator.views.axes import MOST_BARS, axes, bars, figure_of, floats, label, legend_above, named, positions
 from simulator.views.diagram import (
     BLUE,
     GREEN,
@@ -248,10 +248,11 @@ def _swept_series(sweep: Grid, name: str, ax: Axes | None) -> Figure:
     for point, colour in zip(points, colormaps["viridis"](np.linspace(0, 0.85, len(points))), strict=True):
         value, error, exact = (point.run.estimates[name].array(key) for key in ("value", "error", "exact"))
         words = ", ".join(f"{key} = {text}" for key, text in point.settings.items())
-        ax.fill_between(range(len(value)), value - error, value + error, color=colour, alpha=0.3, linewidth=0)
-        ax.plot(value, ".", color=colour, markersize=4, label=" " + label(words, 60))
-        ax.plot(exact, color=colour, linewidth=1)
+        x, along = positions(point.run.estimates[name])
+        ax.fill_between(x, value - error, value + error, color=colour, alpha=0.3, linewidth=0)
+        ax.plot(x, value, ".", color=colour, markersize=4, label=" " + label(words, 60))
+        ax.plot(x, exact, color=colour, linewidth=1)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    ax.set(xlabel="visit (lines are exact)", ylabel=label(name))
+    ax.set(xlabel=f"{along}; lines are exact", ylabel=label(name))
     ax.legend(frameon=False)
     return figure_of(ax)

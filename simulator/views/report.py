@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ from simulator.experiment.topology import topology
 from simulator.formats.plain import document_of, yaml_text
 from simulator.results.files.destinations import whole_file
 from simulator.runs.run import Run
+from simulator.runs.spectra import currents_of
 from simulator.studies.sweep import Grid
 from simulator.views import wording
 from simulator.views.bloch import watched_qubits
@@ -106,12 +108,25 @@ def result_fragment(run: Run) -> str:
 
 
 def _single_trials(run: Run) -> Iterator[tuple[str, list[str]]]:
-    from simulator.views import click_figures, curves
+    from simulator.views import click_figures, current_figures, curves
 
     plan = run.plan
     for monitor in [] if plan.description.lacking else plan.counting_monitors[:3]:
         drawings = click_figures.clicks, click_figures.count_rate, click_figures.waiting_times, click_figures.g2
         yield f"The clicks of {text(monitor)}", [image(draw, run, monitor, size=(5.8, 3)) for draw in drawings]
+    for name in plan.current_monitors if currents_of(plan) else ():
+        steps = plan.visits[name]
+        is_even = len(steps) >= 8 and len({b.start - a.start for a, b in pairwise(steps)}) == 1
+        has_gaps = any(step.is_conditional for step in steps) or any(it.stops for it in plan.meters.values())
+        wanted = {
+            current_figures.traces: len(steps) > 1,
+            current_figures.readout: bool(steps),
+            current_figures.spectrum: is_even and not has_gaps,
+        }
+        yield (
+            f"The currents of {text(name)}",
+            [image(draw, run, name, size=(5.8, 3.2)) for draw, is_wanted in wanted.items() if is_wanted],
+        )
     if watches := [name for name in plan.watches if len(plan.visits[name]) > 1][:MOST_PANELS]:
         qubits = [] if plan.description.lacking else watched_qubits(plan)[:2]
         spheres = [image(curves.bloch, run, *qubit, size=(4.4, 4.2)) for qubit in qubits]

@@ -54,9 +54,10 @@ def test_check_and_examples(simulate, path):
     assert path.stem in simulate("examples").out
     assert simulate("examples", path.stem).out == path.read_text()
     assert "valid" in simulate("check", path).out
-    assert simulate("check", path, "--json").json["statistics"] == {
-        name: {"exact": np.array(it).tolist()} for name, it in simulator.load(path).exact.items()
-    }
+    printed, exact = simulate("check", path, "--json").json["statistics"], simulator.load(path).exact
+    assert printed.keys() == exact.keys()
+    for name, it in exact.items():
+        np.testing.assert_array_equal(np.array(printed[name]["exact"], float), np.array(it, float))
 
 
 @pytest.mark.parametrize(

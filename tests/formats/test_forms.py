@@ -163,7 +163,7 @@ def test_qutip_scipy_and_numpy_objects(tmp_path):
     assert build(qutip.ket2dm(ket), "X", operator).run(trials=30).records.equals(typed)
     with pytest.raises(ScenarioError, match="dimension 2×3, but the particles have 3×2"):
         build(ket, "X", operator.permute([1, 0]))
-    with pytest.raises(ScenarioError, match="4,096"):
+    with pytest.raises(ScenarioError, match="262,144"):
         build(ket, sparse.eye_array(10**6), operator)
 
 

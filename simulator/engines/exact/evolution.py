@@ -147,6 +147,13 @@ class Evolution:
                 remember_samples(
                     self.actions, samples, variant or apparatus, own, controls, step.index <= self.last_listed
                 )
+            # Nothing but its samples may be left to see what it does.
+            if (
+                all(it.share for it in self.order[index + 1 :])
+                and index not in self.memory.reads
+                and step not in self.counted
+            ):
+                return Ensemble.union([case.ensemble for case in cases])
         return self._ACTIONS[type(apparatus)](self, index, step, cases)
 
     def _emit(self, index: int, step: Step[Emitter], cases: list[Case]) -> Ensemble:

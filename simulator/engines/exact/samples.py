@@ -9,7 +9,6 @@ import numpy as np
 from simulator.engines.exact.actions import Actions, stopped_key
 from simulator.engines.exact.budget import OutOfReach
 from simulator.engines.exact.ensemble import Ensemble
-from simulator.experiment.kinds.unitaries import Unitary
 from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.steps import Step
 
@@ -30,7 +29,7 @@ def remember_samples(
 
     if controls is None:
         found = [value(watch.apparatus, ensemble) for watch in watches]
-    elif isinstance(apparatus, Unitary):
+    elif not apparatus.is_continuous:
         distinct, cases = np.unique(controls, axis=1, return_inverse=True) if len(controls) else (np.zeros((0, 1)), 0)
         each = apparatus.sampled(
             distinct, np.broadcast_to(np.ravel(cases), len(ensemble)), ensemble.blocks(apparatus.particles), shares

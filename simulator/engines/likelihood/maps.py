@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -39,8 +39,9 @@ def of_source(source: Emitter) -> KrausMaps:
 
 def of_gate(controls: np.ndarray, gate: Unitary) -> KrausMaps:
     """A case for each column of the controls, and then one in which the gate does not act."""
-    if isinstance(gate, RandomGate):
-        return KrausMaps.of([list(gate.mean_kraus), [np.eye(gate.dimension)]], (gate.dimension,) * 2, 0.0)
+    if gate.readings:
+        mean = cast(RandomGate, gate).mean_kraus
+        return KrausMaps.of([list(mean), [np.eye(mean.shape[1])]], mean.shape[1:], 0.0)
     return of_unitaries(gate.unitaries(controls))
 
 

@@ -9,7 +9,7 @@ from simulator.clocks.ticks import PER_SECOND
 from simulator.errors import ScenarioError, at, warn
 from simulator.experiment.devices import ARRAY, Stage, key
 from simulator.experiment.kinds.meter import Meter
-from simulator.experiment.reactions import reacting
+from simulator.experiment.kinds.reactions import reacting
 from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.constant.values import Noise
 from simulator.quantum import standard, validity

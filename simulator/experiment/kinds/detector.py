@@ -22,7 +22,7 @@ from simulator.experiment.kinds.electronics import ElectronicsKeys, read_electro
 from simulator.experiment.kinds.instruments import InstrumentReader, check_rank_one, written
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.pointer import with_pointer
-from simulator.experiment.reactions import reacting
+from simulator.experiment.kinds.reactions import reacting
 from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.constant.scope import Scope
 from simulator.language.operations import EQUALITY, equal

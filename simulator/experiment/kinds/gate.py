@@ -11,8 +11,8 @@ from simulator.clocks.ticks import PER_SECOND
 from simulator.errors import ScenarioError, at, unwarned, warn
 from simulator.experiment.devices import ARRAY, Stage, key
 from simulator.experiment.kinds.hamiltonians import check_turn, lacks_unit, read_hamiltonian
+from simulator.experiment.kinds.reactions import reacting
 from simulator.experiment.kinds.unitaries import EvolvingGate, FeedbackGate, FixedGate, RandomGate, Unitary
-from simulator.experiment.reactions import reacting
 from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.controls import Controls
 from simulator.language.drives.operators import times_in

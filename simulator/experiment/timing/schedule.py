@@ -9,6 +9,7 @@ import numpy as np
 from simulator.errors import Key, ScenarioError, listing, quote
 from simulator.experiment.steps import Step
 from simulator.experiment.timing.conditions import bind_conditions
+from simulator.experiment.timing.frontier import Frontier
 from simulator.experiment.timing.loops import PathWalk
 from simulator.experiment.timing.paths import Route
 from simulator.experiment.timing.precedence import Precedence
@@ -40,8 +41,13 @@ def step_graph(
     # The first path on which each step was met, and how far along.
     places: dict[Step, tuple[str, int]] = {}
 
+    frontier = Frontier(lambda read: places.get(visits[read.device][read.visit]))
+    has_draws = any(steps[0].apparatus.is_draw for steps in visits.values() if steps)
+
     def wait(step: Step, formula: Formula, awaited: set[Apply], until: Key = ()) -> None:
-        found = sorted(_new_reads(formula, awaited))
+        # A device with one visit has no earlier one that has waited for most of a long formula.
+        is_alone = not (until or has_draws) and len(visits[step.apparatus.name]) == 1
+        found = sorted(frontier.reads(formula) if is_alone else _new_reads(formula, awaited))
         latest = {read.device: read.visit for read in found}
         # The values of a draw lie on no path, so none stands for the earlier ones.
         for draw in (visits[it.device][it.visit] for it in found if visits[it.device][0].apparatus.is_draw):

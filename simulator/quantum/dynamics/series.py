@@ -13,7 +13,7 @@ import numpy as np
 from simulator.errors import ScenarioError
 from simulator.quantum.dynamics.polynomials import fitted, shifted
 from simulator.quantum.dynamics.varying import Varying
-from simulator.quantum.matrices import is_sparse, nonzeros, norm_bound, on_blocks
+from simulator.quantum.matrices import Matrix, is_sparse, nonzeros, norm_bound, on_blocks
 
 # A time step turns a state by at most TURN radians, and G's change within it by at most CHANGE.
 TURN, CHANGE = 6.0, 1.0
@@ -120,6 +120,8 @@ class Series:
         raise ScenarioError(NO_CONVERGENCE)
 
     def _terms_of_one(self, step: int, start: float, stop: float, block: np.ndarray) -> np.ndarray:
+        if not self.generator.terms:
+            return _constant_terms(self.matrices[0], self.norms[0], stop - start, block)
         return self.terms(np.array([step]), np.array([start]), np.array([stop]), block[None])[:, 0]
 
     def matrix_terms(self, first: int, stop: int) -> np.ndarray:
@@ -173,7 +175,11 @@ class Series:
             terms = self._terms_of_one(step, begin, start, block)
             shares = (own - begin) / (end - begin) if end > begin else 0 * own
             for share in shares.tolist():
-                block = np.tensordot(share ** np.arange(len(terms)), terms, 1)
+                block = (
+                    (share ** np.arange(len(terms)) @ terms.reshape(len(terms), -1).view(float))
+                    .view(complex)
+                    .reshape(block.shape)
+                )
                 yield block
 
     def sampled_by_case(self, blocks: np.ndarray, factors: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -218,6 +224,18 @@ class Series:
                 return Fall(start + share * (end - start), start, block)
             block = later
         return Fall(None, self.seconds, block)
+
+
+def _constant_terms(matrix: Matrix, bound: float, h: float, block: np.ndarray) -> np.ndarray:
+    """`Series.terms` for a constant generator, without the overhead that cases and functions need."""
+    terms = np.empty((USUAL_TERMS + 16, *block.shape), complex)
+    terms[0], enough = block, REMAINDER**2 * norm(block)
+    flat = terms[:, :, 0] if block.shape[1] == 1 else terms
+    for n in range(1, len(terms)):
+        if (bound * h / n) ** 2 * norm(flat[n - 1]) <= enough:
+            return terms[:n]
+        np.multiply(matrix @ flat[n - 1], h / n, out=flat[n])
+    raise ScenarioError(NO_CONVERGENCE)
 
 
 def scaled_by_case(operator: Varying, factors: np.ndarray) -> tuple[Varying, np.ndarray]:

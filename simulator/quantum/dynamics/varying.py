@@ -53,6 +53,12 @@ class Varying:
         terms = tuple((_retimed(f, 0.0, seconds), matrix * seconds) for f, matrix in self.terms)
         return Varying(self.fixed * seconds, terms, self.edges / (seconds or 1))
 
+    def delayed(self, seconds: float) -> "Varying":
+        """A(t − seconds)."""
+        return Varying(
+            self.fixed, tuple((_retimed(f, -seconds, 1.0), matrix) for f, matrix in self.terms), self.edges + seconds
+        )
+
     def backwards(self, seconds: float) -> "Varying":
         """A(seconds − t)."""
         terms = tuple((_retimed(f, seconds, -1.0), matrix) for f, matrix in self.terms)

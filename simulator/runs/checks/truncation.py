@@ -10,12 +10,14 @@ from simulator.errors import held_warnings, located, repeat_warning
 from simulator.experiment.apparatus import Apparatus
 from simulator.experiment.plan import Plan
 from simulator.results.records import Records
+from simulator.runs.checks.slices import warn_of_coarse_slices
 
 MOST_TRIALS, MOST_SECONDS = 64, 0.1
 
 
 def warn_of_truncation(plan: Plan, seed: int, first: int, trials: int, with_monitors: bool = False) -> None:
     """In a run, monitors look for themselves, in every trial. Gates do not, so that they stay quick."""
+    warn_of_coarse_slices(plan)
     cut_gates = (step for step in plan.steps if step.apparatus.cut)
     has_edges = with_monitors and any(
         monitor.edge.any() for monitor in (plan.monitors | plan.current_monitors).values()

@@ -1,5 +1,7 @@
 """Any monitor on a block of trials, whose operators may read results."""
 
+from typing import Any
+
 import numpy as np
 
 from simulator import limits
@@ -45,16 +47,16 @@ def monitored(
     )
 
 
-def _followed(monitor: AnyMonitor, visit: Visit, packings: PackingCache) -> Followed:
+def _followed(monitor: Any, visit: Visit, packings: PackingCache) -> Followed:
     return (
         jumps.followed(monitor, visit, packings)
-        if isinstance(monitor, JumpMeter)
+        if not monitor.records_currents
         else currents.followed(monitor, visit, packings)
     )
 
 
 def _all_at_once(
-    monitor: AnyMonitor, visit: Visit, packings: PackingCache, controls: np.ndarray, cases: np.ndarray
+    monitor: Any, visit: Visit, packings: PackingCache, controls: np.ndarray, cases: np.ndarray
 ) -> Followed | None:
     """None, unless the controls only scale the terms of a small Hamiltonian, which is valid in every case."""
     rule, shared = monitor.rule, monitor.reaction and monitor.reaction.modulated()
@@ -69,7 +71,7 @@ def _all_at_once(
             return None
         rates.append(np.abs(-1j * own - decay / 2).sum(axis=3).max(axis=(1, 2)))
     fastest = np.concatenate(rates)
-    if isinstance(monitor, JumpMeter):
+    if not monitor.records_currents:
         if not fastest.max() * rule.seconds < 1e5:
             return None
         each = jumps.cases_of(monitor, shared.operator, shared.factors_at(controls)[cases], fastest[cases])

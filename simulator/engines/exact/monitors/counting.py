@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from simulator.engines.exact.monitors.counters import (
     moment_counters,
 )
 from simulator.engines.exact.monitors.currents import listened
-from simulator.engines.exact.monitors.master_equation import AnyMonitor, MasterEquation, traces
+from simulator.engines.exact.monitors.master_equation import MasterEquation, traces
 from simulator.experiment.kinds.monitors.jump_meter import JumpMeter
 from simulator.experiment.steps import Step
 from simulator.language.formulas import Read
@@ -40,10 +41,10 @@ class Counting:
         self._lists: dict[tuple, tuple[Counters, Branching]] = {}
 
     def monitored(
-        self, step: Step, monitor: AnyMonitor, ensemble: Ensemble, reads: Sequence[Read], use: ContinuousUse
+        self, step: Step, monitor: Any, ensemble: Ensemble, reads: Sequence[Read], use: ContinuousUse
     ) -> tuple[Ensemble, np.ndarray]:
         """The branches after it, and the value of each of its fields in each. Only what is wanted of them is right."""
-        if not isinstance(monitor, JumpMeter):
+        if monitor.records_currents:
             degrees, cuts = ({it.field: own[it] for it in reads} for own in (use.powers, use.cuts))
             return listened(self.equation, self._budget, monitor, ensemble, degrees, cuts)  # type: ignore[arg-type]
         fields, wanted = {it.field for it in reads}, use.counts[step]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Iterator
 from functools import cache
 from itertools import accumulate, islice
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -33,6 +34,7 @@ class MasterEquation:
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
         self._maps: dict[Hashable, np.ndarray] = {}
+        self._series: Series | None = None
         self._last: tuple[Hashable, Varying] | None = None
 
     def blocks(self, monitor: AnyMonitor, counters: Counters, densities: np.ndarray, key: Hashable) -> np.ndarray:
@@ -44,11 +46,11 @@ class MasterEquation:
         size = len(monitor.edge) ** 2
         return self._evolved(monitor, counters, np.eye(size), 0.0).reshape(-1, size, size)
 
-    def sampled(self, monitor: AnyMonitor, densities: np.ndarray, shares: np.ndarray) -> Iterator[np.ndarray]:
+    def sampled(self, monitor: Any, densities: np.ndarray, shares: np.ndarray) -> Iterator[np.ndarray]:
         """The mean density matrices after some ascending shares of the duration."""
         groups, size, rest = densities.shape[:3]
         counters = Counters((), sparse.csr_array((1, 1)))
-        if isinstance(monitor, JumpMeter) and monitor.stop_after:
+        if not monitor.records_currents and monitor.stop_after:
             self._budget.spend(monitor.stop_after, densities.size, 0)
             counters = listing_counters(monitor, {0: monitor.stop_after})[0]
         generator, seconds = _generator(monitor, counters, 0.0), monitor.rule.seconds
@@ -109,6 +111,14 @@ class MasterEquation:
             self._afford(series := Series(small, 1.0), start.shape[1])
             return series.evolved(_started(counters, start))
         generator = self._last[1].fixed
+        if counters.flow.shape[0] == 1 and generator.shape[0] > 64 * start.shape[1]:
+            # Without counters no small block needs its own digits, so the usual series will do.
+            self._series = (
+                self._series if self._series and self._series.generator is self._last[1] else Series(self._last[1], 1.0)
+            )
+            if self._series.steps * self._series.work_of_a_step < generator.shape[0] ** 3:
+                self._afford(self._series, start.shape[1])
+                return self._series.evolved(start)
         size, norm = generator.shape[0], float(abs(generator).sum(axis=0).max())
         steps, width = math.ceil(norm / TAYLOR_STEP) or 1, len(start)
         by_series = steps * TAYLOR_TERMS * (generator.nnz * start.shape[1] / 8 + 600)
@@ -157,6 +167,8 @@ def _convolution_work(count: int, width: int) -> float:
 
 def _disturbed(numbers: np.ndarray, share: float) -> np.ndarray:
     """Each changed by up to that share, in a fixed pattern that no physics is likely to follow."""
+    if not share:
+        return numbers
     return numbers * (1 + share * np.sin(np.arange(1, numbers.size + 1) ** 1.5).reshape(numbers.shape))
 
 
@@ -174,7 +186,7 @@ def _by_series(generator: sparse.csr_array, start: np.ndarray, steps: int) -> np
     return columns
 
 
-def _generator(monitor: AnyMonitor, counters: Counters, disturbance: float) -> Varying:
+def _generator(monitor: Any, counters: Counters, disturbance: float) -> Varying:
     """Of the extended master equation, with time as a share of the duration."""
 
     def disturbed(part: sparse.csr_array) -> sparse.csr_array:
@@ -190,7 +202,7 @@ def _generator(monitor: AnyMonitor, counters: Counters, disturbance: float) -> V
     )
     parts = [on_blocks(running, total([between, *jumps]))]
     for place, click in enumerate(counters.clicks):
-        if isinstance(monitor, JumpMeter):
+        if not monitor.records_currents:
             own = total(jumps[it] * monitor.efficiencies[it] for it in np.flatnonzero(monitor.counted_as == place))
         else:
             own = on_both_sides(rule.operators[place].mapped(as_sparse)) * math.sqrt(

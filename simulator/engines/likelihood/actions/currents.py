@@ -17,7 +17,7 @@ def listen(
     context: StepContext, stage: Stage, step: Step[CurrentMeter], branches: Branches, mode: Mode
 ) -> tuple[Branches, Layer]:
     wanted, columns = context.stages.memory.reads.get(stage.position, []), stage.columns
-    if lacking := [read for _, read in wanted if read not in columns or mode is not Mode.SEEN]:
+    if lacking := [read for _, read in wanted if read not in columns or mode is Mode.ALL]:
         column = context.plan.registers[step.apparatus.name].column(lacking[0])
         problem = (
             f"the current `{column}` is read later, so it cannot be summed over. The data need that column, and "
@@ -36,7 +36,8 @@ def listen(
     fits = ~np.isnan(seen).any(axis=1) if mode is Mode.BELOW else (np.isnan(seen) != acts[:, None]).all(axis=1)
     branches, acts, seen = branches.only(fits), acts[fits], seen[fits]
     for cell, read in wanted:
-        branches.remember(cell, seen[:, columns.index(read)])
+        # No later stage follows one in the mode BELOW.
+        branches.remember(cell, seen[:, columns.index(read)] if mode is Mode.SEEN else np.full(len(acts), np.nan))
     recipe = context.recipe(step, _tilted, tuple(read.field for read in columns))
     layer = CurrentLayer(step, recipe, origins(branches), acts, seen, mode is Mode.BELOW)
     return branches, by_case(context, step, branches, acts, layer)

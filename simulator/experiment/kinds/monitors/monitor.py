@@ -14,7 +14,7 @@ from simulator.experiment.devices import ARRAY, OPERATORS, SCALAR, SCALARS, Stag
 from simulator.experiment.kinds.hamiltonians import is_idle, lacks_unit, read_hamiltonian
 from simulator.experiment.kinds.monitors.current_meter import CurrentMeter
 from simulator.experiment.kinds.monitors.jump_meter import ELAPSED, ROOTS, TIME, UNCOUNTED, JumpMeter
-from simulator.experiment.reactions import reacting
+from simulator.experiment.kinds.reactions import reacting
 from simulator.experiment.reader import DeviceReader, Kind
 from simulator.language.drives.operators import times_in
 from simulator.language.trees.nodes import Node

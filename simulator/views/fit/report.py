@@ -4,7 +4,7 @@ from pathlib import Path
 
 from simulator.studies.fit.comparison import result_columns
 from simulator.studies.fit.fitting import Fitted
-from simulator.views import fit_tables
+from simulator.views.fit import tables as fit_tables
 from simulator.views.report import MOST_PANELS, image, paragraphs, table, text, write_page
 
 
@@ -18,7 +18,7 @@ def fit_fragment(fitted: Fitted) -> str:
 
 
 def write_fit_report(fitted: Fitted, target: Path) -> None:
-    from simulator.views import fit_figures
+    from simulator.views.fit import figures as fit_figures
 
     columns = result_columns(fitted)
     chosen = [(it,) for it in columns[-MOST_PANELS:]] if len(fitted.data.plans) > 1 else [()] * bool(columns)

@@ -1,0 +1,61 @@
+"""Figures of a monitor's currents. They show the first trials of a long run."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simulator.runs import spectra
+from simulator.runs.run import Run
+from simulator.studies.convergence import early_records
+from simulator.views.axes import axes, draw_measured, figure_of, in_time_unit, label, legend_above
+from simulator.views.diagram import GREY, ORANGE
+
+TRACES, MOST_POINTS = 3, 3000
+_HERTZ = {0: "Hz", 3: "kHz", 6: "MHz", 9: "GHz", 12: "THz"}
+
+
+def traces(run: Run, current: str | None = None, ax: Axes | None = None) -> Figure:
+    _, name, mixture = spectra.current_named(run.plan, current)
+    field, steps, ax = next(iter(mixture)), run.plan.visits[name], axes(ax)
+    column = f"{name}.{run.plan.current_monitors[name].fields[field]}"
+    times, unit = in_time_unit(np.array([(step.start + step.end) / 2e12 for step in steps]))
+    for number, values in enumerate(spectra.traces(run.plan, early_records(run), name, {field: 1})[:TRACES]):
+        ax.plot(times, values, color=GREY, linewidth=0.7, alpha=0.6, label=None if number else "single trials")
+    mean = run.means[column]
+    draw_measured(ax, times, (mean.array(key) for key in ("value", "error", "exact")), "mean")
+    ax.set(xlabel=f"time in the trial ({unit})", ylabel=f"{label(column, 24)} (√Hz)")
+    legend_above(ax)
+    return figure_of(ax)
+
+
+def readout(run: Run, current: str | None = None, ax: Axes | None = None) -> Figure:
+    """Of the mean over each trial's visits: a histogram, or for a heterodyne pair the I–Q plane."""
+    (title, name, mixture), ax = spectra.current_named(run.plan, current), axes(ax)
+    means = spectra.traces(run.plan, early_records(run), name, mixture).mean(axis=1)
+    means = means[np.isfinite(means)]
+    if len(mixture) == 1:
+        ax.hist(means, 50, color=ORANGE, label=f"{len(means):,} trials")
+        ax.set(xlabel=f"{label(title, 24)}, mean over the trial (√Hz)", ylabel="trials")
+    else:
+        points = means[:MOST_POINTS] * 2**0.5
+        ax.plot(points.real, points.imag, ".", color=ORANGE, markersize=3, alpha=0.6, label=f"{len(points):,} trials")
+        ax.set(xlabel=f"{label(title, 24)}_i (√Hz)", ylabel=f"{label(title, 24)}_q (√Hz)")
+        ax.set_aspect("equal", "datalim")
+    legend_above(ax)
+    return figure_of(ax)
+
+
+def spectrum(run: Run, current: str | None = None, ax: Axes | None = None) -> Figure:
+    found, ax = spectra.spectrum(run.plan, early_records(run), current), axes(ax)
+    power = int(np.clip(np.log10(np.abs(found.frequency).max()) // 3 * 3, 0, 12))
+    ax.axhline(1, color=GREY, linestyle="--", linewidth=1, label="noise")
+    draw_measured(ax, found.frequency / 10**power, (found.value, found.error, found.exact))
+    # A steady mean gives one tall line at 0, which would flatten the rest.
+    others = found.value[found.frequency != 0]
+    ax.set(
+        xlabel=f"frequency ({_HERTZ[power]})",
+        ylabel="power over noise",
+        ylim=(others.min() - 0.1 * np.ptp(others) - 0.02, others.max() + 0.25 * np.ptp(others) + 0.02),
+    )
+    legend_above(ax)
+    return figure_of(ax)
