@@ -4,6 +4,8 @@ import subprocess
 import sys
 from functools import partial
 
+import currents
+import monitors
 import numpy as np
 from timing import EPR, best
 from workloads import WORKLOADS, for_phasestamp
@@ -19,9 +21,18 @@ def with_everything(scenario: simulator.Scenario, trials: float, workers: int) -
 
 
 def runs():
-    epr, chsh = simulator.load(EPR), simulator.load(EPR.with_name("chsh.yaml"))
-    for name, scenario, trials in (("epr", epr, 5e8), ("epr", epr, 2e7), ("chsh", chsh, 2e8)):
+    epr, chsh, zeno, ion = (simulator.load(EPR.with_stem(it)) for it in ("epr", "chsh", "zeno", "telegraph"))
+    for name, scenario, trials in (
+        ("epr", epr, 5e8),
+        ("chsh", chsh, 1e8),
+        ("zeno", zeno, 2e7),
+        ("telegraph", ion, 1e4),
+    ):
         yield f"`{name}.yaml`, statistics", trials, partial(scenario.run, engine="compiled", keep_records=False)
+    chain = next(it for it in monitors.models() if "8 spins" in it.name)
+    yield f"{chain.name}, records", 2e3, partial(monitors.scenario_of(chain).run, engine="compiled")
+    qubit = currents.scenario_of(*next(currents.models())[1:4])
+    yield "a qubit's homodyne current, records", 4e4, partial(qubit.run, engine="compiled")
     for trials in (1e8, 1e7):
         yield "`epr.yaml`, records", trials, partial(epr.run, engine="compiled")
     yield "`epr.yaml`, records, their table and statistics", 1e8, partial(with_everything, epr)
@@ -45,6 +56,6 @@ def main() -> None:
     print(f"Two unrelated processes gain {ceiling():.2f}×.\n")
     print("| run | trials | trials a second on one core | gain from two | target |\n|---|--:|--:|--:|--:|")
     for name, trials, run in runs():
-        times = [[best(partial(run, trials, workers=count), 1)[0] for count in (1, 2)] for _ in range(5)]
+        times = [[best(partial(run, trials, workers=count), 1)[0] for count in (1, 2)] for _ in range(3)]
         one, two = np.min(times, axis=0)
         print(f"| {name} | {trials:.0e} | {trials / one:,.0f} | {one / two:.2f}× | {TARGET}× |", flush=True)

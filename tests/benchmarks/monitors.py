@@ -102,8 +102,13 @@ def by_mcsolve(model):
                 found[f"{method}, {storage}"] = best(
                     partial(solve, ntraj=model.their_trials, seeds=1), 1 + (size <= 256)
                 )
-    method = min(found, key=lambda key: found[key][0])
-    return found[method][0] / model.their_trials, method, [len(it) for it in found[method][1].col_times]
+    method = min(found, key=lambda key: min(found[key][0], found[key][1].stats["run time"]))
+    # Without the time that it takes to set up.
+    return (
+        min(found[method][0], found[method][1].stats["run time"]) / model.their_trials,
+        method,
+        [len(it) for it in found[method][1].col_times],
+    )
 
 
 def trajectories() -> None:

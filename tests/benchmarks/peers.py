@@ -1,6 +1,6 @@
 """Prints every ratio to another simulator, and what a second core gains.
 
-Parts can be named: `cores`, `chains`, `wide`, `monitors`. `--short` runs a tenth of the trials of the chains, and
+Parts can be named: `cores`, `chains`, `wide`, `monitors`, `currents`, `loops`.
 `--avx2` has Numba compile for a processor without AVX-512.
 """
 
@@ -16,11 +16,13 @@ from functools import partial
 from importlib.metadata import version
 
 import cores
+import currents
+import loops
 import monitors
 import numpy as np
 import wide
 from timing import best, machine
-from workloads import WORKLOADS, Workload, for_aer, for_clifft, for_phasestamp
+from workloads import ORDINARY, WORKLOADS, Workload, for_aer, for_clifft, for_phasestamp
 
 from simulator.clocks.clock import Philox
 from simulator.engines.compiled.states.readings import read_clock
@@ -62,21 +64,20 @@ def chains() -> None:
     origins = np.arange(2**15)
     reading = best(partial(read_clock, Philox(), 1, origins, 0, 1), 200)[0] / len(origins)
     print(f"One whole Philox reading: {reading * 1e9:.2f} ns.\n")
-    print("| workload | trials a second | ns a measurement | against Clifft | target | against Aer |")
-    print("|---|--:|--:|--:|--:|--:|")
-    for workload in WORKLOADS:
-        if "--short" in sys.argv:
-            workload = workload._replace(trials=workload.trials // 10)
+    print("| workload | trials | trials a second | ns a measurement | against Clifft | target | against Aer |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for workload in WORKLOADS + ORDINARY:
         ours, clifft = race(workload)
         each = ours / workload.measurements
         aer = f"{time_aer(workload) / ours:,.0f}×"
-        cells = f"{1 / ours:,.0f}", f"{each * 1e9:.1f}", f"{clifft / ours:.2f}×"
+        cells = f"{workload.trials:,}", f"{1 / ours:,.0f}", f"{each * 1e9:.1f}", f"{clifft / ours:.2f}×"
         print(f"| {workload.name} | {' | '.join(cells)} | {workload.target}× | {aer} |", flush=True)
 
 
 if __name__ == "__main__":
     # Aer leaves a thread behind, after which workers could not be forked.
     parts = {"cores": cores.main, "chains": chains, "wide": wide.main, "monitors": monitors.main}
+    parts |= {"currents": currents.main, "loops": loops.main}
     print(machine())
     print(", ".join(f"{name} {version(name)}" for name in ("numba", "clifft", "qiskit-aer", "qutip")))
     for name in [word for word in sys.argv[1:] if not word.startswith("--")] or parts:

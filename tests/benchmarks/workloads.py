@@ -63,6 +63,12 @@ WORKLOADS = [
     Workload("100 × (H, Z)", 1_000_000, 0.35, [("h", (0,), 0), ("measure", (0,), 0)] * 100, _chain(100, "H")),
     Workload("10-qubit brickwork", 50_000, 0.5, _brickwork()),
 ]
+# Of the sizes that people run, where fixed costs count.
+ORDINARY = [
+    Workload("120 × (H, Z)", 150_000, 0.6, [("h", (0,), 0), ("measure", (0,), 0)] * 120, _chain(120, "H")),
+    Workload("60 × (rx, unsharp Z)", 150_000, 1.8, _WEAK * 60, _chain(60, "rx(0.3)", sharpness="sin(0.2)")),
+    Workload("10-qubit brickwork", 10_000, 0.8, _brickwork()),
+]
 
 
 def _measured_at_the_end(qubits: int, gates: list[str]) -> str:

@@ -273,7 +273,11 @@ class Evolution:
             cases += [
                 ((choice == value) & (present == has), setting, has) for has in (True, False)[: 1 + bool(stoppable)]
             ]
-        found = [Case(ensemble.take(rows), setting, has) for rows, setting, has in cases if rows.any()]
+        found = [
+            Case(ensemble if rows.all() else ensemble.take(rows), setting, has)
+            for rows, setting, has in cases
+            if rows.any()
+        ]
         is_rebuilt = apparatus.reaction and (apparatus.measures or apparatus.is_continuous)
         return (
             [own for it in found for own in (self._variants(step, it) if it.present else [it])] if is_rebuilt else found

@@ -26,12 +26,18 @@ class Predictions:
         self._budget = budget
         self._questioner = Questioner(plan)
         self._named = Means(plan.statistics.named.values(), self._questioner, Solver(plan, budget))
-        self._summaries = Means(plan.statistics.summaries.values(), self._questioner, Solver(plan, budget / 2))
+        # A table shows the means of the first and the last visit only, and should not wait for those between.
+        ends = [(entries[0], entries[-1]) for entries in plan.statistics.summaries.values()]
+        between = [entries[1:-1] for entries in plan.statistics.summaries.values()]
+        self._is_at_an_end = {entry for pair in ends for entry in pair}
+        self._ends, self._between = (Means(it, self._questioner, Solver(plan, budget / 2)) for it in (ends, between))
         # For what only decorates a table, and must not keep it waiting.
         self._extras = Solver(plan, budget / 8)
 
     def means_with(self, statistic: Statistic) -> Means:
-        return self._summaries if statistic.is_summary else self._named
+        if not statistic.is_summary:
+            return self._named
+        return self._ends if statistic in self._is_at_an_end else self._between
 
     def of(self, statistic: Statistic) -> Prediction:
         return self.means_with(statistic).of(statistic)

@@ -38,7 +38,7 @@ class Gate(Stage):
 def _build(reader: DeviceReader[Gate]) -> Unitary:
     gate = reader.device
     with at(main := reader.main_key(GATE.main_keys)):
-        is_timed = bool(times_in(gate.hamiltonian, reader.scope) - reader.devices.keys())
+        is_timed = any(it not in reader.devices for it in times_in(gate.hamiltonian, reader.scope))
         is_large = main == "hamiltonian" and reader.dimension > LARGEST_DENSE
         if main == "hamiltonian" and gate.duration is None:
             warn("the gate has no `duration`, so it does nothing.")
