@@ -1,5 +1,7 @@
-# Resonance fluorescence. A click leaves the atom in its ground state, so the next cannot come at once.
-# See g²(τ) with --report.
+name: Antibunched light
+description: >-
+  Resonance fluorescence. A click leaves the atom in its ground state, so the next cannot come at once. Look for the
+  dip of g²(τ) at τ = 0, and for a Fano factor `fano` below 1.
 seed: 22
 period: 100 us
 parameters: {gamma: 1 MHz, rabi: 2 MHz}

@@ -1,6 +1,9 @@
-# BB84 without Eve, over a noisy fibre to a lossy detector. A dark click comes with probability d = 1 - exp(-rate * gate)
-# and is wrong half the time, so the error rate is (d/2 + (1 - d) eta noise/2) / (d + (1 - d) eta).
+# A dark click comes with probability d = 1 - exp(-rate * gate), so the error rate is
+# (d/2 + (1 - d) eta noise/2) / (d + (1 - d) eta).
 name: BB84 with a real detector
+description: >-
+  BB84 without Eve, over a noisy fibre to a lossy detector. Look at how `error_rate` rises as the efficiency `eta`
+  falls, because a dark click is wrong half the time.
 trials: 20000
 
 parameters:

@@ -1,6 +1,8 @@
-# BB84 key distribution, with Eve measuring each photon in a random basis and sending it on.
-# Alice prepares by measuring unpolarised light. Where her basis and Bob's agree, Eve causes errors at the rate 1/4.
+# Alice prepares each photon by measuring unpolarised light.
 name: BB84 with an eavesdropper
+description: >-
+  Eve measures each photon in a random basis and sends it on. Look at `error_rate`: where Alice's basis and Bob's
+  agree, Eve causes errors in a quarter of the bits.
 
 parameters:
   eavesdrop: 1

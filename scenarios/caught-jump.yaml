@@ -1,7 +1,7 @@
 name: Catching a quantum jump
 description: >-
-  After Minev and others, Nature 570, 200 (2019). An atom clicks while it is in its ground level. A long silence means
-  that it is on its way to a dark level. Halfway there, one pulse brings it back.
+  After Minev and others, Nature 570, 200 (2019). An atom clicks while it is in its ground level, so a long silence
+  means that it is on its way to a dark level. Look at `back`: halfway there, one pulse reverses the jump.
 trials: 20000
 period: 20 us
 parameters:

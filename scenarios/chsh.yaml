@@ -1,6 +1,7 @@
-# A Bell test: each station chooses its setting while the particles fly. Local models give S <= 2.
-# Here S = 2 sqrt(2) * visibility, so the violation ends at a visibility of 1/sqrt(2).
 name: CHSH
+description: >-
+  A Bell test, in which each station chooses its setting while the particles fly. Look for `S` above 2, the limit of
+  local models. It is 2√2 times `visibility`, so the violation ends at a visibility of 0.71.
 seed: 1
 
 parameters:

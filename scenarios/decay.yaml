@@ -1,4 +1,7 @@
-# An excited atom gives one photon after an exponential wait, which its phase at birth has decided.
+name: Spontaneous decay
+description: >-
+  An excited atom gives one photon after a wait, which its phase at birth has decided. Look for the exponential fall
+  of the count rate.
 seed: 21
 period: 10 us
 parameters: {gamma: 1 MHz, eta: 0.6}

@@ -1,7 +1,8 @@
+# To fit it: simulate fit delft delft.csv --free visibility
 name: The Delft Bell test
 description: >-
-  delft.csv has the 16 counts of the 245 trials in B. Hensen and others, Nature 526, 682 (2015).
-  Fit them with: simulate fit scenarios/delft.yaml scenarios/delft.csv --free visibility
+  A model of the Bell test of B. Hensen and others, Nature 526, 682 (2015), whose 245 trials are in delft.csv. Look
+  for `S` above 2.
 seed: 2015
 parameters:
   visibility: 0.85

@@ -1,8 +1,8 @@
-# simulate optimize scenarios/dispersive-readout.yaml --over time=0.1us:5us --minimize wrong
+# The best duration: simulate optimize dispersive-readout --over time=0.1us:5us --minimize wrong
 name: Dispersive readout
 description: >-
   A qubit is read by the sign of a noisy current. A longer `time` averages the noise away, but lets the qubit decay.
-  The histogram of the current has two humps, with a bridge of decays between them.
+  Look for two humps in the histogram of the current, with a bridge of decays between them.
 period: 10 us
 parameters:
   time: 1 us

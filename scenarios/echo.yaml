@@ -1,7 +1,7 @@
 name: Ramsey decay and its echo
 description: >-
-  The detuning differs from trial to trial, so the Ramsey signal decays as a Gaussian in the delay. In half of the
-  trials a π pulse in the middle undoes that, and the whole signal comes back.
+  The detuning differs from trial to trial. Look for the signal `ramsey` to decay as you lengthen the `delay`, while
+  `echoed`, with a π pulse in the middle, stays at 1.
 parameters:
   spread: 0.5 MHz
   delay: 3 us

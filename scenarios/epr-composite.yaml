@@ -1,6 +1,7 @@
-# EPR as the paper writes it: (A, B) is one composite observable with one result,
-# so that a single phase decides both values. The correlation is -cos(theta1 - theta2).
 name: EPR, composite
+description: >-
+  EPR as the paper writes it: both spins are one composite observable, so a single phase decides both values. Look for
+  the correlation `c` to settle at −cos(theta1 − theta2).
 trials: 5000
 seed: 1
 

@@ -1,6 +1,7 @@
-# The paper's experiment: two spins in the singlet state fly to two stations,
-# which measure along directions theta1 and theta2. The correlation is -cos(theta1 - theta2).
 name: EPR
+description: >-
+  The paper's experiment: two spins in the singlet state fly to two stations, which measure at the angles theta1 and
+  theta2. Look for the correlation `c` to settle at −cos(theta1 − theta2).
 trials: 5000
 seed: 1
 

@@ -1,6 +1,7 @@
-# Feedback holds a qubit against decay. Whenever a look finds it in 0, a pulse puts it back in 1.
-# Each look then finds it excited with probability exp(-t/T1), where alone it would decay away.
 name: Feedback against decay
+description: >-
+  Whenever a look finds the qubit decayed, a pulse excites it again. Look for `population` to stay level, at the
+  chance of surviving from one look to the next. Without feedback it would decay away.
 period: 1 ms
 
 parameters:

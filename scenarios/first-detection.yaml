@@ -1,7 +1,7 @@
-# The first detection of a quantum walk on a ring of six sites, looked for where it began.
-# The walk always returns, and its mean number of looks is a whole number, whatever the time
-# between them: the number of its different energies, which is 4.
 name: First detection of a quantum walk
+description: >-
+  A quantum walk on a ring of six sites is looked for where it began, and always returns. Look at `looks`: the mean
+  number of looks is 4, the number of different energies, whatever the time between them.
 period: 1 ms
 
 parameters:

@@ -1,6 +1,7 @@
-# Three qubits in the GHZ state, each measured along x or y. The product is +1 for xxx, and -1 where two chose y.
-# Mermin's sum of these four cases is 4, and local models reach 2.
 name: GHZ
+description: >-
+  Three qubits are each measured along x or y. The product is +1 for xxx, and −1 where two chose y. Look at Mermin's
+  sum `M` of these four cases: it is 4, and local models reach 2.
 
 sources:
   triple: {particles: [a, b, c], state: ghz(3)}

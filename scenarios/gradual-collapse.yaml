@@ -1,6 +1,7 @@
-# Gradual collapse. Weak looks leave the mean of <Z> as it was, and yet each single state drifts
-# to a pole, so the mean of <Z>^2 goes to 1. The mean of <X> shrinks by sqrt(1 - s^2) at each look.
 name: Gradual collapse
+description: >-
+  Weak looks leave the mean of ⟨Z⟩ as it was. Look at `z` in single trials: each drifts to a pole, so that the mean of
+  its square goes to 1.
 trials: 4000
 
 parameters:

@@ -1,7 +1,8 @@
-# Hardy's paradox. Three events never happen, from which a local theory concludes that a fourth cannot either.
-# It does, in up to 9% of trials. Find the best angle with
-#   simulate optimize scenarios/hardy.yaml --over angle=1deg:89deg --maximize paradox
+# The best angle: simulate optimize hardy --over angle=1deg:89deg --maximize paradox
 name: Hardy's paradox
+description: >-
+  Three events never happen, from which a local theory concludes that a fourth cannot either. Look at `paradox`: the
+  fourth happens in up to 9% of trials.
 trials: 40000
 
 parameters:

@@ -1,5 +1,7 @@
-# The light of two excited atoms meets on a beam splitter. After one click nobody can say which has decayed,
-# so they are entangled, with the sign of the port that clicked.
+name: Entanglement from one click
+description: >-
+  The light of two excited atoms meets on a beam splitter. After one click nobody can say which has decayed. Look at
+  `as_heralded`: the atoms are entangled, with the sign of the port that clicked.
 seed: 24
 period: 10 us
 parameters:

@@ -1,7 +1,8 @@
-# A qubit that flips now and then is read three times, and each reading errs one time in four.
-# Hindsight tells its hidden value better: `at_once` guesses it from the first reading, `later` from all three.
 # For real records, `fit.infer("truth")` gives the chance of each hidden value.
 name: Readout with hindsight
+description: >-
+  A qubit that flips now and then is read three times, and each reading errs one time in four. Look for `later`, which
+  guesses its first value from all three readings, to beat `at_once`, which uses only the first.
 
 parameters: {flip: 0.05, error: 0.25}
 

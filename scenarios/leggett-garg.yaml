@@ -1,6 +1,8 @@
-# A Leggett-Garg test: a spin precesses, and is measured at two of three times. A spin that always had a value,
-# undisturbed by looking, would give K <= 1. Here K = 2 cos(angle) - cos(2 angle), which is 3/2 at 60 degrees.
+# K = 2 cos(angle) - cos(2 angle)
 name: Leggett-Garg
+description: >-
+  A spin precesses, and is measured at two of three times. Look for `K` above 1, the limit for a spin that always has
+  a value and is not disturbed by looking. At 60° it is 3/2.
 
 parameters:
   angle: 60 deg

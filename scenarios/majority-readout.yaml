@@ -1,6 +1,7 @@
-# A readout that errs one time in ten, repeated five times. The state stays as it is, so the
-# majority errs only if three looks or more do: 10 e^3 - 15 e^4 + 6 e^5.
 name: Readout by majority
+description: >-
+  A readout that errs one time in ten is repeated five times, and the state stays as it is. Look at `wrong`: the
+  majority errs less than one time in a hundred.
 trials: 50000
 seed: 1
 

@@ -1,7 +1,7 @@
 name: The Mollow triplet
 description: >-
-  The light of a strongly driven atom is read by heterodyne detection. Its spectrum has three lines above the noise: one
-  at the drive's frequency, and one a Rabi frequency to either side.
+  The light of a strongly driven atom is read by heterodyne detection. Look for three lines in its spectrum: one at
+  the drive's frequency, and one a Rabi frequency to either side.
 trials: 4000
 period: 20 us
 parameters:

@@ -1,7 +1,7 @@
-# A brickwork circuit, measured at random places with rate p. At low rates the entanglement between
-# the halves of the chain grows with its size, and at high rates it does not. `size` qubits in the
-# middle take part, from 6 to 12. The sweep in docs/states.md draws the change.
 name: Monitored brickwork
+description: >-
+  Gates entangle a chain of `size` qubits, from 6 to 12, and measurements at the rate `p` undo that. Look at the
+  `entropy` of half the chain: it grows with the size at low rates, and not at high ones.
 trials: 200
 
 parameters:

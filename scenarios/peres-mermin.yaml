@@ -1,6 +1,7 @@
-# Contextuality: three compatible measurements in a row, from a row or a column of the Peres-Mermin square.
-# The product is +1 in five contexts and -1 in the sixth, in any state. That sums to 6, and fixed values reach 4.
 name: Peres-Mermin square
+description: >-
+  Three compatible measurements follow each other, from a row or a column of the square. Their product is +1 in five
+  contexts and −1 in the sixth. Look at `total`: it is 6, and fixed values reach 4.
 
 parameters:
   XI: kron(X, I)

@@ -1,7 +1,8 @@
-# Iterative phase estimation. One qubit reads four binary digits of a phase, the lowest first,
-# and a gate takes off what the earlier results have found. It ends at k/16 with probability
-# (sin(16 pi d) / 16 sin(pi d))^2, where d = phase - k/16.
+# It ends at k/16 with probability (sin(16 pi d) / 16 sin(pi d))^2, where d = phase - k/16.
 name: Iterative phase estimation
+description: >-
+  One qubit reads four binary digits of a phase, the lowest first, and a gate takes off what the earlier results have
+  found. Look for the peak of `found` at the sixteenth that is nearest to `phase`.
 
 parameters:
   phase: 0.3

@@ -1,6 +1,7 @@
-# Counting the photons in a cavity of eight levels without absorbing any. Each photon turns a passing atom's phase,
-# by 1/2, 1/4 and 1/8 of a turn for three atoms. With the known digits taken off, each atom reads one binary digit.
 name: Counting photons
+description: >-
+  Three atoms count the photons in a cavity without absorbing any. Each photon turns a passing atom's phase, and each
+  atom reads one binary digit. Look at `right`: the count is always correct.
 trials: 4000
 period: 1 ms
 

@@ -1,7 +1,8 @@
-# Three photons are held in a leaky cavity, after Sayrin and others, Nature 477, 73 (2011).
-# Each atom tells a little about the photon number. The controller knows only what the atoms read, so it
-# acts on the observer's state, and displaces the field in the direction that raises the chance of three.
 name: Photon-number feedback
+description: >-
+  After Sayrin and others, Nature 477, 73 (2011). Each passing atom tells a little about the photons in a leaky
+  cavity, and a controller that knows only those readings displaces the field. Look for `three`, the chance of three
+  photons, to rise and stay.
 trials: 400
 
 parameters:

@@ -1,7 +1,7 @@
 name: Rabi oscillations held by feedback
 description: >-
-  After Vijay and others, Nature 490, 77 (2012). Watching a driven qubit scrambles the phase of its oscillation. Here
-  each piece of current is compared with a reference, and corrects the drive. Set `gain` to 0 and the mean dies away.
+  After Vijay and others, Nature 490, 77 (2012). Watching a driven qubit scrambles its phase, so here each piece of
+  current corrects the drive. Look for `oscillation` to last. With `gain` at 0, it dies away.
 trials: 400
 period: 20 us
 parameters:

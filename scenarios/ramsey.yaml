@@ -1,7 +1,7 @@
 name: Ramsey fringes
 description: >-
-  A qubit precesses for a delay while it dephases. ramsey.csv is a scan of the delay that ramsey_scan.py simulated
-  with other values of the detuning and T2, which a fit finds again.
+  A qubit precesses for a `delay` while it dephases. Look for `fringe` to swing and fade as the delay grows.
+  ramsey.csv is a simulated scan with another detuning and T2, which a fit finds again.
 parameters:
   delay: 1 us
   detuning: 100 kHz

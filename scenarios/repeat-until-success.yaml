@@ -1,7 +1,8 @@
-# Repeat until success. A helper qubit and a measurement make the gate (I + i sqrt(2) X)/sqrt(3)
-# with probability 3/4. A failure leaves the data as it was, so the round is tried again.
-# That takes 4/3 rounds on average, and turns <Z> from 1 to -1/3.
+# The gate is (I + i sqrt(2) X)/sqrt(3), which turns <Z> from 1 to -1/3.
 name: Repeat until success
+description: >-
+  A helper qubit and a measurement make a gate three times in four. A failure leaves the data as it was, so the round
+  is tried again. Look at the geometric distribution of `failures`.
 
 sources:
   data: {state: ket('0')}

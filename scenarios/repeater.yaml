@@ -1,7 +1,7 @@
 name: A repeater whose memory waits
 description: >-
   One link of a repeater is ready, and its memory dephases while the other link tries again and again. Each attempt
-  takes 10 µs and succeeds one time in four. Look at how the coherence falls as `T2` does.
+  takes 10 µs and succeeds one time in four. Look at how `coherence` falls as `T2` does.
 parameters:
   T2: 40 us
 sources:

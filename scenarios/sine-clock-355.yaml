@@ -1,6 +1,7 @@
-# A clock that gives itself away. 355 is nearly 113 pi, so the sine hardly moves from one trial to the next.
-# Each reading is still uniform and the correlation is still -1/2, but `simulate audit` fails.
 name: The paper's clock, at a bad period
+description: >-
+  355 is nearly 113π, so the paper's sine generator hardly moves from one trial to the next. The correlation `c` is
+  still −1/2. Look at what `simulate audit` finds.
 trials: 100000
 clock: sine
 period: 355 ps

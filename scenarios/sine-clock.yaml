@@ -1,6 +1,7 @@
-# EPR at 60 degrees on the paper's own generator, u_n = frac(10^6 sin n).
-# Trial n is born at tick n, so its hidden phase is u_n. The correlation is -1/2.
 name: The paper's clock
+description: >-
+  EPR at 60° on the paper's own generator: the hidden phase of trial n is frac(10⁶ sin n). Look for the correlation
+  `c` to settle at −1/2.
 clock: sine
 period: 1 ps
 

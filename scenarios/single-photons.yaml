@@ -1,7 +1,7 @@
 name: A pulsed source of single photons
 description: >-
-  A π pulse excites a quantum dot. If it decays during the pulse, it can be excited again and give a second photon, so
-  g²(0) is not 0. Shorten `width` and it falls.
+  A π pulse excites a quantum dot. If it decays during the pulse, it can be excited again and give a second photon.
+  Look for `g2`, which is g²(0), to fall as you shorten `width`.
 trials: 40000
 parameters:
   gamma: 1 GHz

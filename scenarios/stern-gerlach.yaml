@@ -1,6 +1,7 @@
-# Three Stern-Gerlach magnets in a row. The first passes spin up along z, and the second spin up along x.
-# That erases what the first had found: a quarter of the atoms arrive, and half of those are spin down.
 name: Three Stern-Gerlach magnets
+description: >-
+  The first magnet passes spin up along z, and the second spin up along x, which erases what the first had found. Look
+  at `down`: half of the atoms that arrive have spin down along z.
 period: 1 ms
 
 sources:

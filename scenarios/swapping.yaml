@@ -1,6 +1,7 @@
-# Entanglement swapping. A Bell measurement on one particle from each of two pairs entangles the other two,
-# which never met. They violate CHSH (2 sqrt(2)) in the trials with one Bell result, and give 0 over all trials.
 name: Entanglement swapping
+description: >-
+  A Bell measurement on one particle from each of two pairs entangles the other two, which never met. Look at
+  `heralded`: given one Bell result, their CHSH sum is 2√2. Over all trials it is 0.
 
 sources:
   left: {particles: [a, m], state: ghz(2)}

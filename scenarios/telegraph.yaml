@@ -1,4 +1,7 @@
-# An ion fluoresces on 0-1 until it falls onto the shelf 2, and is dark until it comes back. See --report.
+name: A shelved ion
+description: >-
+  An ion fluoresces until it falls onto a third level, the shelf, and is dark until it comes back. Look for the gaps
+  in the rows of clicks.
 seed: 23
 trials: 2000
 period: 4 ms

@@ -1,6 +1,7 @@
-# Teleportation. A Bell measurement absorbs the message and half of a pair, and its result
-# tells two gates how to correct the other half. That then passes a test for the message every time.
 name: Teleportation
+description: >-
+  A Bell measurement absorbs the message and half of a pair, and its result tells two gates how to correct the other
+  half. Look at `fidelity`: that half passes a test for the message every time.
 
 parameters:
   polar: 60 deg

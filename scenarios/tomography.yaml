@@ -1,7 +1,7 @@
 name: Trajectories checked by tomography
 description: >-
-  After Murch and others, Nature 502, 211 (2013). From a weak, noisy current the observer predicts the qubit's state. A
-  sharp measurement then checks that prediction, here in the trials whose current was positive.
+  After Murch and others, Nature 502, 211 (2013). From a weak, noisy current the observer predicts the qubit's state,
+  and a sharp measurement then checks it. Look for `found_z` to agree with `predicted_z`.
 period: 10 us
 parameters:
   rate: 0.5 MHz

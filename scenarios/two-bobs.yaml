@@ -1,6 +1,7 @@
-# One Alice violates CHSH with two Bobs in a row, because the first measures unsharply and leaves some entanglement.
-# S1 = 2 sqrt(2) s and S2 = sqrt(2) (1 + sqrt(1 - s^2)), which are both 2.263 at sharpness s = 0.8.
 name: One Alice, two Bobs
+description: >-
+  One Alice violates CHSH with two Bobs in a row, because the first measures unsharply and leaves some entanglement.
+  Look for both `S1` and `S2` above 2.
 
 parameters:
   s: 0.8

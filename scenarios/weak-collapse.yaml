@@ -1,6 +1,7 @@
-# Gradual collapse. Each weak look at Z shrinks the coherence by sqrt(1 - s^2), and moves the state towards a pole.
-# The looks agree with each other by s^2 and with a final sharp look by s, while their mean stays 0.
-name: Gradual collapse
+name: Weak looks that agree
+description: >-
+  Each weak look at Z, of sharpness s, shrinks the `coherence` by √(1 − s²). Look at how the looks agree with each
+  other by s², and with a final sharp look by s, although their mean stays 0.
 trials: 2000
 
 parameters:

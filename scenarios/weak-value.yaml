@@ -1,5 +1,7 @@
-# A wide pointer reads Z between the state + and a final state that is nearly opposite.
-# In the trials that pass, its mean is far beyond Z's greatest eigenvalue, 1.
+name: A weak value
+description: >-
+  A wide pointer reads Z between the state + and a final state that is nearly opposite. Look at `weak`: in the trials
+  that pass, the pointer's mean is far beyond Z's greatest eigenvalue, 1.
 seed: 25
 trials: 1000000
 parameters: {sigma: 10, angle: 0.6}

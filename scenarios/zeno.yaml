@@ -1,6 +1,7 @@
-# The quantum Zeno effect. A pi pulse would flip the ion, but n measurements interrupt it.
-# All find it unflipped with probability cos(pi/2n)^2n, which tends to 1.
 name: Zeno
+description: >-
+  The quantum Zeno effect: a π pulse would flip the ion, but n measurements interrupt it. Look for `survival` to
+  approach 1 as you raise `n`.
 trials: 2000
 period: 1 s
 

@@ -19,9 +19,9 @@ def test_the_gallery_passes(path):
     audit = simulator.audit(scenario, trials=COSTLY.get(path.stem), engine="compiled")
     assert audit.passed
     assert audit.trials == COSTLY.get(path.stem, 100_000)
-    assert {"readings", "uniformity", "independence between trials", "histories"} <= {
-        test.family for test in audit.tests
-    }
+    # Histories are counted for detectors, and this file has only currents.
+    families = {"readings", "uniformity", "independence between trials", *["histories"] * (path.stem != "mollow")}
+    assert families <= {test.family for test in audit.tests}
 
 
 def test_the_sine_clock_fails_at_355_though_it_is_uniform(simulate):
