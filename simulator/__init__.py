@@ -6,6 +6,8 @@ The names here and in `simulator.paper` and `simulator.plot` are the whole publi
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from simulator.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from simulator import paper as paper
     from simulator import plot as plot
@@ -50,4 +52,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "paper", "plot"]
+    return [*__all__, "paper", "plot", "__version__"]

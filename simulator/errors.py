@@ -11,6 +11,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from types import ModuleType
 
+# More than any list of our own names. Only a scenario's generated names, such as its columns, can exceed it.
+MOST_CHOICES = 100
+
 PathLike = str | os.PathLike[str]
 Key = tuple[str | int, ...]
 Locator = Callable[[Key], str]
@@ -201,13 +204,14 @@ def listing(items: Iterable[object], limit: int = 12) -> str:
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence with the nearest of the known names, or else with all of them."""
+    """A sentence with the nearest of the known names, or else with all of them, the most alike first."""
     names = list(known)
     same_but_for_case = [other for other in names if other.lower() == name.lower()]
     nearest = same_but_for_case or difflib.get_close_matches(name[:100], names[:5000], n=1)
     if nearest:
         return f"Did you mean {quote(nearest[0])}?"
-    return f"Choose from: {listing(names, 16)}." if names else "There are none."
+    alike = difflib.get_close_matches(name[:100], names[:5000], n=5, cutoff=0.45)
+    return f"Choose from: {listing(dict.fromkeys([*alike, *names]), MOST_CHOICES)}." if names else "There are none."
 
 
 def require_extra(module: str, extra: str, purpose: str) -> ModuleType:

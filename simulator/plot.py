@@ -7,6 +7,7 @@ from simulator.scenario.fit import Fit, fitted_of
 from simulator.scenario.front import Result, Scenario, model_of, run_of
 from simulator.scenario.studies import Sweep, grid_of
 from simulator.views import click_figures, current_figures, curves, figures
+from simulator.views.diagram import drawing
 from simulator.views.fit import figures as fit_figures
 
 __all__ = [
@@ -17,8 +18,8 @@ __all__ = [
 
 
 def topology(scenario: Scenario, ax: Axes | None = None) -> Figure:
-    """The devices, the particles' flights between them, and the results that they read."""
-    return figures.topology(model_of(scenario).plan, ax)
+    """A wire for each particle, with its devices in the order of steps and its loops as frames."""
+    return drawing.topology(model_of(scenario).plan, ax)
 
 
 def timeline(scenario: Scenario, ax: Axes | None = None) -> Figure:

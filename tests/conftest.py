@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from simulator.cli.main import main
+from tests.support import without_compiling
 
 # A thorough search, for use by hand: HYPOTHESIS_PROFILE=thorough pytest
 _QUIET = {
@@ -38,6 +39,7 @@ def simulate(capsys, tmp_path, monkeypatch):
     def run(*words):
         with pytest.raises(SystemExit) as stop:
             main([str(word) for word in words])
-        return Finished(stop.value.code, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        return Finished(stop.value.code, out, without_compiling(err))
 
     return run

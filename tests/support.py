@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import simulator
+from simulator.cli.options import COMPILING
 from simulator.scenario.front import model_of
 
 ROOT = Path(__file__).parent.parent
@@ -20,6 +21,11 @@ COSTLY |= dict.fromkeys(("dispersive-readout", "tomography", "single-photons", "
 WITHOUT_CLOSED_FORM = ("monitored-circuit", "photon-feedback", "rabi-feedback")
 ENGINES = ("events", "compiled")
 COMMAND = [sys.executable, "-m", "simulator"]
+
+
+def without_compiling(err):
+    """Whichever test runs first on a machine is told that kernels are being compiled."""
+    return err.replace(f"{COMPILING}\n", "")
 
 
 def gallery(name, **parameters):

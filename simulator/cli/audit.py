@@ -16,5 +16,5 @@ def perform(**shared: object) -> None:
         print_json(findings.to_dict())
         Screen(errors=True).notes(failure_lines(findings))
     else:
-        show_audit(Screen(), model.plan, findings)
+        show_audit(Screen(), findings)
     raise typer.Exit(0 if findings.passed else 1)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="A scenario in YAML or JSON, or an OpenQASM circuit.")]
+File = Annotated[str, typer.Argument(metavar="FILE", help="A YAML, JSON or OpenQASM file, or an example's name.")]
 Trials = Annotated[str | None, typer.Option("--trials", metavar="N", help="How many trials; 1e6 is fine.")]
 Seed = Annotated[str | None, typer.Option("--seed", metavar="S", help="From 0 to 2^64 - 1.")]
 First = Annotated[str | None, typer.Option("--first", metavar="N", help="Run trials N onward.")]

@@ -20,7 +20,6 @@ def perform(
     **shared: object,
 ) -> None:
     options, changes = Options.of(shared), assignments("--versus", versus)
-    change = ", ".join(f"{name} = {value}" for name, value in changes.items())
     if trial is None and not changes:
         raise ScenarioError("give --trial N to replay one trial, or --versus NAME=VALUE to compare many.")
     if (data and changes) or (not data and (only or column or value or drop_outside)):
@@ -32,7 +31,7 @@ def perform(
         explain_real_trial(model, options, trial, only, data, column, value, drop_outside)
     elif trial is None:
         found = contrast(model, changes, options.request())
-        print_json(found.to_dict()) if options.as_json else show_comparison(Screen(), found, change)
+        print_json(found.to_dict()) if options.as_json else show_comparison(Screen(), found)
     else:
         told = explain_trial(model, trial, options.seed, changes)
-        print_json(told.to_dict()) if options.as_json else show_explanation(Screen(), model.plan, told, change)
+        print_json(told.to_dict()) if options.as_json else show_explanation(Screen(), told)

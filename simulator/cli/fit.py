@@ -15,7 +15,8 @@ from simulator.studies.fit.fitting import FitRequest, Fitted
 from simulator.studies.fit.real_trial import real_trial
 from simulator.views.fit.report import write_fit_report
 from simulator.views.fit.tables import show_fit, show_real_trial
-from simulator.views.terminal import Screen, search_status
+from simulator.views.progress import search_status
+from simulator.views.terminal import Screen
 
 
 def data_request(
@@ -47,7 +48,8 @@ def perform(
     **shared: object,
 ) -> None:
     options, ranges = Options.of(shared), ranges_of("--free", free)
-    model, request = options.model_within(ranges), data_request(data, column, value, options.trials, drop_outside)
+    model, data = options.model_within(ranges), options.data_files(data)
+    request = data_request(data, column, value, options.trials, drop_outside)
     for source in (options.file, *data):
         check_distinct(file_of(source)[0], out, report)
     with ExitStack() as claims:
@@ -73,6 +75,6 @@ def explain_real_trial(
     value: list[str] | None,
     drop_outside: bool,
 ) -> None:
-    request = data_request(data, column, value, options.trials, drop_outside)
+    request = data_request(options.data_files(data), column, value, options.trials, drop_outside)
     told = real_trial(Fitted(model, FitRequest(request, only=only)), trial)
-    print_json(told.to_dict()) if options.as_json else show_real_trial(Screen(), model.plan.name, told)
+    print_json(told.to_dict()) if options.as_json else show_real_trial(Screen(), told)

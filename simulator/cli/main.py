@@ -2,16 +2,20 @@
 
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable
 from functools import wraps
+from typing import Annotated
 
 import typer
 
 from simulator.cli.commands import COMMANDS
 from simulator.cli.interruption import INTERRUPTED, Stopped, interruptible
 from simulator.errors import ScenarioError, ScenarioWarning, WorkerError, printable, quote, suggest
+from simulator.formats.gallery import examples
+from simulator.version import __version__
 
 FAILED, BAD_INPUT, CLOSED_PIPE = 1, 2, 141
 _HELP = """Phasestamp: a deterministic simulator of chained quantum measurements.
@@ -20,6 +24,8 @@ _HELP = """Phasestamp: a deterministic simulator of chained quantum measurements
 simulate FILE [--trials N] [--seed S] [--first N] [--set NAME=VALUE]... [--json]
               [--out FILE] [--events FILE] [--clicks FILE] [--report FILE.html]
               [--force] [--resume] [--engine events|compiled] [--workers N] [--scheduler ADDRESS]
+
+FILE may also be the name of a bundled example. Try: simulate epr
 """
 
 app = typer.Typer(
@@ -30,6 +36,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _print_version(is_asked_for: bool) -> None:
+    if is_asked_for:
+        print(f"Phasestamp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
 
 
 def _ending_quietly(command: Callable[..., None]) -> Callable[..., None]:
@@ -83,10 +102,12 @@ def _status(words: list[str]) -> int:
 
 
 def _with_command(words: list[str]) -> list[str]:
-    if not words or words[0] in (*COMMANDS, "-h", "--help"):
+    if not words or words[0] in (*COMMANDS, "-h", "--help", "--version"):
         return words
-    if words[0].isalpha() and not os.path.exists(words[0]):
-        raise ScenarioError(f"{quote(words[0])} is neither a file nor a command. {suggest(words[0], COMMANDS)}")
+    first = words[0]
+    if re.fullmatch(r"[^\W\d][\w-]*", first) and not os.path.exists(first) and first not in examples():
+        advice = suggest(first, [*COMMANDS, *examples()])
+        raise ScenarioError(f"{quote(first)} is neither a file, a command nor an example. {advice}")
     return ["run", *words]
 
 

@@ -6,8 +6,9 @@ from simulator.cli.options import Options, print_json, ranges_of
 from simulator.results.files.destinations import check_distinct, claimed
 from simulator.scenario.front import YAML_SUFFIXES, write_scenario
 from simulator.studies.optimize import LEARN, MAXIMIZE, MINIMIZE, best_design
+from simulator.views.progress import search_status
 from simulator.views.summaries import show_design
-from simulator.views.terminal import Screen, search_status
+from simulator.views.terminal import Screen
 
 
 def perform(

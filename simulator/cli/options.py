@@ -4,12 +4,23 @@ import json
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from multiprocessing import parent_process
 from typing import Any
 
+from simulator.engines.kernels.sources import before_compiling
 from simulator.errors import ScenarioError, quote
+from simulator.formats import gallery
 from simulator.formats.loading import is_circuit
 from simulator.runs.model import Model, load_model
 from simulator.runs.requests import Progress, Request
+
+COMPILING = "Compiling kernels for this machine. That takes some seconds, and later runs reuse them."
+
+
+def _say_compiling() -> None:
+    # A forked worker inherits this call, and its parent has the screen.
+    if parent_process() is None:
+        print(COMPILING, file=sys.stderr, flush=True)
 
 
 @dataclass(frozen=True)
@@ -33,13 +44,22 @@ class Options:
     def of(cls, given: Mapping[str, Any]) -> "Options":
         return cls(**given)
 
+    @property
+    def is_circuit(self) -> bool:
+        return is_circuit(gallery.bundled(self.file) or self.file)
+
+    def data_files(self, names: Sequence[str]) -> list[str]:
+        return [gallery.data_file(name, self.file) for name in names]
+
     def model(self, defaults: dict[str, str] | None = None) -> Model:
+        if _say_compiling not in before_compiling:
+            before_compiling.append(_say_compiling)
         model = load_model(self.file, (defaults or {}) | assignments("--set", self.settings))
         return model if self.budget is None else model.with_budget(self.budget)
 
     def model_within(self, ranges: Mapping[str, str | None]) -> Model:
         """A circuit cannot be read without a value for each input, so one that has a range starts in its middle."""
-        ends = {name: text.split(":") for name, text in ranges.items() if text and is_circuit(self.file)}
+        ends = {name: text.split(":") for name, text in ranges.items() if text and self.is_circuit}
         return self.model({name: f"(({own[0]}) + ({own[-1]})) / 2" for name, own in ends.items()})
 
     def request(self, progress: Progress | None = None) -> Request:

@@ -6,9 +6,10 @@ from simulator.cli.options import Options, print_json
 from simulator.results.files.destinations import REPORT_SUFFIXES, check_distinct, claimed
 from simulator.runs.outputs import claimed_outputs
 from simulator.runs.running import execute
+from simulator.views.progress import progress_bar
 from simulator.views.report import write_report
 from simulator.views.summaries import show_result
-from simulator.views.terminal import Screen, progress_bar
+from simulator.views.terminal import Screen
 
 
 def perform(

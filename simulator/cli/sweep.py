@@ -4,19 +4,19 @@ from contextlib import ExitStack
 
 from simulator.cli.options import Options, assignments, print_json
 from simulator.errors import ScenarioError
-from simulator.formats.loading import is_circuit
 from simulator.results.files.destinations import TABLE_SUFFIXES, check_distinct, claimed
 from simulator.results.files.sinks import write_table
 from simulator.studies.sweep import run_grid
+from simulator.views.progress import progress_bar
 from simulator.views.report import write_sweep_plot
 from simulator.views.summaries import show_sweep
-from simulator.views.terminal import Screen, progress_bar
+from simulator.views.terminal import Screen
 
 
 def perform(over: list[str] | None, out: str | None, plot: str | None, **shared: object) -> None:
     options, ranges = Options.of(shared), assignments("--over", over)
     # A circuit's inputs have no values of their own, and it cannot be read without any.
-    model, force = options.model(dict.fromkeys(ranges if is_circuit(options.file) else (), "1")), options.force
+    model, force = options.model(dict.fromkeys(ranges if options.is_circuit else (), "1")), options.force
     if plot is not None and not model.plan.statistics.named:
         raise ScenarioError("the scenario has no `statistics`, so a plot would have nothing to show.")
     check_distinct(options.file, out, plot)

@@ -1,9 +1,10 @@
 """The bundled scenarios."""
 
+import os
 import re
 from pathlib import Path
 
-from simulator.errors import ScenarioError, quote, suggest
+from simulator.errors import ScenarioError, quote, suggest, warn
 
 
 def examples() -> dict[str, Path]:
@@ -22,6 +23,27 @@ def example(name: str) -> Path:
     if (stem := Path(name).stem) not in known:
         raise ScenarioError(f"there is no example {quote(name)}. {suggest(stem, known)}")
     return known[stem]
+
+
+def bundled(name: str) -> Path | None:
+    """The example that a name such as `chsh` or `chsh.yaml` stands for, if no such file exists."""
+    path = examples().get(Path(name).stem)
+    return path if path and name in (path.stem, path.name) and not os.path.isfile(name) else None
+
+
+def scenario_file(name: str) -> Path:
+    """The file of that name, or else the example."""
+    path = bundled(name)
+    if path and name == path.name:
+        warn(f"there is no file {quote(name)} here, so this is the bundled example {quote(path.stem)}.")
+    return path or Path(name).expanduser()
+
+
+def data_file(name: str, scenario: str) -> str:
+    """The file of that name, or else the data that come with the example `scenario`."""
+    path = bundled(scenario)
+    data = path and path.with_suffix(".csv")
+    return str(data) if data and name == data.name and data.is_file() and not os.path.exists(name) else name
 
 
 def title(path: Path) -> str:

@@ -5,10 +5,11 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema, create_model
 
-from simulator.errors import ScenarioError, quote, suggest
+from simulator.errors import ScenarioError, quote
 from simulator.experiment import devices
 from simulator.experiment.kinds.catalogue import KINDS
 from simulator.experiment.reader import Kind
+from simulator.language.foreign_words import suggest_key
 
 _SCALAR: dict[str, Any] = {"type": ["string", "number"]}
 _ARRAY = {"type": ["string", "number", "array"]}
@@ -125,7 +126,7 @@ def validated(data: object) -> BaseModel:
     key = tuple(part for part in fault["loc"] if part != "[key]")
     if fault["type"] == "extra_forbidden":
         known = (ScenarioKeys if len(key) == 1 else _SECTIONS[key[0]]).model_fields
-        raise ScenarioError(f"unknown key {quote(key[-1])}. {suggest(str(key[-1]), known)}", key)
+        raise ScenarioError(f"unknown key {quote(key[-1])}. {suggest_key(str(key[-1]), known)}", key)
     if fault["type"] == "missing":
         raise ScenarioError(f"the key {quote(key[-1])} is missing.", key[:-1])
     expected = _EXPECTED.get(fault["type"].partition("_")[0], "a name")

@@ -14,6 +14,7 @@ from simulator.language.constant import library
 from simulator.language.constant.scope import Scope
 from simulator.language.constant.tables import table_of
 from simulator.language.constant.values import Value
+from simulator.language.foreign_words import suggest_name
 from simulator.language.formulas import MISSING, Formula, Read
 from simulator.language.functions import NUMERIC_FUNCTIONS
 from simulator.language.registers import Register
@@ -193,7 +194,7 @@ class Binder(Arithmetic[Formula]):
 
     def _of_results(self, function: str, arguments: Sequence[Node]) -> Formula:
         if function not in OF_RESULTS:
-            advice = suggest(function, (*OF_RESULTS, *NUMERIC_FUNCTIONS))
+            advice = suggest_name(function, (*OF_RESULTS, *NUMERIC_FUNCTIONS))
             raise ScenarioError(f"there is no function {quote(function)} of results. {advice}")
         if function == "chance":
             if self._place.chance is None:
@@ -376,7 +377,7 @@ class Binder(Arithmetic[Formula]):
             )
         if name in self.others:
             raise ScenarioError(f"{quote(name)} is a {self.others[name]}, which has no result that can be read here.")
-        advice = suggest(name, [*self.registers, *self.scope.parameters])
+        advice = suggest_name(name, [*self.registers, *self.scope.parameters])
         if any(name in known and not known.isidentifier() for known in self.registers):
             advice += " To be read in an expression, a name must be letters, digits and _."
         raise ScenarioError(f"unknown name {quote(name)}. {advice}")

@@ -5,12 +5,13 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from simulator import limits
-from simulator.errors import ScenarioError, at, listing, quote, suggest
+from simulator.errors import ScenarioError, at, listing, quote
 from simulator.language.arithmetic import Arithmetic, tree_of
 from simulator.language.binding import OF_RESULTS, Binder
 from simulator.language.constant import library
 from simulator.language.constant.values import is_true
 from simulator.language.extents import Extent, extent_after
+from simulator.language.foreign_words import suggest_name
 from simulator.language.formulas import Apply, Formula, Read, parts
 from simulator.language.functions import NUMERIC_FUNCTIONS
 from simulator.language.trees.nodes import Call, Field, Index, Name, Node, children, descendants
@@ -200,7 +201,7 @@ class _StatisticBinder(Arithmetic[Expression]):
                 return None
             case Name(name) if name not in self.results.registers:
                 known = [*self.earlier, *self.scope.parameters, *self.results.registers]
-                raise ScenarioError(f"unknown name {quote(name)}. {suggest(name, known)}")
+                raise ScenarioError(f"unknown name {quote(name)}. {suggest_name(name, known)}")
             case Call("where", _):
                 return None
             case Name() | Index() | Field() | Call() if not isinstance(node, Call) or node.function in OF_RESULTS:
@@ -208,7 +209,7 @@ class _StatisticBinder(Arithmetic[Expression]):
                     "a result belongs inside mean(…), probability(…), variance(…) or correlation(…, …)."
                 )
             case Call(function, _) if function not in NUMERIC_FUNCTIONS:
-                advice = suggest(function, [*_ARGUMENTS, *NUMERIC_FUNCTIONS])
+                advice = suggest_name(function, [*_ARGUMENTS, *NUMERIC_FUNCTIONS])
                 raise ScenarioError(f"there is no statistic {quote(function)}. {advice}")
         return None
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 from simulator.engines.exact.predictions import Predictions
 from simulator.errors import Everywhere, ScenarioError, at, listing, quote, refusal
 from simulator.experiment.description import Description, Named, copied
 from simulator.experiment.plan import Plan
 from simulator.experiment.planning import make_plan, make_plan_again
+from simulator.formats.gallery import scenario_file
 from simulator.formats.loading import described, read_file
 from simulator.language.constant.scope import Scope
 from simulator.results.files.destinations import is_parquet
@@ -60,12 +60,12 @@ def _without_collections() -> Iterator[None]:
 
 @_without_collections()
 def load_model(source: object, parameters: Named) -> Model:
-    """From a dictionary, a file, or a stored result, which stands for its scenario and seed."""
+    """From a dictionary, a file, the name of an example, or a stored result, which stands for its scenario and seed."""
     if isinstance(source, Mapping):
         return Model(make_plan(described(copied(source), None).with_parameters(parameters)))
     if not isinstance(source, str | os.PathLike):
         raise ScenarioError(f"expected the path of a file or a dictionary, found {quote(source)}.")
-    if not is_parquet(path := Path(source).expanduser()):
+    if not is_parquet(path := scenario_file(os.fspath(source))):
         return Model(make_plan(read_file(path, parameters)))
     model = stored_model(Stored(path))
     check_repeatable(model.plan)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,19 @@ def traces(plan: Plan, records: Records, name: str, mixture: Mixture) -> np.ndar
     """As [trial, visit]."""
     rows, fields = records.codes[name], len(plan.current_monitors[name].fields)
     return np.sum([factor * rows[field::fields].T for field, factor in mixture.items()], axis=0)
+
+
+def readouts(plan: Plan, records: Records, name: str, mixture: Mixture) -> np.ndarray:
+    """The mean current of each trial that has all its visits. For a heterodyne pair it is I + iQ."""
+    means = traces(plan, records, name, mixture).mean(axis=1) * len(mixture) ** 0.5
+    return means[np.isfinite(means)]
+
+
+def has_spectrum(plan: Plan, name: str) -> bool:
+    """Whether a monitor has enough visits, evenly spaced, and acts at every one."""
+    steps = plan.visits[name]
+    is_even = len(steps) >= 8 and len({b.start - a.start for a, b in pairwise(steps)}) == 1
+    return is_even and not (any(it.is_conditional for it in steps) or any(it.stops for it in plan.meters.values()))
 
 
 def spectrum(plan: Plan, records: Records, current: str | None, segment: object = None, skip: object = 0) -> Spectrum:

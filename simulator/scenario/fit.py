@@ -1,6 +1,6 @@
 """`fit`, and the `Fit` that it gives."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,12 @@ from simulator.studies.data.dataset import DataRequest
 from simulator.studies.fit.fitting import FitRequest, Fitted
 from simulator.studies.fit.hidden import inferred, observer_states
 from simulator.studies.fit.real_trial import RealTrial, real_trial
-from simulator.views.fit.report import fit_fragment, write_fit_report
+from simulator.views.display import Displayed
+from simulator.views.fit.report import write_fit_report
+from simulator.views.fit.tables import show_fit, show_real_trial
+from simulator.views.markup import preformatted
+from simulator.views.progress import SearchProgress, chosen_progress
+from simulator.views.terminal import Screen
 
 
 class Entries(dict[str, Any]):
@@ -56,7 +61,20 @@ class FittedParameter(Mapping[str, Any]):
         return f"<{self.value:.6g}{'' if self.error is None else f' ± {self.error:.2g}'}>"
 
 
-class Fit:
+class ShownRealTrial(Displayed, RealTrial):
+    """A trial of real data that shows itself."""
+
+    def _show(self, screen: Screen) -> None:
+        show_real_trial(screen, self)
+
+    def _repr_html_(self) -> str:
+        return preformatted(str(self))
+
+    def __repr__(self) -> str:
+        return f"<Trial {self.trial:,} of {self.file!r}: {len(self.steps):,} steps>"
+
+
+class Fit(Displayed):
     """A scenario fitted to data. It comes from `fit`, and has the keys of `simulate fit --json` as attributes."""
 
     def __init__(self, fitted: Fitted) -> None:
@@ -101,7 +119,7 @@ class Fit:
 
     def explain(self, trial: int) -> RealTrial:
         """One row of the data, with the interval of ξ at each of its results."""
-        return real_trial(self._fitted, trial)
+        return ShownRealTrial(**vars(real_trial(self._fitted, trial)))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -115,8 +133,8 @@ class Fit:
     def __repr__(self) -> str:
         return f"<Fit of {self.scenario.name!r} to {self.trials:,} trials: {self.parameters}>"
 
-    def _repr_html_(self) -> str:
-        return fit_fragment(self._fitted)
+    def _show(self, screen: Screen) -> None:
+        show_fit(screen, self._fitted)
 
 
 def fit(
@@ -132,13 +150,13 @@ def fit(
     workers: int | None = None,
     scheduler: object = None,
     wait: str | float | None = None,
-    progress: Callable[[int, float], None] | None = None,
+    progress: SearchProgress | bool | None = None,
 ) -> Fit:
     """The parameters at which the data are likeliest. The arguments are those of `simulate fit`.
 
     `data` is a file, a data frame, an Arrow table, a `Result`, an array, a mapping from names to arrays, or a list of
-    these. `free` has names, or maps each to (low, high) or to None. `progress` is told how often the likelihood has
-    been worked out, and its greatest value so far.
+    these. `free` has names, or maps each to (low, high) or to None. `progress=True` shows how the search goes. A
+    function in its place is told how often the likelihood has been worked out, and its greatest value so far.
     """
     is_list = isinstance(data, list | tuple) and not any(
         isinstance(it, list | tuple | int | float) or getattr(it, "ndim", 2) < 2 for it in data
@@ -147,7 +165,8 @@ def fit(
     count = whole_argument("trials", trials, 0, 1) or None
     request = DataRequest(sources, dict(columns or {}), dict(values or {}), count, drop_outside)
     work = Request(workers=workers, scheduler=scheduler, wait=wait)
-    return Fit(Fitted(model_of(scenario), FitRequest(request, free, only, work, progress)))
+    with chosen_progress(progress, "log-likelihood") as show:
+        return Fit(Fitted(model_of(scenario), FitRequest(request, free, only, work, show)))
 
 
 def _sources(source: object, scenario: Scenario) -> list[object]:

@@ -35,7 +35,11 @@ from simulator.runs.running import execute
 from simulator.runs.spectra import Spectrum, spectrum
 from simulator.runs.states import states
 from simulator.scenario.estimate import Estimate
-from simulator.views.report import result_fragment, scenario_fragment, write_report
+from simulator.views.display import Displayed
+from simulator.views.progress import RunProgress, chosen_progress
+from simulator.views.report import scenario_fragment, write_report
+from simulator.views.summaries import show_result
+from simulator.views.terminal import Screen
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,15 +129,16 @@ class Scenario:
         keep_records: bool | None = None,
         force: bool = False,
         resume: bool = False,
-        progress: Callable[[int, int], None] | None = None,
+        progress: RunProgress | bool | None = None,
     ) -> "Result":
         """Runs trials `first` onward. The arguments are those of the `simulate` command.
 
         `scheduler` is a Dask `Client` or an address, and `wait` is how long it may lack workers. Records stay in memory
-        unless `out` is given or `keep_records` is false. `progress` is called with the trials done and those in all.
+        unless `out` is given or `keep_records` is false. `progress=True` shows a bar. A function in its place is
+        called with the trials done and those in all.
         """
-        request = Request(trials, seed, first, engine, workers, scheduler, wait, progress)
-        with claimed_outputs(out, events, clicks, force, resume) as outputs:
+        with claimed_outputs(out, events, clicks, force, resume) as outputs, chosen_progress(progress) as show:
+            request = Request(trials, seed, first, engine, workers, scheduler, wait, show)
             return Result(
                 execute(self._model, request, outputs, out is None if keep_records is None else keep_records), self
             )
@@ -184,7 +189,7 @@ class Scenario:
         return scenario_fragment(self._model.plan)
 
 
-class Result:
+class Result(Displayed):
     """The records and statistics of a run. Comes from `Scenario.run` or `open_result`."""
 
     def __init__(self, run: Run, scenario: Scenario | None = None) -> None:
@@ -324,12 +329,15 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result of {self.scenario.name!r}: {self.trials:,} trials from {self.first}, seed {self.seed}>"
 
-    def _repr_html_(self) -> str:
-        return result_fragment(self._run)
+    def _show(self, screen: Screen) -> None:
+        show_result(screen, self._run)
 
 
 def load(source: PathLike | Mapping[str, Any], parameters: Named | None = None) -> Scenario:
-    """A scenario from a dictionary, or from a YAML, JSON or OpenQASM file. `parameters` override its own."""
+    """A scenario from a dictionary, a YAML, JSON or OpenQASM file, or an example's name.
+
+    `parameters` override its own.
+    """
     return scenario_of(load_model(source, parameters or {}))
 
 

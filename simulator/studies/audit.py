@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import combinations
 from typing import Any, TypeVar
 
@@ -64,13 +64,15 @@ class Audit:
     threshold: float
     tests: list[Finding]
     notes: list[str]
+    name: str = field(default="Scenario", compare=False)
 
     @property
     def passed(self) -> bool:
         return all(test.passed for test in self.tests)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"passed": self.passed, "false_alarm_rate": FALSE_ALARM_RATE, **asdict(self)}
+        found = {key: value for key, value in asdict(self).items() if key != "name"}
+        return {"passed": self.passed, "false_alarm_rate": FALSE_ALARM_RATE, **found}
 
 
 def audit_model(model: Model, request: Request) -> Audit:
@@ -100,7 +102,7 @@ def audit_model(model: Model, request: Request) -> Audit:
         )
         for family, name, p in found
     ]
-    return Audit(trials, seed, threshold, findings, auditor.notes)
+    return Audit(trials, seed, threshold, findings, auditor.notes, model.plan.name)
 
 
 def _spaced(items: Sequence[T], most: int) -> list[T]:

@@ -14,6 +14,7 @@ from simulator.runs.model import Model
 from simulator.runs.requests import Request
 from simulator.runs.run import Run
 from simulator.runs.workers.spreading import Work, spread
+from simulator.studies.explain import change_text
 
 # For each column of both runs: `changed`, the share of trials with another result; `shift`, the total variation
 # distance between the two distributions, which is the least share that could have changed; and `exact_shift`, the
@@ -23,11 +24,12 @@ Changes = dict[str, dict[str, float | None]]
 
 @dataclass(frozen=True)
 class Contrast:
-    """Two runs of the same trials, and how their results differ."""
+    """Two runs of the same trials, and how their results differ under the `change` of parameters."""
 
     run: Run
     versus: Run
     changes: Changes
+    change: str = ""
 
     def to_dict(self) -> dict[str, object]:
         return self.run.to_dict() | {"results": self.changes, "versus": self.versus.to_dict()}
@@ -71,7 +73,7 @@ def contrast(model: Model, versus: Named, request: Request) -> Contrast:
         }
         for column, count in changed.items()
     }
-    return Contrast(before, after, changes)
+    return Contrast(before, after, changes, change_text(versus))
 
 
 def _distance(one: Rows | None, other: Rows | None, key: str, total: int) -> float | None:

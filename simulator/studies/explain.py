@@ -1,7 +1,7 @@
 """Replays one trial on the events engine, and says why each outcome came."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import zip_longest
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from simulator.engines.events.engine import Events
 from simulator.engines.events.trial import Event, Jump
-from simulator.errors import located
+from simulator.errors import located, shorten
 from simulator.experiment.description import Named
 from simulator.experiment.kinds.meter import Meter
 from simulator.experiment.kinds.monitors.jump_meter import JumpMeter
@@ -37,7 +37,8 @@ Data = dict[str, Any]
 class Explanation:
     """One trial, step by step.
 
-    `record` maps each column to its value or None. `steps` are as `simulate explain --json` prints them.
+    `record` maps each column to its value or None. `steps` are as `simulate explain --json` prints them. The
+    scenario's `name`, the tick at which the trial begins and the `change` in `versus` serve its heading.
     """
 
     trial: int
@@ -45,6 +46,9 @@ class Explanation:
     record: dict[str, float | None]
     steps: list[Data]
     versus: "Explanation | None" = None
+    name: str = field(default="Scenario", compare=False)
+    origin: int = field(default=0, compare=False)
+    change: str = field(default="", compare=False)
 
     def paired_steps(self) -> list[tuple[Data | None, Data | None]]:
         return list(zip_longest(self.steps, self.versus.steps if self.versus else ()))
@@ -91,6 +95,10 @@ class Explanation:
         return data
 
 
+def change_text(versus: Named | None) -> str:
+    return ", ".join(f"{name} = {shorten(str(value))}" for name, value in (versus or {}).items())
+
+
 def explain_trial(model: Model, asked: object, given_seed: object, versus: Named | None = None) -> Explanation:
     plan = model.plan
     seed, trial, _ = Request(1, given_seed, whole_argument("trial", asked, 0, 0)).trials_of(plan)
@@ -103,7 +111,7 @@ def explain_trial(model: Model, asked: object, given_seed: object, versus: Named
         (piece,) = job.pieces(trial, 1)
     assert piece.records
     record = {column: _known(piece.records.values(plan.outputs, read)[0]) for column, read in plan.columns.items()}
-    return Explanation(trial, seed, record, tracer.steps, other)
+    return Explanation(trial, seed, record, tracer.steps, other, plan.name, trial * plan.period, change_text(versus))
 
 
 class _Tracer:

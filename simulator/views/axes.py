@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from simulator.clocks.ticks import PER_SECOND, time_unit
 from simulator.errors import ScenarioError, printable, quote, shorten, suggest
+from simulator.language.constant.units import scaled_unit
 from simulator.runs.estimates import Estimated
-from simulator.views.diagram import BLUE, ORANGE, RED
+from simulator.views.colours import BLUE, ORANGE, RED
 
 MOST_BARS, MOST_MARKERS = 32, 60
 
@@ -21,11 +22,22 @@ def label(text: str, limit: int = 40) -> str:
     return shorten(printable(text).replace("\n", " "), limit).replace("$", r"\$")
 
 
+class _ShownOnce(Figure):
+    """A figure that Jupyter draws once. As a cell's value, it would otherwise be drawn again at the cell's end."""
+
+    def _repr_mimebundle_(self, **_: object) -> dict[str, object]:
+        from matplotlib import pyplot
+
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
+        return {}
+
+
 def axes(ax: Axes | None, width: float = 6.4, height: float = 3.6) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        _, ax = pyplot.subplots(figsize=(width, height), layout="constrained")
+        _, ax = pyplot.subplots(figsize=(width, height), layout="constrained", FigureClass=_ShownOnce)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -77,6 +89,11 @@ def bars(ax: Axes, labels: Sequence[str], shares: np.ndarray, exact: np.ndarray)
 def in_time_unit(seconds: np.ndarray) -> tuple[np.ndarray, str]:
     unit, power = time_unit(round(np.abs(seconds).max() * PER_SECOND))
     return seconds * (PER_SECOND / 10**power), unit
+
+
+def in_frequency_unit(hertz: np.ndarray) -> tuple[np.ndarray, str]:
+    unit, size = scaled_unit("Hz", np.abs(hertz).max())
+    return hertz / size, unit
 
 
 def positions(estimated: Estimated) -> tuple[np.ndarray, str]:

@@ -10,7 +10,7 @@ from simulator.runs.curves import ClickCurve
 from simulator.runs.run import Run
 from simulator.studies.convergence import early_trains
 from simulator.views.axes import axes, draw_measured, figure_of, legend_above
-from simulator.views.diagram import GREY, INK
+from simulator.views.colours import GREY, INK
 
 RASTER_TRIALS, MOST_MARKS = 30, 6000
 

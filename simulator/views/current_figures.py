@@ -7,11 +7,10 @@ from matplotlib.figure import Figure
 from simulator.runs import spectra
 from simulator.runs.run import Run
 from simulator.studies.convergence import early_records
-from simulator.views.axes import axes, draw_measured, figure_of, in_time_unit, label, legend_above
-from simulator.views.diagram import GREY, ORANGE
+from simulator.views.axes import axes, draw_measured, figure_of, in_frequency_unit, in_time_unit, label, legend_above
+from simulator.views.colours import GREY, ORANGE
 
 TRACES, MOST_POINTS = 3, 3000
-_HERTZ = {0: "Hz", 3: "kHz", 6: "MHz", 9: "GHz", 12: "THz"}
 
 
 def traces(run: Run, current: str | None = None, ax: Axes | None = None) -> Figure:
@@ -31,13 +30,12 @@ def traces(run: Run, current: str | None = None, ax: Axes | None = None) -> Figu
 def readout(run: Run, current: str | None = None, ax: Axes | None = None) -> Figure:
     """Of the mean over each trial's visits: a histogram, or for a heterodyne pair the I–Q plane."""
     (title, name, mixture), ax = spectra.current_named(run.plan, current), axes(ax)
-    means = spectra.traces(run.plan, early_records(run), name, mixture).mean(axis=1)
-    means = means[np.isfinite(means)]
+    means = spectra.readouts(run.plan, early_records(run), name, mixture)
     if len(mixture) == 1:
         ax.hist(means, 50, color=ORANGE, label=f"{len(means):,} trials")
         ax.set(xlabel=f"{label(title, 24)}, mean over the trial (√Hz)", ylabel="trials")
     else:
-        points = means[:MOST_POINTS] * 2**0.5
+        points = means[:MOST_POINTS]
         ax.plot(points.real, points.imag, ".", color=ORANGE, markersize=3, alpha=0.6, label=f"{len(points):,} trials")
         ax.set(xlabel=f"{label(title, 24)}_i (√Hz)", ylabel=f"{label(title, 24)}_q (√Hz)")
         ax.set_aspect("equal", "datalim")
@@ -47,13 +45,13 @@ def readout(run: Run, current: str | None = None, ax: Axes | None = None) -> Fig
 
 def spectrum(run: Run, current: str | None = None, ax: Axes | None = None) -> Figure:
     found, ax = spectra.spectrum(run.plan, early_records(run), current), axes(ax)
-    power = int(np.clip(np.log10(np.abs(found.frequency).max()) // 3 * 3, 0, 12))
+    frequency, unit = in_frequency_unit(found.frequency)
     ax.axhline(1, color=GREY, linestyle="--", linewidth=1, label="noise")
-    draw_measured(ax, found.frequency / 10**power, (found.value, found.error, found.exact))
+    draw_measured(ax, frequency, (found.value, found.error, found.exact))
     # A steady mean gives one tall line at 0, which would flatten the rest.
     others = found.value[found.frequency != 0]
     ax.set(
-        xlabel=f"frequency ({_HERTZ[power]})",
+        xlabel=f"frequency ({unit})",
         ylabel="power over noise",
         ylim=(others.min() - 0.1 * np.ptp(others) - 0.02, others.max() + 0.25 * np.ptp(others) + 0.02),
     )

@@ -11,7 +11,7 @@ from simulator.runs.states import own_and_observed, states
 from simulator.studies.convergence import early_records
 from simulator.views import bloch as sphere
 from simulator.views.axes import axes, bars, draw_measured, figure_of, floats, label, legend_above, named, positions
-from simulator.views.diagram import BLUE, GREEN, GREY, RED
+from simulator.views.colours import BLUE, GREEN, GREY, RED
 from simulator.views.wording import values_text, worth_showing
 
 TRAJECTORIES, BLOCH_PATHS = 8, 3

@@ -1,4 +1,4 @@
-"""Figures of an experiment, its statistics, its outcomes and its sweeps."""
+"""Figures of a trial's schedule, its statistics, its outcomes and its sweeps."""
 
 from itertools import cycle, groupby
 from typing import Any
@@ -10,29 +10,16 @@ from matplotlib.figure import Figure
 
 from simulator.clocks.ticks import time_unit
 from simulator.experiment.plan import Plan
-from simulator.experiment.topology import topology as graph_of
 from simulator.language.constant.units import scaled_unit
 from simulator.runs.run import Run
 from simulator.studies.convergence import checkpoints, early_records
 from simulator.studies.sweep import Grid, GridPoint, exact_curve
 from simulator.views.axes import MOST_BARS, axes, bars, figure_of, floats, label, legend_above, named, positions
-from simulator.views.diagram import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    KIND_COLOURS,
-    MOST_DEVICES,
-    ORANGE,
-    PURPLE,
-    RED,
-    SKY,
-    Diagram,
-)
+from simulator.views.colours import BLUE, GREEN, GREY, INK, KIND_COLOURS, ORANGE, PURPLE, RED, SKY
 from simulator.views.wording import result_text
 
-KIND_MARKERS = {"source": "o", "gate": "s", "channel": "D", "detector": ">", "monitor": "h"}
-MOST_STEPS, RASTER_TRIALS, RASTER_STEPS = 200, 100, 400
+KIND_MARKERS = {"source": "o", "gate": "s", "channel": "D", "detector": ">", "monitor": "h", "draw": "*"}
+MOST_DEVICES, MOST_STEPS, RASTER_TRIALS, RASTER_STEPS = 30, 200, 100, 400
 
 
 def _kind_key(kinds: set[str]) -> list[lines.Line2D]:
@@ -42,41 +29,6 @@ def _kind_key(kinds: set[str]) -> list[lines.Line2D]:
         for k in KIND_MARKERS
         if k in kinds
     ]
-
-
-def topology(plan: Plan, ax: Axes | None = None) -> Figure:
-    diagram = Diagram(graph_of(plan))
-    ax = axes(ax, max(6.4, 1.1 * diagram.width), max(2.4, 1.6 + 0.8 * diagram.height))
-    backing = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.8}
-    for points, words, is_result in diagram.lines:
-        colour = RED if is_result else GREY
-        ax.plot(*points.T, color=colour, linestyle="--" if is_result else "-", linewidth=1.3, zorder=1)
-        arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 14}
-        ax.annotate("", tuple(points[15]), tuple(points[14]), arrowprops=arrow)
-        ax.annotate(
-            label(words), tuple(points[10]), (0, 5), textcoords="offset points", ha="center", fontsize=9, bbox=backing
-        )
-    for x, y, kind, name in diagram.places.values():
-        ax.plot(x, y, KIND_MARKERS[kind], color=KIND_COLOURS[kind], markersize=16, markeredgecolor=INK, zorder=4)
-        ax.annotate(
-            label(name),
-            (x, y),
-            (0, -13),
-            textcoords="offset points",
-            ha="center",
-            va="top",
-            weight="bold",
-            bbox=backing,
-        )
-    key = _kind_key({place.kind for place in diagram.places.values()})
-    if any(line.is_result for line in diagram.lines):
-        key.append(lines.Line2D([], [], color=RED, linestyle="--", label="result"))
-    legend_above(ax, key)
-    if diagram.omitted:
-        ax.text(0, 0, f"and {diagram.omitted:,} later devices", transform=ax.transAxes, color=GREY)
-    ax.set(xlim=(-0.4, diagram.width + 0.4), ylim=(-diagram.height - 0.5, 0.75))
-    ax.set_axis_off()
-    return figure_of(ax)
 
 
 def timeline(plan: Plan, ax: Axes | None = None) -> Figure:

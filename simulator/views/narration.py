@@ -4,7 +4,6 @@ from itertools import groupby, zip_longest
 
 from simulator.clocks.ticks import format_ticks
 from simulator.errors import listing, quote
-from simulator.experiment.plan import Plan
 from simulator.studies.explain import Data, Explanation
 from simulator.views.terminal import Screen
 from simulator.views.wording import abridged, counted, joined, result_text
@@ -20,10 +19,11 @@ _IDLE = {
 _CLICKS = {"lost": "not recorded: below its efficiency", "dead": "not recorded: in dead time", "dark": "a dark click"}
 
 
-def show_explanation(screen: Screen, plan: Plan, explanation: Explanation, change: str = "") -> None:
-    origin = explanation.trial * plan.period
+def show_explanation(screen: Screen, explanation: Explanation) -> None:
+    origin, change = explanation.origin, explanation.change
     screen.title(
-        plan.name, f"trial {explanation.trial:,}, seed {explanation.seed}, which begins at {format_ticks(origin)}"
+        explanation.name,
+        f"trial {explanation.trial:,}, seed {explanation.seed}, which begins at {format_ticks(origin)}",
     )
     pairs = explanation.paired_steps()
     marks: dict[int | None, str] = {explanation.parts_at: "the runs part here"}

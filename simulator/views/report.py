@@ -1,61 +1,57 @@
-"""The report: one page that needs nothing else. Its pieces also show scenarios and results in Jupyter."""
+"""The report: one page that needs nothing else. Its pieces also show a scenario in Jupyter and on the live page."""
 
 import base64
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from html import escape
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simulator.errors import listing, printable
+from simulator.errors import listing, printable, unwarned
 from simulator.experiment.plan import Plan
-from simulator.experiment.topology import topology
 from simulator.formats.plain import document_of, yaml_text
 from simulator.results.files.destinations import whole_file
+from simulator.runs.choice import EVENTS
 from simulator.runs.run import Run
-from simulator.runs.spectra import currents_of
+from simulator.runs.spectra import currents_of, has_spectrum
+from simulator.studies.explain import explain_trial
 from simulator.studies.sweep import Grid
 from simulator.views import wording
 from simulator.views.bloch import watched_qubits
-from simulator.views.diagram import Diagram
+from simulator.views.diagram import gauges
+from simulator.views.display import printed
+from simulator.views.markup import paragraphs, preformatted, table, text
+from simulator.views.narration import show_explanation
 from simulator.views.wording import abridged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LONG_CHAIN, MOST_PANELS = 6, 6
+MOST_GAUGES, EXPLANATION_WIDTH = 6, 100
+# One trial is replayed for the report only if that takes about so many seconds or less.
+LONGEST_REPLAY = 5.0
 _STYLE = """
-body { font: 17px/1.45 system-ui, sans-serif; color: #222; max-width: 1180px; margin: 0 auto; padding: 12px 28px 40px }
+body { font: 17px/1.45 system-ui, sans-serif; color: #222; max-width: 2000px; margin: 0 auto; padding: 12px 28px 40px }
 h1 { margin: 12px 0 0; overflow-wrap: anywhere }
 h2 { border-bottom: 1px solid #ddd; margin-top: 30px; font-size: 21px }
 section { display: flex; flex-wrap: wrap; gap: 14px 32px; align-items: center }
-img { max-width: 100% }
+section > img { flex: 1 1 auto; min-width: 0; object-fit: contain; object-position: left }
+section > p, .row { flex: 1 1 100% }
+.row { height: 220px }
+.row .gauges { justify-content: left }
+.answer { font-size: 28px; margin: 8px 0 }
+.answer small { font-size: 19px; color: #555 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 3px 12px; border-bottom: 1px solid #e4e4e4 }
 pre { background: #f5f5f2; padding: 12px 16px; max-height: 480px; overflow: auto; font-size: 14px }
-p { white-space: pre-line; overflow-wrap: anywhere }
+section > pre { flex: 1 1 100%; margin: 0 }
+p { white-space: pre-line; overflow-wrap: anywhere; margin: 8px 0 }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-
-
-def text(words: str) -> str:
-    # The span keeps Jupyter from reading a pair of dollar signs as a formula.
-    return escape(printable(words)).replace("$", "<span>$</span>")
-
-
-def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def row(tag: str, cells: Sequence[str]) -> str:
-        sides = ("left", *["right"] * len(cells))
-        return "".join(
-            f'<{tag} style="text-align:{side}">{text(cell)}</{tag}>' for cell, side in zip(cells, sides, strict=False)
-        )
-
-    body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in rows)
-    return f"<table><tr>{row('th', headings)}</tr>{body}</table>" if body else ""
 
 
 @contextmanager
@@ -70,6 +66,7 @@ def drawing(width: float, height: float) -> Iterator["Figure"]:
 
 
 def image(draw: Callable[..., object], subject: object, *arguments: str, size: tuple[float, float]) -> str:
+    """A figure as an element of a page. It may grow by half, to fill its row."""
     from matplotlib import rc_context
 
     svg = io.BytesIO()
@@ -78,33 +75,51 @@ def image(draw: Callable[..., object], subject: object, *arguments: str, size: t
         draw(subject, *arguments, ax=figure.subplots())
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     description = escape(printable(" of ".join((draw.__name__, *arguments))))
-    return f'<img alt="{description}" src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">'
+    return (
+        f'<img alt="{description}" style="max-width:min(100%, {1.5 * size[0]:.2f}in)" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">'
+    )
 
 
-def _topology(plan: Plan) -> str:
-    from simulator.views import figures
+def diagram_image(plan: Plan, band_width: float | None = None) -> str:
+    """A diagram that is wider than `band_width` points goes on in a band below."""
+    from simulator.views.diagram.drawing import inches, topology
+    from simulator.views.diagram.layout import BAND_WIDTH, Diagram
 
-    diagram = Diagram(topology(plan))
-    size = max(5.6, 1.3 * diagram.width), min(12, 1.9 + 0.75 * diagram.height)
-    return image(figures.topology, plan, size=size)
-
-
-def paragraphs(texts: Iterable[str]) -> str:
-    return "".join(f"<p>{text(paragraph)}</p>" for paragraph in texts if paragraph)
+    diagram = Diagram(plan, band_width or BAND_WIDTH)
+    return image(topology, diagram, size=inches(diagram))
 
 
 def scenario_fragment(plan: Plan) -> str:
-    return f"<div><b>{text(plan.name)}</b>{paragraphs([plan.description.description])}<br>{_topology(plan)}</div>"
+    return f"<div><b>{text(plan.name)}</b>{paragraphs([plan.description.description])}{diagram_image(plan)}</div>"
 
 
-def result_fragment(run: Run) -> str:
-    tables = table(*wording.statistic_table(run))
-    tables += table(wording.DISTRIBUTION_HEADINGS, wording.distribution_cells(run.distributions, run.trials))
-    tables += table(*wording.mean_table(run))
-    tables += table(wording.COUNT_HEADINGS, wording.count_cells(run))
-    tables += table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 8))
-    notes = paragraphs(wording.notes(run))
-    return f"<div><b>{text(run.plan.name)}</b>: {wording.run_line(run)}{tables}{notes}</div>"
+def _answer(run: Run) -> str:
+    if (name := wording.main_statistic(run.plan)) is None:
+        return ""
+    entry = run.estimates[name].last
+    value, spread, exact, distance = wording.estimate_cells(entry)
+    spread = "" if spread == wording.NOTHING else spread if spread.startswith("±") else f"({spread})"
+    compared = "" if entry.exact is None else f"exact: {exact}" + f", off by {distance}" * bool(distance)
+    return f'<p class="answer"><b>{text(f"{entry.label} = {value} {spread}")}</b> <small>{text(compared)}</small></p>'
+
+
+def _one_trial(run: Run) -> Iterator[tuple[str, list[str]]]:
+    plan = run.plan
+    if plan.description.lacking or EVENTS.seconds(plan, 1) > LONGEST_REPLAY:
+        return
+    with unwarned():
+        told = explain_trial(run.model, run.first, run.seed)
+    steps = [told.steps[index] for index in gauges.measuring_steps(plan)]
+    shown = [step for step in steps if "xi" in step][:MOST_GAUGES]
+    key = (
+        "The state carries a hidden phase ξ, a number from 0 to 1, drawn here on a circle. A detector gives each "
+        "outcome an arc as long as its probability, and the arc that holds ξ is the result. Then the phase is stamped "
+        "again from the clock. Below, ρ is that row of intervals."
+    )
+    circles = [paragraphs([key]), f'<div class="row">{gauges.gauges(shown)}</div>'] if shown else []
+    story = printed(lambda screen: show_explanation(screen, told), EXPLANATION_WIDTH)
+    yield f"Why trial {run.first:,} came out as it did", [*circles, preformatted(story)]
 
 
 def _single_trials(run: Run) -> Iterator[tuple[str, list[str]]]:
@@ -116,12 +131,10 @@ def _single_trials(run: Run) -> Iterator[tuple[str, list[str]]]:
         yield f"The clicks of {text(monitor)}", [image(draw, run, monitor, size=(5.8, 3)) for draw in drawings]
     for name in plan.current_monitors if currents_of(plan) else ():
         steps = plan.visits[name]
-        is_even = len(steps) >= 8 and len({b.start - a.start for a, b in pairwise(steps)}) == 1
-        has_gaps = any(step.is_conditional for step in steps) or any(it.stops for it in plan.meters.values())
         wanted = {
             current_figures.traces: len(steps) > 1,
             current_figures.readout: bool(steps),
-            current_figures.spectrum: is_even and not has_gaps,
+            current_figures.spectrum: has_spectrum(plan, name),
         }
         yield (
             f"The currents of {text(name)}",
@@ -157,8 +170,10 @@ def _sections(run: Run) -> Iterator[tuple[str, list[str]]]:
         yield "Distributions", [image(curves.distribution, run, name, size=(5.8, 3)) for name in shown]
     if strings := table(wording.COUNT_HEADINGS, wording.count_cells(run)):
         yield "The most frequent bits", [strings]
-    devices = min(len(plan.apparatus), figures.MOST_DEVICES)
-    yield "The experiment", [_topology(plan), image(figures.timeline, plan, size=(5.8, 1.4 + 0.27 * devices))]
+    height = 1.4 + 0.27 * min(len(plan.apparatus), figures.MOST_DEVICES)
+    timeline = [image(figures.timeline, plan, size=(5.8, height))] if plan.span else []
+    yield "The experiment", [diagram_image(plan), *timeline]
+    yield from _one_trial(run)
     if single := [name for name in names if name not in series][-MOST_PANELS:]:
         yield "Convergence", [image(figures.convergence, run, name, size=(5.8, 3)) for name in single]
     if columns:
@@ -178,8 +193,9 @@ def write_report(run: Run, target: Path) -> None:
         )
     else:
         command = wording.command("scenario.yaml", run)
-        recipe = f"<p>Save the text below as scenario.yaml, and run:</p><pre>{text(command)}</pre>"
-    opening = paragraphs([wording.run_line(run), plan.description.description, *wording.notes(run)])
+        recipe = f'<p>Save the text below as scenario.yaml, and run:</p><pre id="command">{text(command)}</pre>'
+    details = paragraphs([f"From {wording.run_line(run)}.", *wording.notes(run)])
+    opening = paragraphs([plan.description.description]) + _answer(run) + details
     write_page(target, plan, opening, _sections(run), f"<h2>To reproduce this</h2>{recipe}")
 
 
@@ -189,7 +205,7 @@ def write_page(target: Path, plan: Plan, opening: str, parts: Iterable[tuple[str
     page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">
-<title>{escape(printable(plan.name))}</title><style>{_STYLE}</style></head>
+<title>{escape(printable(plan.name))}</title><style>{_STYLE}{gauges.STYLE}</style></head>
 <body><h1>{text(plan.name)}</h1>{opening}
 {sections}{closing}
 <pre id="scenario">{escape(yaml_text(document_of(plan)))}</pre></body></html>

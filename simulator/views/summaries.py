@@ -6,7 +6,6 @@ from dataclasses import replace
 from simulator.clocks.ticks import format_ticks
 from simulator.engines.exact.predictions import distribution_notes, outcome_notes
 from simulator.errors import listing, shorten
-from simulator.experiment.plan import Plan
 from simulator.experiment.timing.paths import Route
 from simulator.language.constant.units import quantity_text
 from simulator.results.frequencies import Frequencies, Rows, distribution_rows
@@ -27,7 +26,9 @@ MOST_COLUMNS = 8
 
 def show_result(screen: Screen, run: Run) -> None:
     screen.title(run.plan.name, wording.run_line(run))
-    screen.table(*wording.statistic_table(run))
+    with screen.meanwhile(*wording.sampled_table(run), "Working out the exact values…"):
+        statistics = wording.statistic_table(run)
+    screen.table(*statistics)
     series = ((name, it.array("value")) for name, it in run.estimates.items() if it.is_series)
     screen.table(
         ("series", "entries", "shape"), ([name, f"{len(it):,}", wording.sparkline(it)] for name, it in series), 3
@@ -71,7 +72,7 @@ def show_check(screen: Screen, model: Model) -> None:
     screen.table(("step", "kind", "particles", "waits for", "starts", "completes"), steps, left=4)
 
     watches = ([name, host, listing(plan.apparatus[name].particles)] for name, host in plan.watches.items())
-    screen.table(("watch", "after", "particles"), watches, left=3)
+    screen.table(("watch", "device", "particles"), watches, left=3)
 
     predictions = model.predictions
     entries = (entry for own in plan.statistics.named.values() for entry in wording.sampled(own))
@@ -119,9 +120,9 @@ def _rows(rows: list[list[str]], width: int) -> list[list[str]]:
     return [[f"… {row:,} more", *[""] * (width - 1)] if isinstance(row, int) else row for row in abridged(rows, 24)]
 
 
-def show_comparison(screen: Screen, comparison: Contrast, change: str) -> None:
+def show_comparison(screen: Screen, comparison: Contrast) -> None:
     run, versus = comparison.run, comparison.versus
-    screen.title(run.plan.name, f"{wording.run_line(run)}, versus {change}")
+    screen.title(run.plan.name, f"{wording.run_line(run)}, versus {comparison.change}")
     shares = [
         [column, *(wording.NOTHING if share is None else f"{share:.2%}" for share in found.values())]
         for column, found in comparison.changes.items()
@@ -135,7 +136,8 @@ def show_comparison(screen: Screen, comparison: Contrast, change: str) -> None:
     screen.notes(['"Distribution moved" is the total variation distance between the two runs.'])
 
 
-def show_sweep(screen: Screen, sweep: Grid, file: str, settings: dict[str, str]) -> None:
+def show_sweep(screen: Screen, sweep: Grid, file: str | None = None, settings: dict[str, str] | None = None) -> None:
+    """With the `file` and the `settings` of a command, it ends with the command that runs one point."""
     first, last = sweep.points[0].run, sweep.points[-1]
     screen.title(
         sweep.model.plan.name,
@@ -160,20 +162,21 @@ def show_sweep(screen: Screen, sweep: Grid, file: str, settings: dict[str, str])
         dict.fromkeys(f"{name}: {it.note}." for p in sweep.points for name, it in p.run.estimates.items() if it.note)
     )
     entries = [it.last for point in sweep.points for it in point.run.estimates.values()]
+    command = wording.command(file or "", last.run, (settings or {}) | last.settings)
     screen.notes(
         [
             *notes[:5],
             *[wording.BOUNDS] * any(entry.bounds for entry in entries),
             *[wording.COUNTED] * any(entry.counted < first.trials for entry in entries),
-            f"To run a point alone: {wording.command(file, last.run, settings | last.settings)}",
+            *[f"To run a point alone: {command}"] * bool(file),
         ]
     )
 
 
-def show_audit(screen: Screen, plan: Plan, audit: Audit) -> None:
+def show_audit(screen: Screen, audit: Audit) -> None:
     verdict = "passed" if audit.passed else "FAILED"
     screen.title(
-        plan.name, f"audit {verdict}, with {len(audit.tests)} tests on {audit.trials:,} trials, seed {audit.seed}"
+        audit.name, f"audit {verdict}, with {len(audit.tests)} tests on {audit.trials:,} trials, seed {audit.seed}"
     )
     families: defaultdict[str, list[Finding]] = defaultdict(list)
     for test in audit.tests:

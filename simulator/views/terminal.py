@@ -1,17 +1,15 @@
-"""The terminal: tables, messages and a progress bar. Nothing that a user wrote is ever read as markup."""
+"""The terminal: tables and messages. Nothing that a user wrote is ever read as markup."""
 
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any, TextIO
 
-from rich.console import Console
+from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
 from simulator.errors import printable
-
-QUIET_SECONDS = 1.0
 
 
 class _Console(Console):
@@ -23,12 +21,13 @@ class _Console(Console):
 
 
 class Screen:
-    """Where a command prints."""
+    """Where a command prints: standard output, standard error, or another `stream`."""
 
-    def __init__(self, errors: bool = False) -> None:
-        stream = sys.stderr if errors else sys.stdout
+    def __init__(self, errors: bool = False, stream: TextIO | None = None) -> None:
+        plain: dict[str, Any] = {"force_jupyter": False, "force_terminal": False} if stream else {}
+        stream = stream or (sys.stderr if errors else sys.stdout)
         self.console = _Console(
-            file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 200
+            file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 200, **plain
         )
 
     def line(self, text: str = "", style: str = "") -> None:
@@ -39,11 +38,7 @@ class Screen:
 
     def table(self, headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
         """The first `left` columns are text, and the others are numbers."""
-        table = Table(box=None, pad_edge=False, header_style="bold")
-        for position, heading in enumerate(headings):
-            table.add_column(Text(printable(heading)), justify="left" if position < left else "right", overflow="fold")
-        for row in rows:
-            table.add_row(*(Text(printable(cell)) for cell in row))
+        table = _table(headings, rows, left)
         if table.row_count:
             self.line()
             for segments in self.console.render_lines(table, pad=False):
@@ -55,49 +50,25 @@ class Screen:
         for note in ["", *notes] if notes else ():
             self.line(note)
 
+    @contextmanager
+    def meanwhile(self, headings: Sequence[str], rows: Iterable[Sequence[str]], note: str) -> Iterator[None]:
+        """In a terminal, shows a table and a note until the work inside is done."""
+        if not self.console.is_terminal:
+            yield
+            return
+        from rich.live import Live
 
-@contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
-    """Shown on standard error, only in a terminal, and only once a run has lasted a while."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich import progress
-
-    columns = (
-        progress.BarColumn(),
-        progress.TextColumn("{task.completed:,} of {task.total:,} trials"),
-        progress.TimeRemainingColumn(),
-    )
-    bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
-    task, start = bar.add_task("", total=1), time.monotonic()
-
-    def show(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
-        if time.monotonic() - start > QUIET_SECONDS and done < total:
-            bar.start()
-
-    try:
-        yield show
-    finally:
-        if bar.live.is_started:
-            bar.stop()
+        shown = Group("", _table(headings, rows, 1), "", Text(note, "dim"))
+        # Without a thread that refreshes it, since the process may yet fork.
+        with Live(shown, console=self.console, transient=True, auto_refresh=False) as live:
+            live.refresh()
+            yield
 
 
-@contextmanager
-def search_status(quantity: str) -> Iterator[Callable[[int, float], None] | None]:
-    """A line on standard error with the progress of a search, only in a terminal and once it has lasted a while."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    status, start = Console(stderr=True).status(""), time.monotonic()
-
-    def show(evaluations: int, best: float) -> None:
-        if time.monotonic() - start > QUIET_SECONDS:
-            status.update(Text(printable(f"{evaluations:,} points tried, best {quantity} {best:.8g}")))
-            status.start()
-
-    try:
-        yield show
-    finally:
-        status.stop()
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for position, heading in enumerate(headings):
+        table.add_column(Text(printable(heading)), justify="left" if position < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    return table

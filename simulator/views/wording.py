@@ -3,12 +3,13 @@
 import math
 import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from simulator.errors import shorten
+from simulator.experiment.plan import Plan
 from simulator.results.frequencies import Rows
 from simulator.results.outcomes import OutcomeRows
 from simulator.runs.estimates import Entry
@@ -95,6 +96,35 @@ def statistic_table(run: Run) -> Table:
     entries = [entry for it in run.estimates.values() for entry in sampled(it.entries)]
     rows = [[entry.label, *estimate_cells(entry)] for entry in entries]
     return with_counted(Table(STATISTIC_HEADINGS, rows), entries, run.trials)
+
+
+def sampled_table(run: Run) -> Table:
+    """The statistics without their exact values, which may take longer."""
+    entries = (entry for it in run.estimates.values() for entry in sampled(it.entries))
+    return Table(
+        STATISTIC_HEADINGS[:3], [[it.label, number(it.value, 4), f"± {number(it.error, 2)}"] for it in entries]
+    )
+
+
+def mentioned(description: str, phrases: Iterable[str]) -> list[str]:
+    """Those that a scenario's description has, in its order. Pages put first what it says to look for."""
+    return sorted((it for it in phrases if it in description), key=description.index)
+
+
+def main_statistic(plan: Plan) -> str | None:
+    """The first that the description names in backticks, or else the last, which is usually the conclusion."""
+    names = {f"`{name}`": name for name in plan.statistics.named}
+    return next((names[it] for it in (*mentioned(plan.description.description, names), *reversed(names))), None)
+
+
+def is_time(plan: Plan, column: str) -> bool:
+    """Whether a column holds the times of clicks, which are in seconds."""
+    read = plan.columns.get(column)
+    return (
+        read is not None
+        and read.device in plan.counting_monitors
+        and plan.outputs[read.device].fields[read.field] == "time"
+    )
 
 
 def mean_table(run: Run) -> Table:

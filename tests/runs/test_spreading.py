@@ -89,7 +89,7 @@ def test_bad_input_comes_back_from_a_worker_with_its_line(simulate, tmp_path, en
     (tmp_path / "s.yaml").write_text(text)
     status, _, err = simulate("s.yaml", "--trials", trials, "--engine", engine, "--workers", 2)
     assert status == 2
-    assert err.startswith("s.yaml:16: detectors.bob.choose")
+    assert err.startswith("s.yaml:17: detectors.bob.choose")
 
 
 def test_the_default_engine():

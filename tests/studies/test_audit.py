@@ -19,8 +19,13 @@ def test_the_gallery_passes(path):
     audit = simulator.audit(scenario, trials=COSTLY.get(path.stem), engine="compiled")
     assert audit.passed
     assert audit.trials == COSTLY.get(path.stem, 100_000)
-    # Histories are counted for detectors, and this file has only currents.
-    families = {"readings", "uniformity", "independence between trials", *["histories"] * (path.stem != "mollow")}
+    # Histories are counted for detectors, and these files have only currents.
+    families = {
+        "readings",
+        "uniformity",
+        "independence between trials",
+        *["histories"] * (path.stem not in ("mollow", "rabi-feedback")),
+    }
     assert families <= {test.family for test in audit.tests}
 
 

@@ -73,8 +73,8 @@ def test_bobs_outcomes_depend_on_alices_setting_but_his_statistics_do_not(simula
 def test_versus_in_a_narrow_terminal(capsys):
     screen, scenario = Screen(), gallery("epr")
     screen.console.width = 80
-    show_explanation(screen, plan_of(scenario), simulator.explain(scenario, 3, versus={"theta1": "90 deg"}), "theta1")
+    show_explanation(screen, simulator.explain(scenario, 3, versus={"theta1": "90 deg"}))
     lines = capsys.readouterr().out.splitlines()
     assert max(map(len, lines)) <= 80
-    assert lines.count("versus theta1:") == 1
+    assert lines.count("versus theta1 = 90 deg:") == 1
     assert "versus record: alice = 0.5, bob = -0.5" in lines

@@ -10,10 +10,11 @@ from functools import partial, reduce
 import numpy as np
 
 from simulator import limits
-from simulator.errors import ScenarioError, doubt, quote, suggest, warn
+from simulator.errors import ScenarioError, doubt, quote, warn
 from simulator.language.constant.packed import unpacked
 from simulator.language.constant.tables import TABLE_FUNCTIONS, looked_up
 from simulator.language.constant.values import OVERFLOW, Noise, Value, combine, with_precision
+from simulator.language.foreign_words import suggest_name
 from simulator.language.functions import NUMBER_FUNCTIONS
 from simulator.quantum import matrices, oscillator, standard
 from simulator.quantum.dynamics.lindblad import steady_state
@@ -37,7 +38,7 @@ CONSTANTS = {
 
 def check_arguments(name: str, count: int) -> None:
     if name not in FUNCTIONS:
-        raise ScenarioError(f"there is no function {quote(name)}. {suggest(name, [*FUNCTIONS, 'where'])}")
+        raise ScenarioError(f"there is no function {quote(name)}. {suggest_name(name, [*FUNCTIONS, 'where'])}")
     signature = _SIGNATURES[name]
     try:
         signature.bind(*range(count))

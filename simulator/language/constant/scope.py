@@ -11,10 +11,11 @@ import numpy as np
 
 from simulator import limits
 from simulator.clocks.ticks import format_ticks, to_ticks
-from simulator.errors import ScenarioError, at, quote, suggest, warn
+from simulator.errors import ScenarioError, at, quote, warn
 from simulator.language.constant import arrays, library
 from simulator.language.constant.allowance import Allowance
 from simulator.language.constant.values import Value, combine, holds, is_true, matrix_products, with_precision
+from simulator.language.foreign_words import suggest_name
 from simulator.language.trees.evaluator import LIST, Evaluator
 from simulator.language.trees.nodes import Name, Node, Number, Text, descendants
 from simulator.language.trees.parser import COMPARISONS, KEYWORDS, SCALED_UNITS, parse
@@ -190,7 +191,7 @@ class Scope(Evaluator[Value]):
         elif name.lower() in ("nan", "inf", "infinity"):
             advice = "Numbers must be finite: infinity and NaN are refused."
         else:
-            advice = suggest(name, [*self.parameters, *library.CONSTANTS])
+            advice = suggest_name(name, [*self.parameters, *library.CONSTANTS])
         raise ScenarioError(f"unknown name {quote(name)}. {advice}")
 
     def whole(self, given: object, least: int, below: int = 2**63) -> int:

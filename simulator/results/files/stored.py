@@ -56,7 +56,9 @@ class Provenance:
 
 def _differing_keys(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
     """Parameters are compared by value, since `10deg` is `10 deg`. The parts of a composite have an order."""
-    differing = [key for key in {**then, **now} if then.get(key) != now.get(key)]
+    # A title and a description change no record.
+    keys = [key for key in {**then, **now} if key not in ("name", "description")]
+    differing = [key for key in keys if then.get(key) != now.get(key)]
     if "parameters" in differing:
         with unwarned():
             old, new = (Scope(document.get("parameters")).parameters for document in (then, now))

@@ -34,9 +34,10 @@ class RealTrial:
     line: int
     log_likelihood: float
     steps: list[RealStep]
+    name: str = "Scenario"
 
     def to_dict(self) -> dict[str, object]:
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if key != "name"}
 
 
 def real_trial(fitted: Fitted, asked: object) -> RealTrial:
@@ -53,7 +54,7 @@ def real_trial(fitted: Fitted, asked: object) -> RealTrial:
                 for place, step in enumerate(_steps(stages.plan, own, intervals)):
                     steps += [step, *waits.get(intervals.label, [])[place : place + 1]]
             log = float(fitted.log_likelihoods[own.places[0]])
-            return RealTrial(number, own.file, int(own.lines[0]), log, steps)
+            return RealTrial(number, own.file, int(own.lines[0]), log, steps, stages.plan.name)
     raise ScenarioError(f"the data have no trial {number:,}. They have {fitted.data.rows:,} rows.", ("trial",))
 
 

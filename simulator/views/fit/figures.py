@@ -10,7 +10,7 @@ from simulator.studies.fit.comparison import compared
 from simulator.studies.fit.fitting import Fitted
 from simulator.studies.fit.verdict import EDGES
 from simulator.views.axes import axes, figure_of, label, legend_above, named
-from simulator.views.diagram import BLUE, ORANGE
+from simulator.views.colours import BLUE, ORANGE
 from simulator.views.fit.tables import unit_of
 
 PROFILE_POINTS, PROFILE_HEIGHT = 9, 4.5

@@ -1,20 +1,16 @@
-"""The report of a fit, and its form in Jupyter."""
+"""The report of a fit."""
 
 from pathlib import Path
 
 from simulator.studies.fit.comparison import result_columns
 from simulator.studies.fit.fitting import Fitted
 from simulator.views.fit import tables as fit_tables
-from simulator.views.report import MOST_PANELS, image, paragraphs, table, text, write_page
+from simulator.views.markup import paragraphs, table
+from simulator.views.report import MOST_PANELS, image, write_page
 
 
 def _tables(fitted: Fitted) -> str:
     return table(*fit_tables.parameter_table(fitted)) + table(*fit_tables.statistic_table(fitted))
-
-
-def fit_fragment(fitted: Fitted) -> str:
-    head = f"<b>{text(fitted.model.plan.name)}</b>: {fit_tables.fit_line(fitted)}"
-    return f"<div>{head}{_tables(fitted)}{paragraphs(fit_tables.fit_remarks(fitted))}</div>"
 
 
 def write_fit_report(fitted: Fitted, target: Path) -> None:

@@ -94,9 +94,9 @@ def _what_came(step: RealStep) -> str:
     )
 
 
-def show_real_trial(screen: Screen, name: str, trial: RealTrial) -> None:
+def show_real_trial(screen: Screen, trial: RealTrial) -> None:
     place = "" if trial.file == CLICKS_ALONE else f", row {trial.line} of {trial.file}"
-    screen.title(name, f"trial {trial.trial:,}{place}, log-likelihood {trial.log_likelihood:.4f}")
+    screen.title(trial.name, f"trial {trial.trial:,}{place}, log-likelihood {trial.log_likelihood:.4f}")
     rows = []
     for step in abridged(trial.steps, MOST_STEPS):
         if isinstance(step, int):

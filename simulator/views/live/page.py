@@ -8,19 +8,26 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from bokeh.document import Document
-from bokeh.layouts import column, row
+from bokeh.layouts import row
 from bokeh.models import Button, CustomJS, CustomJSTickFormatter, Slider, TextInput, UIElement
 
 from simulator.errors import ScenarioError, ScenarioWarning
 from simulator.experiment.readings import warn_of_reuse
 from simulator.runs.model import Model
-from simulator.views import report
-from simulator.views.diagram import RED
-from simulator.views.live.charts import panel
+from simulator.views.colours import RED
+from simulator.views.live.charts import FONT_SIZE, panel, side_by_side, stacked
 from simulator.views.live.playback import Playback
+from simulator.views.markup import prose, text
 
 FRAME_MILLISECONDS = 125
-SIDE_WIDTH, MAIN_WIDTH = 250, 990
+WIDGET: dict[str, Any] = {
+    "sizing_mode": "stretch_width",
+    "margin": 0,
+    "styles": {"min-width": "0"},
+    "stylesheets": [".bk-input { font-size: inherit }"],
+}
+ONE_LINE = {"white-space": "nowrap", "overflow": "hidden"}
+_SIDE_STYLE = {"flex": "0 0 max(220px, 19vw)", "min-width": "0", "overflow": "hidden auto", "padding-right": "8px"}
 # The speed slider is the power of ten of the trials in a second, and its end means no limit.
 FLAT_OUT = 6
 
@@ -42,18 +49,17 @@ class Page(ABC):
         self.pause_at = pause_at
         self._owed, self._last_frame = 0.0, time.monotonic()
 
-        half = SIDE_WIDTH // 2 - 10
-        self.play = Button(label="Pause", button_type="primary", width=half)
+        self.play = Button(label="Pause", button_type="primary", **WIDGET)
         self.play.on_click(self._toggle)
-        step = Button(label="Step", width=half)
+        step = Button(label="Step", **WIDGET)
         step.on_click(self._step)
         pace = f"return tick >= {FLAT_OUT} ? 'flat out' : Math.round(10 ** tick).toLocaleString('en')"
-        self.speed = Slider(start=0, end=FLAT_OUT, step=0.5, value=1, title="Trials a second", width=SIDE_WIDTH - 10)
+        self.speed = Slider(start=0, end=FLAT_OUT, step=0.5, value=1, title="Trials a second", **WIDGET)
         self.speed.update(format=CustomJSTickFormatter(code=pace), css_classes=["speed"])
-        self.seed = on_change(TextInput(title="Seed", value=str(seed), width=half), self.restart)
-        self.jump = on_change(TextInput(title="Jump to trial", width=half), self._jump)
-        self.message = panel("message", width=SIDE_WIDTH - 10, styles={"color": RED, "font-size": "14px"})
-        self.status = panel("status", width=MAIN_WIDTH - 10, styles={"font-size": "17px"})
+        self.seed = on_change(TextInput(title="Seed", value=str(seed), **WIDGET), self.restart)
+        self.jump = on_change(TextInput(title="Jump to trial", **WIDGET), self._jump)
+        self.message = panel("message", 0.95, styles={"color": RED})
+        self.status = panel("status", 1.1, styles=ONE_LINE)
 
         # The browser echoes the number of each frame that it has painted. A slow one is then sent fewer, and no
         # backlog builds up behind its controls.
@@ -62,20 +68,22 @@ class Page(ABC):
         self.status.js_on_change("tags", echo)
         document.js_on_event("document_ready", CustomJS(args={"echo": self.message}, code="echo.tags = [0]"))
 
-        title = panel(
-            "title",
-            text=report.text(model.plan.name),
-            width=SIDE_WIDTH - 10,
-            styles={"font-size": "22px", "font-weight": "bold"},
+        pairs = [row(*it, sizing_mode="stretch_width", spacing=8) for it in ((self.play, step), (self.seed, self.jump))]
+        title = panel("title", 1.5, text=text(model.plan.name), styles={"font-weight": "bold", "line-height": "1.15"})
+        side = stacked(title, pairs[0], self.speed, pairs[1], self.message, *self.controls(), spacing=6)
+        side.update(css_classes=["side"], styles=_SIDE_STYLE)
+        description = panel(
+            "description", text=prose(self.description()), styles={"max-height": "6em", "overflow": "auto"}
         )
-        transport = [row(self.play, step), self.speed, row(self.seed, self.jump)]
-        side = column(title, *transport, self.message, *self.controls(), width=SIDE_WIDTH)
+        root = side_by_side(side, stacked(description, self.status, *self.charts(), spacing=8))
+        root.styles = {"padding": "10px 14px", "box-sizing": "border-box", "--bokeh-font-size": FONT_SIZE}
         document.title = "Phasestamp"
-        document.add_root(
-            row(side, column(self.status, *self.charts(), width=MAIN_WIDTH), spacing=10, margin=(6, 0, 0, 12))
-        )
+        document.add_root(root)
         document.add_periodic_callback(self._frame, FRAME_MILLISECONDS)
         self.attempt(self.scenario_changed)
+
+    @abstractmethod
+    def description(self) -> str: ...
 
     @abstractmethod
     def controls(self) -> Sequence[UIElement]: ...
@@ -93,9 +101,9 @@ class Page(ABC):
     def new_playback(self, model: Model, seed: object, first: object) -> Playback:
         return Playback(model, seed, first)
 
-    def set_parameter(self, name: str, text: str) -> None:
+    def set_parameter(self, name: str, typed: str) -> None:
         """Empty text gives the parameter its own value back."""
-        self.settings = {key: value for key, value in (self.settings | {name: text.strip()}).items() if value}
+        self.settings = {key: value for key, value in (self.settings | {name: typed.strip()}).items() if value}
         self.restart()
 
     def restart(self, first: str = "0") -> None:
@@ -107,9 +115,7 @@ class Page(ABC):
                 model = self.original.with_parameters(self.settings)
                 warn_of_reuse(model.plan, 0, 0, 2**52 // model.plan.period)
             self.playback = self.new_playback(model, self.seed.value, first)
-            self.message.text = "<br>".join(
-                report.text(str(it.message)) for it in caught if it.category is ScenarioWarning
-            )
+            self.message.text = "<br>".join(prose(str(it.message)) for it in caught if it.category is ScenarioWarning)
             self.scenario_changed()
 
         self.attempt(start_again)
@@ -121,7 +127,7 @@ class Page(ABC):
             if draws:
                 self.draw()
         except ScenarioError as error:
-            self.message.text = report.text(str(error))
+            self.message.text = prose(str(error))
             return False
         finally:
             self.document.unhold()

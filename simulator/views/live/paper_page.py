@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from bokeh.layouts import column, row
 from bokeh.models import Select, Slider, UIElement
 
 from simulator.experiment.plan import Plan
 from simulator.results.records import Records
 from simulator.runs.model import Model
-from simulator.views import report, wording
-from simulator.views.diagram import BLUE, GREEN, GREY
-from simulator.views.live.charts import Curve, Dials, chart, fill, panel, source
-from simulator.views.live.page import MAIN_WIDTH, SIDE_WIDTH, Page, on_change
+from simulator.views import wording
+from simulator.views.colours import BLUE, BROWN, GREEN, GREY
+from simulator.views.diagram.gauges import gauges
+from simulator.views.live.charts import Curve, chart, fill, filling_panel, panel, side_by_side, source, stacked
+from simulator.views.live.page import WIDGET, Page, on_change
 from simulator.views.live.playback import Playback
+from simulator.views.markup import text
 
 RECENT_TRIALS = 200
-DIAL_WIDTH = 560
 STATES = {
     "singlet": "singlet",
     "triplet, m = +1": "ket('00')",
@@ -54,24 +54,29 @@ class PaperPage(Page):
         self.correlation = correlation
         return playback
 
+    def description(self) -> str:
+        return (
+            "Two spins are measured along the angles θ₁ and θ₂. The state's hidden phase ξ picks the pair of results "
+            "(a, b), and their correlation still settles at the quantum value."
+        )
+
     def controls(self) -> Sequence[UIElement]:
-        state = Select(title="State", value="singlet", options=list(STATES), width=SIDE_WIDTH - 10)
+        state = Select(title="State", value="singlet", options=list(STATES), **WIDGET)
         widgets = [on_change(state, lambda: self.set_parameter("psi", STATES[state.value]))]
         for name, title in (("theta1", "θ₁ (degrees)"), ("theta2", "θ₂ (degrees)")):
             degrees = round(math.degrees(self.original.plan.scope.parameters[name].real()), 6)
-            slider = Slider(
-                start=0, end=360, step=1, value=degrees, title=title, width=SIDE_WIDTH - 10, css_classes=[name]
-            )
+            slider = Slider(start=0, end=360, step=1, value=degrees, title=title, css_classes=[name], **WIDGET)
             widgets.append(on_change(slider, partial(self._turn, name, slider)))
-        self.recipe = panel("recipe", width=SIDE_WIDTH - 10, styles={"font-size": "12px", "color": GREY})
+        self.recipe = panel("recipe", 0.9, styles={"color": GREY})
         return [*widgets, self.recipe]
 
     def _turn(self, name: str, slider: Slider) -> None:
         self.set_parameter(name, f"{slider.value:g}deg")
 
     def charts(self) -> Sequence[UIElement]:
-        limits = (-0.68, 0.68)
-        plot = chart(None, None, frame_width=285, frame_height=285, x_range=limits, y_range=limits)  # type: ignore[arg-type]
+        plot = chart(match_aspect=True)
+        # These unseen corners keep the scale still while the arrows move.
+        plot.scatter([-0.62, 0.62], [-0.62, 0.62], alpha=0)
         plot.xaxis.axis_label, plot.yaxis.axis_label = "horizontal spin (ħ)", "vertical spin (ħ)"
         plot.axis.ticker = [-0.5, 0, 0.5]
         plot.circle(0, 0, radius=0.5, fill_color=None, line_color="#cccccc")
@@ -86,18 +91,13 @@ class PaperPage(Page):
                 "text_font_style": "bold",
             }
             plot.text("label_x", "label_y", text={"value": label}, text_color=colour, source=arrow, **style)
-        self.dial = Dials(DIAL_WIDTH, 345, 1, 16)
-        self.curve = Curve(MAIN_WIDTH - 20, 255, "trial n", "correlation c", logarithmic=False)
+        self.gauge = filling_panel("gauges")
+        self.curve = Curve("trial n", "correlation c", logarithmic=False)
         self.curve.plot.xaxis.formatter.use_scientific = False
-        self.legend = panel("legend", width=MAIN_WIDTH - 10)
-        # Headings have a width of their own, so that a wide font wraps and does not push the page apart.
-        caption = "The hidden phase on the unit circle. The arc of ρ that holds it is the result."
-        why = panel("why", text=caption, width=DIAL_WIDTH - 10, styles={"font-size": "14px"})
-        return [
-            row(column(panel("what", text="The latest result"), plot), column(why, self.dial.plot), spacing=50),
-            self.legend,
-            self.curve.plot,
-        ]
+        self.legend = panel("legend")
+        why = panel("why", text="The hand is ξ. Each arc is as long as its probability.")
+        latest = side_by_side(stacked(panel("what", text="The latest result"), plot), stacked(why, self.gauge), share=4)
+        return [latest, stacked(self.legend, self.curve.plot, share=3)]
 
     def scenario_changed(self) -> None:
         self._exact = self.playback.model.predictions.last("c")
@@ -112,16 +112,16 @@ class PaperPage(Page):
             tip = complex(value * math.cos(direction), value * math.sin(direction))
             beside = tip * (1.2 + (0.12j if label == "a" else -0.12j))
             fill(arrow, [(tip.real, tip.imag, math.atan2(tip.imag, tip.real) - math.pi / 2, beside.real, beside.imag)])
-        self.dial.show([step | {"step": ""} for step in explanation.steps if "intervals" in step])
+        self.gauge.text = gauges([step | {"step": ""} for step in explanation.steps if "intervals" in step])
 
         c = self.correlation.values()
         trials = np.arange(playback.trial + 1.0 - len(c), playback.trial + 1.0)
         self.curve.show(trials, c, np.zeros_like(c), self._exact, trials[0] + RECENT_TRIALS - 1)
         self.legend.text = (
-            f'<span style="color:#8c510a">The last {RECENT_TRIALS} values of the running correlation: '
+            f'<span style="color:{BROWN}">The last {RECENT_TRIALS} values of the running correlation: '
             f"<b>{c[-1]:.4f}</b>.</span> "
             f'<span style="color:{BLUE}">The straight line is the exact value: '
             f"<b>{(self._exact or 0.0):.4f}</b>.</span>"
         )
-        command = wording.command("scenarios/epr-composite.yaml", playback.run(), self.settings)
-        self.recipe.text = f"The same trials in a terminal:<br><code>{report.text(command)}</code>"
+        command = wording.command("epr-composite", playback.run(), self.settings)
+        self.recipe.text = f"The same trials in a terminal:<br><code>{text(command)}</code>"

@@ -24,6 +24,7 @@ from simulator.runs.workers.spreading import look_back
 from simulator.studies.explain import Explanation, explain_trial
 
 MOST_CHECKPOINTS, LATEST, MOST_CLICKS = 240, 6, 100_000
+MOST_EARLY_TRIALS, MOST_EARLY_RESULTS = 10_000, 2**21
 # One call returns within about this many seconds, since all tabs share the server's thread.
 SLICE = 0.06
 LONGEST_WAIT = 3.0
@@ -56,6 +57,9 @@ class Playback:
         self.trajectories = {name: deque[np.ndarray](maxlen=LATEST) for name in self.plan.watches}
         # The clicks of the first so many trials.
         self.clicks, self.clicked = Clicks.joined([]), 0
+        # The records of the first so many trials, for the pictures of real results.
+        room = max(1, min(MOST_EARLY_TRIALS, MOST_EARLY_RESULTS // (1 + len(self.plan.columns))))
+        self._early = Records.blank(self.plan.outputs, self.first, room)
         self._batch, self._quickest = 16, LONGEST_WAIT / 8
         self.advance(1)
 
@@ -63,6 +67,10 @@ class Playback:
     def trial(self) -> int:
         """The number of the latest trial."""
         return self.first + self.tally.trials - 1
+
+    @property
+    def early_records(self) -> Records:
+        return self._early.window(self.first, min(self.tally.trials, self._early.count))
 
     def advance(self, wanted: float) -> None:
         """Runs the trials wanted, or as many as fit in a slice of time."""
@@ -83,6 +91,8 @@ class Playback:
         with located(self.model.plan.description.locator):
             for piece in job.pieces(self.trial + 1, count):
                 assert piece.records
+                if (room := min(piece.trials, self._early.count - self.tally.trials)) > 0:
+                    self._early.fill(piece.records.window(piece.records.first, room))
                 self.tally = self.tallier.add(self.tally, self.tallier.of(piece.records))
                 for name, latest in self.trajectories.items():
                     latest.extend(piece.records.codes[name][:, -LATEST:].T.copy())

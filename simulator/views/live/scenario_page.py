@@ -1,115 +1,104 @@
 """The live page of any scenario."""
 
-import math
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
+from itertools import islice
 
-from bokeh.layouts import column, row
-from bokeh.models import Slider, Spinner, TextInput, UIElement
+from bokeh.layouts import row
+from bokeh.models import Select, Spinner, UIElement
 
-from simulator.errors import shorten
-from simulator.experiment.topology import topology
-from simulator.language.constant.units import quantity_text
-from simulator.views import report, wording
-from simulator.views.diagram import Diagram
-from simulator.views.live.charts import Dials, panel, topology_chart
-from simulator.views.live.page import MAIN_WIDTH, SIDE_WIDTH, Page, on_change
-from simulator.views.live.tiles import tile_makers
+from simulator.clocks.ticks import PER_SECOND, format_ticks
+from simulator.errors import printable, shorten
+from simulator.experiment.plan import Plan
+from simulator.runs.run import Run
+from simulator.views import wording
+from simulator.views.diagram.gauges import gauges, measuring_steps
+from simulator.views.live.charts import filling_panel, panel, side_by_side, stacked
+from simulator.views.live.page import ONE_LINE, WIDGET, Page, on_change
+from simulator.views.live.parameters import ParameterControl, real_parameters
+from simulator.views.live.playback import Playback
+from simulator.views.live.tile import Choice
+from simulator.views.live.tiles import choices, diagram
+from simulator.views.markup import text
 
-MOST_DIALS, CURVES_IN_A_ROW = 8, 5
-TABLE_WIDTH = 370
-_TABLE_STYLE = "table { font-size: 14px; border-collapse: collapse } td, th { padding: 0 7px; white-space: nowrap }"
+MOST_GAUGES, STATUS_LETTERS = 4, 44
+
+
+class Slot:
+    """A place on the page that shows one tile, with a menu of the others. Only tiles that are shown are worked out."""
+
+    def __init__(self, page: Page, name: str, known: Mapping[str, Choice], first: str, share: float) -> None:
+        self._page, self._known = page, known
+        options = [(key, shorten(printable(key), 60)) for key in known]
+        self._menu = on_change(Select(value=first, options=options, **WIDGET), self._choose)
+        self._caption = panel("statistic", 1.6 if name == "main" else 1.1, styles={"line-height": "1.2"})
+        self._tile = known[first].make()
+        self._body = stacked(self._tile.plot)
+        self.layout = stacked(self._menu, self._caption, self._body, share=share)
+        self.layout.css_classes = [name]
+
+    def _choose(self) -> None:
+        self._tile = self._known[self._menu.value].make()
+        self._body.children = [self._tile.plot]
+        self._page.attempt(lambda: None)
+
+    def draw(self, playback: Playback, run: Run) -> None:
+        headline, detail = self._tile.draw(playback, run)
+        self._caption.text = f'{headline}<div style="font-size:max(13px, 0.62em)">{detail}</div>'
 
 
 class ScenarioPage(Page):
-    """The page of a scenario, with a tile for each thing that it measures."""
+    """The page of a scenario: two tiles of the user's choice, above the diagram and the latest trial's phases."""
+
+    def description(self) -> str:
+        return shorten(self.original.plan.description.description, 1000)
 
     def controls(self) -> Sequence[UIElement]:
-        widgets = []
-        self.boxes: dict[str, TextInput] = {}
-        for name, value in self.original.plan.scope.parameters.items():
-            if not isinstance(value.content, int | float):
-                continue
-            box = self.boxes[name] = TextInput(title=name, placeholder=quantity_text(value), width=SIDE_WIDTH - 10)
-            box.value = box.placeholder
-            widgets.append(on_change(box, partial(self._typed, name)))
-            if value.unit == "rad":
-                degrees = math.degrees(value.real())
-                ends = {"start": min(0, degrees), "end": max(360, degrees)}
-                slider = Slider(
-                    value=degrees, step=1, show_value=False, width=SIDE_WIDTH - 10, css_classes=[name], **ends
-                )
-                widgets.append(on_change(slider, partial(self._slid, box, slider), "value_throttled"))
-        self._updating = False
-        description = report.text(shorten(self.original.plan.description.description, 400))
-        return [*widgets, panel("description", text=description, width=SIDE_WIDTH - 10, styles={"font-size": "13px"})]
-
-    def _typed(self, name: str) -> None:
-        if not self._updating:
-            self.set_parameter(name, self.boxes[name].value)
-
-    def _slid(self, box: TextInput, slider: Slider) -> None:
-        box.value = f"{slider.value:g} deg"
+        plan = self.original.plan
+        self.parameters = {name: ParameterControl(plan, name, self.set_parameter) for name in real_parameters(plan)}
+        return [it.layout for it in self.parameters.values()]
 
     def charts(self) -> Sequence[UIElement]:
-        self.topology = column(width=MAIN_WIDTH - TABLE_WIDTH - 20, height=215)
-        self.counts = panel(
-            "counts", width=TABLE_WIDTH, height=205, styles={"overflow-y": "auto"}, stylesheets=[_TABLE_STYLE]
-        )
-        makers = list(tile_makers(self.original.plan))
-        width = MAIN_WIDTH // max(1, min(len(makers), CURVES_IN_A_ROW)) - 6
-        self.tiles = [make(width) for make in makers]
-        style = {"font-size": "14px" if width > 240 else "11.5px", "white-space": "nowrap", "overflow": "hidden"}
-        self.captions = [panel("statistic", width=width - 10, height=38, styles=style) for _ in makers]
-        cells = [column(caption, tile.plot) for caption, tile in zip(self.captions, self.tiles, strict=True)]
-        rows = [row(*cells[start : start + CURVES_IN_A_ROW]) for start in range(0, len(cells), CURVES_IN_A_ROW)]
-        self.dials = Dials(MAIN_WIDTH - 10, 175, MOST_DIALS, 13)
-        self.first_dial = Spinner(low=0, step=MOST_DIALS, value=0, width=90, margin=(0, 5))
-        on_change(self.first_dial, self.draw)
-        self.dial_caption = panel("dials", width=MAIN_WIDTH - 130, styles={"font-size": "14px"})
-        return [
-            row(self.topology, self.counts),
-            *rows[:1],
-            row(self.dial_caption, self.first_dial),
-            self.dials.plot,
-            *rows[1:],
-        ]
+        known, main, second = choices(self.original.plan)
+        self.slots = Slot(self, "main", known, main, 3), Slot(self, "second", known, second, 2)
+        self.diagram, self.gauges = diagram(), filling_panel("gauges", 0.95)
+        self.first_gauge = on_change(Spinner(low=0, step=MOST_GAUGES, value=0, width=80, margin=0), self.draw)
+        self.gauge_caption = panel("phases", 0.95, styles=ONE_LINE)
+        heading = row(self.gauge_caption, self.first_gauge, sizing_mode="stretch_width")
+        below = side_by_side(stacked(self.diagram.plot), stacked(heading, self.gauges), share=1)
+        return [side_by_side(*(slot.layout for slot in self.slots), share=2.2), below]
 
     def scenario_changed(self) -> None:
-        model = self.playback.model
-        self.topology.children = [
-            topology_chart(Diagram(topology(model.plan)), self.topology.width, self.topology.height)
-        ]
-        self._measuring = [step.index for step in model.plan.steps if step.apparatus.measures]
-        self.first_dial.update(high=max(0, len(self._measuring) - 1), visible=len(self._measuring) > MOST_DIALS)
-        more = f" Of {len(self._measuring):,} steps, show from:" if self.first_dial.visible else ""
-        self.dial_caption.text = f"This trial's hidden phases ξ, each on a circle cut into the intervals of ρ.{more}"
-        # A parameter that is worked out from others follows them, until it is set itself.
-        self._updating = True
-        for name, box in self.boxes.items():
-            value = model.plan.scope.parameters[name]
-            if name not in self.settings and isinstance(value.content, int | float):
-                box.value = quantity_text(value)
-        self._updating = False
+        plan = self.playback.plan
+        self._measuring = measuring_steps(plan)
+        self.first_gauge.update(high=max(0, len(self._measuring) - 1), visible=len(self._measuring) > MOST_GAUGES)
+        more = f" Of {len(self._measuring):,} steps, from:" if self.first_gauge.visible else ""
+        self.gauge_caption.text = f"This trial's hidden phases ξ.{more}" if self._measuring else ""
+        for name, control in self.parameters.items():
+            control.follow(plan, name in self.settings)
 
     def draw(self) -> None:
         playback = self.playback
         run, explanation = playback.run(), playback.explanation()
-        cells = [
-            f"{shorten(column, 20)} = {wording.result_text(value)}" for column, value in explanation.record.items()
-        ]
-        record = ", ".join("…" if isinstance(cell, int) else cell for cell in wording.abridged(cells, 4))
-        self.status.text = f"{self.progress()}: {report.text(record)}"
-        headings, means = wording.mean_table(run)
-        # The distance from the exact value would only flicker.
-        above = report.table([*headings[:4], *headings[5:]], [row[:4] + row[5:] for row in means]) if means else ""
-        if wording.COUNTED in wording.remarks(run):
-            above = f"<p>{report.text(wording.COUNTED)}</p>{above}"
-        self.counts.text = above + report.table(
-            wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 24)
+        cells = [_cell(run.plan, *it) for it in islice(explanation.record.items(), 5)]
+        record = next(
+            (it for it in (_first(cells, count) for count in (4, 3, 2)) if len(it) <= STATUS_LETTERS), _first(cells, 1)
         )
+        self.status.text = f"{self.progress()} at {_time(explanation.origin)}: {text(record)}"
+        for part in (*self.slots, self.diagram):
+            part.draw(playback, run)
+        start = min(int(self.first_gauge.value or 0), max(0, len(self._measuring) - 1))
+        self.gauges.text = gauges([explanation.steps[index] for index in self._measuring[start : start + MOST_GAUGES]])
 
-        for tile, caption in zip(self.tiles, self.captions, strict=True):
-            caption.text = "<br>".join(tile.draw(playback, run))
-        start = min(int(self.first_dial.value or 0), max(0, len(self._measuring) - 1))
-        self.dials.show([explanation.steps[index] for index in self._measuring[start : start + MOST_DIALS]])
+
+def _first(cells: list[str], count: int) -> str:
+    return ", ".join(cells[:count] + ["…"] * (len(cells) > count))
+
+
+def _cell(plan: Plan, column: str, value: float | None) -> str:
+    shown = _time(round(value * PER_SECOND)) if value and wording.is_time(plan, column) else wording.number(value, 5)
+    return f"{shorten(column, 20)} = {shown}"
+
+
+def _time(ticks: int) -> str:
+    """To five digits, since the status has one line."""
+    return format_ticks(round(ticks, 5 - len(str(ticks))))

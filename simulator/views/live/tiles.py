@@ -1,69 +1,76 @@
-"""The tiles of a live page: a chart with its caption, for each watch, statistic and distribution."""
+"""The tiles of a live page: a chart with its caption, for each statistic, distribution and watch."""
 
 import html
+import sys
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
-from bokeh.models import UIElement
 
-from simulator.clocks.ticks import PER_SECOND, time_unit
-from simulator.errors import shorten, unwarned
 from simulator.experiment.plan import Plan
-from simulator.results import timing
-from simulator.results.timing import Trains
-from simulator.runs.estimates import Entry
+from simulator.results.frequencies import Rows
+from simulator.runs.estimates import Entry, Estimated
 from simulator.runs.run import Run
 from simulator.runs.states import StateReplay, own_and_observed
-from simulator.views import bloch, report, wording
-from simulator.views.diagram import BLUE, GREY, INK, RED
-from simulator.views.live.charts import BarChart, Curve, SeriesChart, canvas, chart, source
+from simulator.views import bloch, wording
+from simulator.views.axes import positions
+from simulator.views.colours import GREY, RED
+from simulator.views.live import monitor_tiles
+from simulator.views.live.charts import BarChart, Curve, SeriesChart, chart, filling_panel, source
 from simulator.views.live.playback import Playback
+from simulator.views.live.tile import Choice, Tile, exact_line, exact_note, title
+from simulator.views.markup import paragraphs, table
+from simulator.views.report import diagram_image
 
-DECADES, HEIGHT, MOST_BARS, RASTER_TRIALS = 3, 185, 200, 16
-_TIMINGS = ("count rate", Trains.rate, True), ("waiting times", Trains.waiting_times, True), ("g²(τ)", Trains.g2, False)
-
-
-class Tile(NamedTuple):
-    """A chart with its caption. `draw` shows a run, and gives the caption's two lines."""
-
-    plot: UIElement
-    draw: Callable[[Playback, Run], tuple[str, str]]
+DECADES, MOST_BARS, DIAGRAM_WIDTH = 3, 200, 620
+TABLE, TABLE_LINES = "Main results", 14
 
 
-def tile_makers(plan: Plan) -> Iterator[Callable[[int], Tile]]:
-    """Each takes the width."""
-    for monitor in plan.counting_monitors[:1]:
-        yield partial(_raster, monitor)
-        yield from (partial(_timing, monitor, *curve) for curve in _TIMINGS)
-    watches = [name for name in plan.watches if len(plan.visits[name]) > 1]
-    yield from (partial(_watch, name) for name in watches)
-    yield from (partial(_observer, name) for name in plan.observer_watches[:1] if name in watches)
-    yield from (partial(_sphere, *qubit) for qubit in bloch.watched_qubits(plan)[:1])
-    # The mean of a watch is in the watch's own tile.
-    drawn = {plan.statistics.summaries[name][-1].expression for name in watches}
+def choices(plan: Plan) -> tuple[dict[str, Choice], str, str]:
+    """All tiles by their names in the menu, and the two to show first: those that the description mentions."""
+    known = {it.name: it for it in (*_of_results(plan), *monitor_tiles.choices(plan), *_of_states(plan))}
+    cues = {cue: it.name for it in reversed(known.values()) for cue in it.cues}
+    wanted = [cues[cue] for cue in wording.mentioned(plan.description.description, cues)]
+    fallback = [cues[cue] for cue in (f"`{wording.main_statistic(plan)}`",) if cue in cues] or list(known)[:1]
+    others: dict[str, Callable[[], Tile]] = {
+        TABLE: partial(_table, False),
+        "All results": partial(_table, True),
+        "Diagram": diagram,
+    }
+    known |= {name: Choice(name, (), make) for name, make in others.items()}
+    main, second, *_ = dict.fromkeys([*(wanted or fallback), TABLE, "Diagram"])
+    return known, main, second
+
+
+def _of_results(plan: Plan) -> Iterator[Choice]:
+    # The mean of a watch is drawn with the watch's single trials.
+    watches = {plan.statistics.summaries[name][-1].expression: name for name in plan.watches}
     for name, entries in plan.statistics.named.items():
-        if len(entries) > 1 and entries[-1].expression in drawn:
-            continue
-        yield partial(_statistic if entries[0].visit is None else _series, name)
-    yield from (partial(_distribution, name) for name in plan.distributions)
+        watch = watches.get(entries[-1].expression)
+        make = partial(_statistic, name) if entries[0].visit is None else partial(_series, name, watch)
+        yield Choice(f"Statistic {name}", (f"`{name}`",), make)
+    for name in plan.distributions:
+        yield Choice(f"Distribution {name}", (f"`{name}`",), partial(_distribution, name))
+    if not (plan.statistics.named or plan.distributions or plan.monitors):
+        for name in [it for it, read in plan.columns.items() if read.device in plan.coded_outputs][-1:]:
+            yield Choice(f"Outcomes of {name}", (), partial(_outcomes, name))
 
 
-def title(name: str) -> str:
-    return f"<b>{report.text(shorten(name, 24))}</b>"
-
-
-def exact_line(words: str, note: str | None = None) -> str:
-    return f'<span style="color:{BLUE}" title="{html.escape(note or "")}">{words}</span>'
+def _of_states(plan: Plan) -> Iterator[Choice]:
+    for name in (it for it in plan.watches if len(plan.visits[it]) > 1):
+        yield Choice(f"Watch {name}", (f"`{name}`",), partial(_watch, name))
+        if name in plan.observer_watches:
+            yield Choice(f"Watch {name}, by the observer", ("observer",), partial(_observer, name))
+    for after, qubit in bloch.watched_qubits(plan)[:4]:
+        yield Choice(f"Bloch sphere of {qubit}", ("Bloch sphere",), partial(_sphere, after, qubit))
 
 
 def _counted(entry: Entry, run: Run) -> str:
     return f", {entry.counted:,} counted" * (entry.counted < run.trials)
 
 
-def _statistic(name: str, width: int) -> Tile:
-    curve = Curve(width, HEIGHT, "trials", "value", logarithmic=True)
+def _statistic(name: str) -> Tile:
+    curve = Curve("trials", "value so far", logarithmic=True)
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         # Only the last decades, since beside the early swings the band would soon be too thin to see.
@@ -78,93 +85,53 @@ def _statistic(name: str, width: int) -> Tile:
     return Tile(curve.plot, draw)
 
 
-def _series(name: str, width: int) -> Tile:
-    drawn = SeriesChart(width, HEIGHT)
+def _show(drawn: SeriesChart, estimated: Estimated, playback: Playback, watch: str | None) -> str:
+    """Draws a series, over the latest trials of a `watch` of which it is the mean. Gives the key to its lines."""
+    curves = [estimated.array(key) for key in ("value", "error", "exact")]
+    trials = [it for it in playback.trajectories.get(watch or "", ()) if len(it) == len(curves[0])]
+    drawn.show(*positions(estimated), curves, trials)
+    return "grey: the latest trials; " * bool(trials) + exact_note(curves[2], estimated.note)
+
+
+def _series(name: str, watch: str | None) -> Tile:
+    drawn = SeriesChart()
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         estimated = run.estimates[name]
-        drawn.show(estimated.array("value"), estimated.array("error"), estimated.array("exact"))
-        has_exact = any(entry.exact is not None for entry in estimated.entries)
-        return f"{title(name)}, by visit", exact_line(
-            "exact: blue line" if has_exact else "no exact values", estimated.note
-        ) + _counted(min(estimated.entries, key=lambda entry: entry.counted), run)
+        fewest = min(estimated.entries, key=lambda entry: entry.counted)
+        return title(name), _show(drawn, estimated, playback, watch) + _counted(fewest, run)
 
     return Tile(drawn.plot, draw)
 
 
-def _watch(name: str, width: int) -> Tile:
-    drawn = SeriesChart(width, HEIGHT)
-
-    def draw(playback: Playback, run: Run) -> tuple[str, str]:
-        mean = run.means[name]
-        drawn.show(mean.array("value"), mean.array("error"), mean.array("exact"), playback.trajectories[name])
-        has_exact = any(entry.exact is not None for entry in mean.entries)
-        return f"{title(name)}: latest trials, mean", exact_line(
-            "exact mean: blue line" if has_exact else "no exact values", mean.note
-        )
-
-    return Tile(drawn.plot, draw)
+def _watch(name: str) -> Tile:
+    drawn = SeriesChart()
+    return Tile(
+        drawn.plot, lambda playback, run: (f"{title(name)}, mean", _show(drawn, run.means[name], playback, name))
+    )
 
 
-def _observer(name: str, width: int) -> Tile:
-    plot, lines = chart(width, HEIGHT), source("x", "own", "known")
+def _observer(name: str) -> Tile:
+    plot, lines = chart(), source("x", "own", "known")
     plot.line("x", "own", color=GREY, source=lines)
     plot.line("x", "known", color=RED, line_width=2, source=lines, name="observer")
-    plot.xaxis.axis_label = "visit"
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         own, known = own_and_observed(run.plan, name, run.seed, playback.trial)
-        lines.data = {"x": np.arange(len(own)), "own": own, "known": known}
-        return f"{title(name)} in this trial", "red: the observer's; grey: its own"
+        x, plot.xaxis.axis_label = positions(run.means[name])
+        lines.data = {"x": x, "own": own, "known": known}
+        return f"{title(name)} in this trial", "red: what the observer knows; grey: the trial's own state"
 
     return Tile(plot, draw)
 
 
-def _trains(playback: Playback, monitor: str) -> Trains:
-    return Trains.of(playback.plan, playback.clicks, playback.first, playback.clicked, monitor, None)
-
-
-def _raster(monitor: str, width: int) -> Tile:
-    plot, marks = chart(width, HEIGHT, y_range=(RASTER_TRIALS - 0.5, -0.5)), source("x", "low", "high")
-    plot.segment("x", "low", "x", "high", color=INK, source=marks, name="clicks")
-    plot.grid.visible, plot.axis.minor_tick_line_color, plot.xaxis.ticker.desired_num_ticks = False, None, 3
-
-    def draw(playback: Playback, run: Run) -> tuple[str, str]:
-        trains = _trains(playback, monitor)
-        (unit, power), (trial, tick) = time_unit(trains.window[1]), trains.marks(RASTER_TRIALS, 2 * width)
-        plot.xaxis.axis_label = f"time ({unit})"
-        marks.data = {"x": tick / 10**power, "low": trial - 0.4, "high": trial + 0.4}
-        return f"{title(monitor)}: clicks", "in the first trials"
-
-    return Tile(plot, draw)
-
-
-def _timing(monitor: str, name: str, find: Callable[[Trains], timing.Curve], is_rate: bool, width: int) -> Tile:
-    drawn, shown = SeriesChart(width, HEIGHT), dict[str, object]()
-
-    def draw(playback: Playback, run: Run) -> tuple[str, str]:
-        # Once enough clicks are kept, the curve stands still and need not be found again.
-        if shown.get("clicks") is not playback.clicks:
-            with unwarned():
-                curve, shown["clicks"] = find(_trains(playback, monitor)), playback.clicks
-            shown["unit"], power = time_unit(round(curve.edges[-1] * PER_SECOND))
-            size, drawn.plot.xaxis.axis_label = 10**power / PER_SECOND, f"time ({shown['unit']})"
-            scale = size if is_rate else 1
-            drawn.show(
-                curve.value * scale, curve.error * scale, np.full(len(curve.time), np.nan), times=curve.time / size
-            )
-        return f"<b>{name}</b>" + f", per {shown['unit']}" * is_rate, f"in {playback.clicked:,} trials"
-
-    return Tile(drawn.plot, draw)
-
-
-def _sphere(after: str, qubit: str, width: int) -> Tile:
-    reach = 1.3 * width / HEIGHT
-    plot, path, end = canvas(width, HEIGHT, (-reach, reach), (-1.3, 1.3)), source("x", "y"), source("x", "y")
+def _sphere(after: str, qubit: str) -> Tile:
+    plot, path, end = chart(match_aspect=True), source("x", "y"), source("x", "y")
+    plot.axis.visible = plot.grid.visible = False
     for line, colour in ((bloch.OUTLINE, GREY), *((wire, "#cccccc") for wire in bloch.WIRES)):
         plot.line(*line.copy(), color=colour)
     places = np.array(list(bloch.LABELS.values())).T.copy()
-    plot.text(*places, text=list(bloch.LABELS), text_align="center", text_baseline="middle", text_font_size="12px")
+    plot.text(*places, text=list(bloch.LABELS), text_align="center", text_baseline="middle", text_font_size="15px")
     plot.line("x", "y", color=RED, line_width=2, source=path, name="bloch")
     plot.scatter("x", "y", color=RED, size=9, source=end)
     replay = lru_cache(maxsize=1)(lambda plan: StateReplay(plan, after, [qubit]))
@@ -177,15 +144,61 @@ def _sphere(after: str, qubit: str, width: int) -> Tile:
     return Tile(plot, draw)
 
 
-def _distribution(name: str, width: int) -> Tile:
-    drawn = BarChart(width, HEIGHT)
+def _bars(name: str, rows_of: Callable[[Run], Rows]) -> Tile:
+    drawn = BarChart()
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
-        rows = wording.worth_showing(run.distributions[name], max(run.trials, 100))[:MOST_BARS]
+        rows = rows_of(run)[:MOST_BARS]
         counts, exact = (np.array([row[key] for row in rows], float) for key in ("count", "exact"))
         drawn.show([wording.values_text(row["values"]) for row in rows], counts / run.trials, exact)
-        return f"{title(name)}, share of trials", exact_line(
-            "no exact values" if np.isnan(exact).all() else "exact: marks"
-        )
+        return title(name), exact_line("no exact values" if np.isnan(exact).all() else "exact: blue marks")
 
     return Tile(drawn.plot, draw)
+
+
+def _distribution(name: str) -> Tile:
+    return _bars(name, lambda run: wording.worth_showing(run.distributions[name], max(run.trials, 100)))
+
+
+def _outcomes(name: str) -> Tile:
+    return _bars(name, lambda run: [row | {"values": [row["value"]]} for row in run.outcomes.get(name, ())])
+
+
+def _tables(run: Run) -> list[wording.Table]:
+    """Without the distance from the exact value, which would only flicker."""
+    statistics, means = wording.statistic_table(run), wording.mean_table(run)
+    for row in means.rows:
+        row[0] += " (s)" * wording.is_time(run.plan, row[0])
+    estimates = [
+        wording.Table([*headings[:4], *headings[5:]], [row[:4] + [it.split()[0] for it in row[5:]] for row in rows])
+        for headings, rows in (statistics, means)
+    ]
+    outcomes = wording.Table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 24))
+    return [it for it in (*estimates, outcomes) if it.rows]
+
+
+def _table(is_whole: bool) -> Tile:
+    shown = filling_panel("counts", 0.95)
+
+    def draw(playback: Playback, run: Run) -> tuple[str, str]:
+        parts, room = [], sys.maxsize if is_whole else TABLE_LINES
+        for headings, rows in _tables(run):
+            if len(rows) + 1 > room and parts:
+                break
+            kept = [[f"… {it} more"] if isinstance(it, int) else it for it in wording.abridged(rows, room - 2)]
+            parts.append(table(headings, kept))
+            room -= len(rows) + 2
+        shown.text = "".join(parts) + paragraphs(wording.remarks(run) if is_whole else ())
+        return "", ""
+
+    return Tile(shown, draw)
+
+
+def diagram() -> Tile:
+    shown, drawn = filling_panel("diagram"), lru_cache(maxsize=1)(partial(diagram_image, band_width=DIAGRAM_WIDTH))
+
+    def draw(playback: Playback, run: Run) -> tuple[str, str]:
+        shown.text = drawn(run.plan)
+        return "", ""
+
+    return Tile(shown, draw)
