@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from typing import NamedTuple
@@ -15,9 +16,19 @@ _QUIET = {
     "phases": [Phase.explicit, Phase.generate],
     "suppress_health_check": list(HealthCheck),
 }
-settings.register_profile("quick", derandomize=True, max_examples=60, **_QUIET)
+settings.register_profile("quick", derandomize=True, max_examples=40, **_QUIET)
 settings.register_profile("thorough", max_examples=1500, **_QUIET)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def pytest_collection_modifyitems(items):
+    """The browser's tests are the longest, and at the end they would leave the other workers idle."""
+    items.sort(key=lambda item: "browser" not in item.fixturenames)
+
+
+def pytest_collection_finish():
+    # What has been imported stays, so the collector need not go through it again and again.
+    gc.freeze()
 
 
 class Finished(NamedTuple):

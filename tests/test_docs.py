@@ -11,7 +11,9 @@ import shutil
 from pathlib import Path
 
 import matplotlib
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import simulator
 from simulator.scenario.schema import json_schema
@@ -55,6 +57,20 @@ def test_links_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "code", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!http)([^)#]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_notebook_finds_the_truth_and_draws_each_figure_once(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(ROOT / "docs" / "from-scenario-to-fit.ipynb", 4)
+    truth = "found = fit.parameters['detuning']\nassert abs(found.value - 437e3) < 3 * found.error < 2e4"
+    notebook.cells.append(nbformat.v4.new_code_cell(truth))
+    NotebookClient(notebook, timeout=300).execute()
+    for cell in (it for it in notebook.cells[:-1] if it.cell_type == "code"):
+        shown = [output.get("data", {}) for output in cell.outputs]
+        assert sum("image/png" in it for it in shown) == cell.source.count("simulator.plot.")
+        assert sum("<progress" in it.get("text/html", "") for it in shown) == cell.source.count("progress=True")
+        assert shown[-1].keys() & {"text/html", "image/png"}
+        assert [it.text for it in cell.outputs if it.output_type == "stream"] == []
 
 
 def test_the_gallery_page_has_the_values_that_the_files_give():

@@ -98,10 +98,10 @@ def _answer(run: Run) -> str:
     if (name := wording.main_statistic(run.plan)) is None:
         return ""
     entry = run.estimates[name].last
-    value, spread, exact, distance = wording.estimate_cells(entry)
-    spread = "" if spread == wording.NOTHING else spread if spread.startswith("±") else f"({spread})"
+    *_, exact, distance = wording.estimate_cells(entry)
     compared = "" if entry.exact is None else f"exact: {exact}" + f", off by {distance}" * bool(distance)
-    return f'<p class="answer"><b>{text(f"{entry.label} = {value} {spread}")}</b> <small>{text(compared)}</small></p>'
+    found = text(f"{entry.label} = {wording.value_with_error(entry)}")
+    return f'<p class="answer"><b>{found}</b> <small>{text(compared)}</small></p>'
 
 
 def _one_trial(run: Run) -> Iterator[tuple[str, list[str]]]:

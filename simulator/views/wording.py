@@ -71,7 +71,9 @@ def estimate_cells(estimate: Entry, finest: float | None = None) -> list[str]:
         if size and not 1e-3 <= size < 1e6:
             needed = 2 + math.floor(math.log10(abs(each))) - math.floor(math.log10(finest)) if finest and each else 0
             return number(each, min(17, max(digits, needed)))
-        return f"{each:z.{min(12, max(4, 1 - math.floor(math.log10(finest)))) if finest else 4}f}"
+        # An error that twelve decimals cannot show comes from rounding alone.
+        decimals = min(12, max(4, 1 - math.floor(math.log10(finest)))) if finest and finest > 5e-13 else 4
+        return f"{each:z.{decimals}f}"
 
     spread = NOTHING if error is None else f"± {written(error, 2)}"
     if bounds and value is not None:
@@ -81,26 +83,31 @@ def estimate_cells(estimate: Entry, finest: float | None = None) -> list[str]:
     return [written(value), spread, written(exact), "" if distance is None else f"{distance:+z.1f}σ"]
 
 
+def value_with_error(estimate: Entry) -> str:
+    value, spread, *_ = estimate_cells(estimate)
+    return value if spread == NOTHING else f"{value} {spread}" if spread[0] == "±" else f"{value} (95%: {spread})"
+
+
 def notes(run: Run) -> list[str]:
     return run.notes + remarks(run)
 
 
 def remarks(run: Run) -> list[str]:
     """On how to read its tables."""
-    entries = [entry for it in run.estimates.values() for entry in sampled(it.entries)]
-    is_partial = any(entry.counted < run.trials for entry in entries + _shown_means(run))
+    entries = shown_statistics(run)
+    is_partial = any(entry.counted < run.trials for entry in entries + shown_means(run))
     return [BOUNDS] * any(entry.bounds for entry in entries) + [COUNTED] * is_partial
 
 
 def statistic_table(run: Run) -> Table:
-    entries = [entry for it in run.estimates.values() for entry in sampled(it.entries)]
+    entries = shown_statistics(run)
     rows = [[entry.label, *estimate_cells(entry)] for entry in entries]
     return with_counted(Table(STATISTIC_HEADINGS, rows), entries, run.trials)
 
 
 def sampled_table(run: Run) -> Table:
     """The statistics without their exact values, which may take longer."""
-    entries = (entry for it in run.estimates.values() for entry in sampled(it.entries))
+    entries = shown_statistics(run)
     return Table(
         STATISTIC_HEADINGS[:3], [[it.label, number(it.value, 4), f"± {number(it.error, 2)}"] for it in entries]
     )
@@ -128,8 +135,8 @@ def is_time(plan: Plan, column: str) -> bool:
 
 
 def mean_table(run: Run) -> Table:
-    rows = [[entry.label, *estimate_cells(entry)] for entry in _shown_means(run)]
-    return with_counted(Table(("result", "mean", *STATISTIC_HEADINGS[2:]), rows), _shown_means(run), run.trials)
+    rows = [[entry.label, *estimate_cells(entry)] for entry in shown_means(run)]
+    return with_counted(Table(("result", "mean", *STATISTIC_HEADINGS[2:]), rows), shown_means(run), run.trials)
 
 
 def with_counted(table: Table, entries: Sequence[Entry], trials: int) -> Table:
@@ -140,7 +147,11 @@ def with_counted(table: Table, entries: Sequence[Entry], trials: int) -> Table:
     return Table((*table.headings, "counted"), rows)
 
 
-def _shown_means(run: Run) -> list[Entry]:
+def shown_statistics(run: Run) -> list[Entry]:
+    return [entry for it in run.estimates.values() for entry in sampled(it.entries)]
+
+
+def shown_means(run: Run) -> list[Entry]:
     """Of the real results that no statistic has shown already."""
     shown = {entry.expression for entry in run.plan.statistics.entries}
     means = [it for it in run.means.values() if it.last.statistic.expression not in shown][:MOST_MEANS]

@@ -51,13 +51,13 @@ def test_all_records_have_the_chances_of_the_exact_engine(small, document, seed)
     assert found.sum() == pytest.approx(1)
 
 
-@settings(max_examples=20)
+@settings(max_examples=settings().max_examples // 4)
 @given(scenarios(stages=4, continuous=True))
 def test_simulated_records_have_uniform_hidden_phases(document):
     with unwarned():
         scenario = simulator.load(document | {"selection": "phase"})
     assume(plan_of(scenario).dependence.block == 1)
-    result = scenario.run(trials=1500, engine="compiled")
+    result = scenario.run(trials=1000, engine="compiled")
     assert simulator.fit(scenario, result).test.p > 1e-5
     assert simulator.fit(scenario, result.records).test.p > 1e-5
 

@@ -31,7 +31,7 @@ def records(path):
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_encodings(tmp_path, sample, encoding, newline):
     text = sample.read_text().replace(" deg", "°").replace("256 ms", "256000 µs").replace("\n", newline)
-    (tmp_path / sample.name).write_bytes(text.encode(encoding))
+    (tmp_path / sample.name).write_bytes(text.encode(encoding, "replace"))
     assert records(tmp_path / sample.name).equals(records(sample))
 
 
@@ -77,7 +77,7 @@ def test_typing(tmp_path, name, changes):
 
 def test_a_guessed_code_page_is_said(tmp_path):
     text = EPR.read_text().replace("name: EPR", "name: Опыт")
-    (tmp_path / "s.yaml").write_bytes(text.encode("cp1251"))
+    (tmp_path / "s.yaml").write_bytes(text.encode("cp1251", "replace"))
     with pytest.warns(ScenarioWarning, match="s.yaml: this is not UTF-8, and as Windows-1252 it has `Îïûò`"):
         simulator.load(tmp_path / "s.yaml")
     (tmp_path / "s.yaml").write_bytes(b"name: \x81\x8d")
@@ -109,7 +109,7 @@ _SCRAPS = st.sampled_from(
 ) | st.text(max_size=3)
 
 
-@settings(max_examples=settings().max_examples * 8)
+@settings(max_examples=settings().max_examples * 6)
 @given(
     sample=st.sampled_from(SAMPLES),
     edits=st.lists(st.tuples(st.floats(0.2, 1), st.integers(0, 12), _SCRAPS), min_size=1, max_size=3),

@@ -15,6 +15,7 @@ from simulator.scenario.front import model_of
 from simulator.views.bloch import projected
 from simulator.views.live.paper_page import RunningCorrelation
 from simulator.views.live.playback import MOST_CHECKPOINTS, Playback
+from simulator.views.live.tiles import choices
 from tests.support import COMMAND, GALLERY, gallery, rows
 
 EXACT_LINE = "Bokeh.documents[0].get_model_by_name('exact').location"
@@ -107,8 +108,10 @@ def test_a_file_with_a_bad_value_and_hostile_names(tab, tmp_path):
         expect(page.locator(".status b")).not_to_have_text(before)
         assert fits(page)
         enter(page, "n", "3")
-        expect(page.locator(".statistic")).to_contain_text("exact (straight line): 0.1250")
+        expect(page.locator(".main .statistic")).to_contain_text("exact (straight line): 0.1250")
         expect(page.locator(".message")).to_have_text("")
+        page.locator(".slider-n .noUi-handle").press("ArrowLeft")
+        expect(page.get_by_label("n", exact=True)).to_have_value("2")
         page.close()
 
 
@@ -149,13 +152,26 @@ def test_the_curve_is_the_running_correlation_and_history_stays_bounded():
     assert len(playback.checkpoints) <= MOST_CHECKPOINTS
 
 
+@pytest.mark.parametrize("name", ["antibunching", "dispersive-readout", "mollow", "hindsight", "first-detection"])
+def test_every_tile_in_the_menu_draws(name):
+    playback = Playback(model_of(gallery(name)), 1, 0)
+    tiles = [choice.make() for choice in choices(playback.plan)[0].values()]
+    for _ in range(2):
+        captions = [tile.draw(playback, playback.run()) for tile in tiles]
+        playback.advance(1)
+    for tile, (headline, _) in zip(tiles, captions, strict=True):
+        drawn = [it.data_source.data for it in getattr(tile.plot, "renderers", ())]
+        assert (headline and any(len(column) for it in drawn for column in it.values())) or tile.plot.text
+
+
 def test_trajectories_series_and_the_bloch_sphere(tab):
     data = "Bokeh.documents[0].get_model_by_name('bloch').data_source.data"
     with serving(GALLERY / "gradual-collapse.yaml") as found:
         page = tab(found)
+        page.locator(".second select").select_option("Bloch sphere of q")
         jump(page, 7)
         states = gallery("gradual-collapse").run(trials=1, first=7).states("look")[0]
         assert page.evaluate(f"Array.from({data}.y)") == pytest.approx(projected(states)[1].tolist())
-        expect(page.locator(".statistic").first).to_contain_text("exact mean: blue line")
+        expect(page.locator(".statistic").first).to_contain_text("exact: blue line")
         assert page.evaluate("document.documentElement.scrollWidth") == 1280
         page.close()

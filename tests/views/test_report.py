@@ -32,9 +32,12 @@ def test_the_report_reproduces_its_run(tab, simulate, tmp_path):
     )
     assert set(drawn) == {"statistics", "topology", "timeline", "convergence", "histogram", "raster"}
     assert page.evaluate("document.documentElement.scrollWidth") == 1280
+    assert f"survival = {first['statistics']['survival']['value']:.4f}" in page.locator(".answer").inner_text()
+    assert page.locator(".gauge").count() == 6
+    assert "trial 9, seed 3" in page.locator("section pre").inner_text()
     (tmp_path / "scenario.yaml").write_text(page.locator("#scenario").inner_text())
     assert (
-        simulate(*shlex.split(page.locator("pre").first.inner_text())[1:], "--json").json["outcomes"]
+        simulate(*shlex.split(page.locator("#command").inner_text())[1:], "--json").json["outcomes"]
         == first["outcomes"]
     )
 
@@ -51,6 +54,12 @@ def test_names_stay_text(tab, tmp_path):
     assert page.locator("script").count() == 0
     assert "<script>" not in result._repr_html_() + result.scenario._repr_html_()
     assert "&lt;script&gt;" in result._repr_html_()
+
+
+def test_a_timeline_in_which_nothing_takes_time_is_left_out(tmp_path):
+    simulator.load(one_qubit()).run(trials=5).report(tmp_path / "r.html")
+    assert 'alt="topology"' in (tmp_path / "r.html").read_text()
+    assert 'alt="timeline"' not in (tmp_path / "r.html").read_text()
 
 
 def test_the_size_does_not_grow_with_the_trials(simulate, tmp_path):

@@ -20,6 +20,9 @@ def quantity_text(value: Value, digits: int = 10) -> str:
     """A real parameter as one would type it."""
     if value.angular and not value.time:
         return f"{math.degrees(value.real()):.{digits}g} deg"
+    if abs(value.time) not in (0, 1):
+        # A unit binds tighter than a power, so `2 s^-2` would be read as (2 s)^-2.
+        return f"{value.real():.{digits}g} {'*' if value.time > 0 else '/'} (1 s)**{abs(value.time):g}"
     unit, size = scaled_unit(value.unit, value.real())
     return f"{value.real() / size:.{digits}g} {unit}".strip()
 

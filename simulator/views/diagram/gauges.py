@@ -57,10 +57,10 @@ def _gauge(step: Data) -> str:
         shapes, words = _arc(0, 1, GREY, 0.15), "did not act"
     elif "jumps" in step:
         phases = [it["xi"] for it in (*step["jumps"], step["last_wait"]) if it]
-        shapes, words = _ticks(phases), f"{counted(len(step['jumps']) + step['omitted'], 'jump')}; each has its own ξ"
+        shapes, words = _ticks(phases), f"{counted(len(step['jumps']) + step['omitted'], 'jump')}; one ξ for each wait"
     elif "slices" in step:
         shapes = _ticks([it["xi"] for it in step["slices"]])
-        words = f"{counted(step['slice_count'], 'slice')}; each has its own ξ"
+        words = f"{counted(step['slice_count'], 'slice')}; one ξ for each"
     else:
         # A pointer's readings are continuous: the share ξ of them lies below its own.
         parts = step.get("intervals", ())

@@ -53,7 +53,7 @@ class Line(NamedTuple):
 def text_width(words: str, size: float) -> float:
     """A character that the font lacks counts as a square."""
     plain = "".join("W" if unicodedata.east_asian_width(it) in "WF" or ord(it) > 0x2BFF else it for it in words)
-    font = FontProperties("DejaVu Sans", size=size)
+    font = FontProperties(family="DejaVu Sans", size=size)
     return 1.04 * text_to_path.get_text_width_height_descent(plain, font, ismath=False)[0] if plain else 0.0
 
 

@@ -16,7 +16,8 @@ _PANEL_STYLE = f"""
 .bk-clearfix {{ display: block !important; width: 100%; height: 100% }}
 table {{ border-collapse: collapse; width: 100%; margin-bottom: 0.8em; font-variant-numeric: tabular-nums }}
 td, th {{ padding: 0.1em 0.3em; border-bottom: 1px solid #e4e4e4 }}
-td + td {{ white-space: nowrap }}
+th, td + td {{ white-space: nowrap }}
+td:first-child {{ overflow-wrap: normal }}
 img {{ width: 100%; height: 100%; object-fit: contain; display: block; margin: auto }}
 {gauges.STYLE}"""
 

@@ -13,6 +13,7 @@ from simulator.views.live.page import WIDGET, on_change
 
 # A slider reaches this many times the file's value.
 REACH = 3
+DIGITS = 6
 _LABEL_BESIDE_BOX = """
 .bk-input-group { flex-direction: row; align-items: center; gap: 8px }
 label { flex: 0 0 45%; white-space: normal; overflow-wrap: anywhere }
@@ -27,7 +28,7 @@ def real_parameters(plan: Plan) -> list[str]:
 
 def _shown(plan: Plan, name: str) -> tuple[float, str]:
     """A parameter's number and unit, as its box shows them."""
-    number, _, unit = quantity_text(plan.scope.parameters[name]).partition(" ")
+    number, _, unit = quantity_text(plan.scope.parameters[name], DIGITS).partition(" ")
     return float(number), unit
 
 
@@ -50,7 +51,7 @@ class ParameterControl:
 
     def __init__(self, plan: Plan, name: str, changed: Callable[[str, str], None]) -> None:
         self._name, self._changed, self._is_following = name, changed, False
-        (number, self._unit), typed = _shown(plan, name), quantity_text(plan.scope.parameters[name])
+        (number, self._unit), typed = _shown(plan, name), quantity_text(plan.scope.parameters[name], DIGITS)
         self._size = plan.scope.value(f"1 {self._unit}").real()
         self._box = TextInput(title=name, value=typed, placeholder=typed, **WIDGET)
         self._box.stylesheets = [*WIDGET["stylesheets"], _LABEL_BESIDE_BOX]
@@ -73,6 +74,6 @@ class ParameterControl:
         value = plan.scope.parameters[self._name]
         if isinstance(value.content, int | float):
             self._is_following = True
-            self._box.value = self._box.value if is_set else quantity_text(value)
+            self._box.value = self._box.value if is_set else quantity_text(value, DIGITS)
             self._slider.value = min(max(value.real() / self._size, self._slider.start), self._slider.end)
             self._is_following = False

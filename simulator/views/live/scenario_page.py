@@ -71,7 +71,7 @@ class ScenarioPage(Page):
         plan = self.playback.plan
         self._measuring = measuring_steps(plan)
         self.first_gauge.update(high=max(0, len(self._measuring) - 1), visible=len(self._measuring) > MOST_GAUGES)
-        more = f" Of {len(self._measuring):,} steps, from:" if self.first_gauge.visible else ""
+        more = " Skip so many:" if self.first_gauge.visible else ""
         self.gauge_caption.text = f"This trial's hidden phases ξ.{more}" if self._measuring else ""
         for name, control in self.parameters.items():
             control.follow(plan, name in self.settings)
@@ -86,8 +86,11 @@ class ScenarioPage(Page):
         self.status.text = f"{self.progress()} at {_time(explanation.origin)}: {text(record)}"
         for part in (*self.slots, self.diagram):
             part.draw(playback, run)
-        start = min(int(self.first_gauge.value or 0), max(0, len(self._measuring) - 1))
-        self.gauges.text = gauges([explanation.steps[index] for index in self._measuring[start : start + MOST_GAUGES]])
+        steps = [explanation.steps[index] for index in self._measuring]
+        # Among many steps, those that did not act would crowd out the others.
+        steps = [step for step in steps if "xi" in step or len(steps) <= MOST_GAUGES]
+        start = min(int(self.first_gauge.value or 0), max(0, len(steps) - 1))
+        self.gauges.text = gauges(steps[start : start + MOST_GAUGES])
 
 
 def _first(cells: list[str], count: int) -> str:

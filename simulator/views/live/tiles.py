@@ -1,7 +1,6 @@
 """The tiles of a live page: a chart with its caption, for each statistic, distribution and watch."""
 
 import html
-import sys
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
@@ -18,12 +17,13 @@ from simulator.views.colours import GREY, RED
 from simulator.views.live import monitor_tiles
 from simulator.views.live.charts import BarChart, Curve, SeriesChart, chart, filling_panel, source
 from simulator.views.live.playback import Playback
+from simulator.views.live.table_tile import results
 from simulator.views.live.tile import Choice, Tile, exact_line, exact_note, title
-from simulator.views.markup import paragraphs, table
 from simulator.views.report import diagram_image
 
-DECADES, MOST_BARS, DIAGRAM_WIDTH = 3, 200, 620
-TABLE, TABLE_LINES = "Main results", 14
+DECADES, MOST_BARS = 3, 200
+LEAST_BAND, BAND_PER_WIRE = 620, 220
+TABLE = "Main results"
 
 
 def choices(plan: Plan) -> tuple[dict[str, Choice], str, str]:
@@ -33,8 +33,8 @@ def choices(plan: Plan) -> tuple[dict[str, Choice], str, str]:
     wanted = [cues[cue] for cue in wording.mentioned(plan.description.description, cues)]
     fallback = [cues[cue] for cue in (f"`{wording.main_statistic(plan)}`",) if cue in cues] or list(known)[:1]
     others: dict[str, Callable[[], Tile]] = {
-        TABLE: partial(_table, False),
-        "All results": partial(_table, True),
+        TABLE: partial(results, False),
+        "All results": partial(results, True),
         "Diagram": diagram,
     }
     known |= {name: Choice(name, (), make) for name, make in others.items()}
@@ -78,9 +78,11 @@ def _statistic(name: str) -> Tile:
         trials, entry = np.array([point.trials for point in shown], float), run.estimates[name].last
         value, error = np.array([point.of(entry.statistic)[:2] for point in shown], float).T
         curve.show(trials, value, error, entry.exact, max(10 * trials[0], trials[-1]))
-        measured, spread, exact, _ = wording.estimate_cells(entry)
-        headline = f"{title(name)} = {measured} {html.escape(spread.strip(wording.NOTHING))}"
-        return headline, exact_line(f"exact (straight line): {exact}", entry.note) + _counted(entry, run)
+        exact = (
+            "no exact value" if entry.exact is None else f"exact (straight line): {wording.estimate_cells(entry)[2]}"
+        )
+        headline = f"{title(name)} = {html.escape(wording.value_with_error(entry))}"
+        return headline, exact_line(exact, entry.note) + _counted(entry, run)
 
     return Tile(curve.plot, draw)
 
@@ -164,38 +166,10 @@ def _outcomes(name: str) -> Tile:
     return _bars(name, lambda run: [row | {"values": [row["value"]]} for row in run.outcomes.get(name, ())])
 
 
-def _tables(run: Run) -> list[wording.Table]:
-    """Without the distance from the exact value, which would only flicker."""
-    statistics, means = wording.statistic_table(run), wording.mean_table(run)
-    for row in means.rows:
-        row[0] += " (s)" * wording.is_time(run.plan, row[0])
-    estimates = [
-        wording.Table([*headings[:4], *headings[5:]], [row[:4] + [it.split()[0] for it in row[5:]] for row in rows])
-        for headings, rows in (statistics, means)
-    ]
-    outcomes = wording.Table(wording.OUTCOME_HEADINGS, wording.outcome_cells(run.outcomes, run.trials, 24))
-    return [it for it in (*estimates, outcomes) if it.rows]
-
-
-def _table(is_whole: bool) -> Tile:
-    shown = filling_panel("counts", 0.95)
-
-    def draw(playback: Playback, run: Run) -> tuple[str, str]:
-        parts, room = [], sys.maxsize if is_whole else TABLE_LINES
-        for headings, rows in _tables(run):
-            if len(rows) + 1 > room and parts:
-                break
-            kept = [[f"… {it} more"] if isinstance(it, int) else it for it in wording.abridged(rows, room - 2)]
-            parts.append(table(headings, kept))
-            room -= len(rows) + 2
-        shown.text = "".join(parts) + paragraphs(wording.remarks(run) if is_whole else ())
-        return "", ""
-
-    return Tile(shown, draw)
-
-
 def diagram() -> Tile:
-    shown, drawn = filling_panel("diagram"), lru_cache(maxsize=1)(partial(diagram_image, band_width=DIAGRAM_WIDTH))
+    shown = filling_panel("diagram")
+    # The place is wide and low, so many wires need long bands.
+    drawn = lru_cache(maxsize=1)(lambda plan: diagram_image(plan, max(LEAST_BAND, BAND_PER_WIRE * len(plan.routes))))
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         shown.text = drawn(run.plan)

@@ -1,0 +1,15 @@
+"""Serves the live page of every gallery file from one process: /?file=chsh. Without a file it is the paper's page."""
+
+from simulator.runs.model import load_model
+from simulator.views.live.paper_page import PaperPage
+from simulator.views.live.scenario_page import ScenarioPage
+from simulator.views.live.server import serve
+
+
+def open_page(document):
+    names = [it.decode() for it in document.session_context.request.arguments.get("file", ())]
+    model = load_model(names[0] if names else "epr-composite", {})
+    (ScenarioPage if names else PaperPage)(document, model, 1, 1)
+
+
+serve(open_page, 0, lambda address: print(address, flush=True))
