@@ -53,7 +53,7 @@ def idea() -> None:
     trials = (simulator.explain(simulator.load(CHAIN), number).steps[1] for number in range(1000))
     step = next(it for it in trials if 0.35 < it["xi"] < 0.45 and it["stamp"] > 0.7)
     xi, stamp = step["xi"], step["stamp"]
-    figure, (first, second, third) = pyplot.subplots(1, 3, figsize=(10.5, 3.9), layout="constrained")
+    figure, (first, second, third) = pyplot.subplots(1, 3, figsize=(10, 4.2), layout="constrained")
     gauge(first, xi, [], "1. The source stamps a phase", f"The clock reads {xi:.2f},\nso ξ = {xi:.2f}.")
     found = f"ξ lies in the interval of {step['outcome']:+g},\nso that is the outcome."
     gauge(second, xi, step["intervals"], "2. It falls into an interval", found)
@@ -90,4 +90,4 @@ if __name__ == "__main__":
     idea()
     figures()
     screenshot("live.png")
-    screenshot("live-teleportation.png", "teleportation")
+    screenshot("live-chsh.png", "chsh")

@@ -16,7 +16,7 @@ from simulator.studies.convergence import checkpoints, early_records
 from simulator.studies.sweep import Grid, GridPoint, exact_curve
 from simulator.views.axes import MOST_BARS, axes, bars, figure_of, floats, label, legend_above, named, positions
 from simulator.views.colours import BLUE, GREEN, GREY, INK, KIND_COLOURS, ORANGE, PURPLE, RED, SKY
-from simulator.views.wording import result_text
+from simulator.views.wording import is_time, result_text
 
 KIND_MARKERS = {"source": "o", "gate": "s", "channel": "D", "detector": ">", "monitor": "h", "draw": "*"}
 MOST_DEVICES, MOST_STEPS, RASTER_TRIALS, RASTER_STEPS = 30, 200, 100, 400
@@ -115,7 +115,7 @@ def _binned(run: Run, name: str, ax: Axes) -> Figure:
         np.histogram(known, edges)[0] / records.count, edges, fill=True, color=ORANGE, label=f"{records.count:,} trials"
     )
     ax.ticklabel_format(axis="x", scilimits=(-2, 5))
-    ax.set(xlabel=label(name), ylabel="share of trials")
+    ax.set(xlabel=label(name) + " (s)" * is_time(run.plan, name), ylabel="share of trials")
     legend_above(ax)
     return figure_of(ax)
 

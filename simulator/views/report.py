@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LONG_CHAIN, MOST_PANELS = 6, 6
-MOST_GAUGES, EXPLANATION_WIDTH = 6, 100
+MOST_GAUGES, EXPLANATION_WIDTH = 6, 64
 # One trial is replayed for the report only if that takes about so many seconds or less.
 LONGEST_REPLAY = 5.0
 _STYLE = """
@@ -48,7 +48,8 @@ section > p, .row { flex: 1 1 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 3px 12px; border-bottom: 1px solid #e4e4e4 }
 pre { background: #f5f5f2; padding: 12px 16px; max-height: 480px; overflow: auto; font-size: 14px }
-section > pre { flex: 1 1 100%; margin: 0 }
+.story { flex: 1 1 100%; max-height: 560px; overflow: auto }
+.story pre { columns: 40em; max-height: none; margin: 0 }
 p { white-space: pre-line; overflow-wrap: anywhere; margin: 8px 0 }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -117,9 +118,10 @@ def _one_trial(run: Run) -> Iterator[tuple[str, list[str]]]:
         "outcome an arc as long as its probability, and the arc that holds ξ is the result. Then the phase is stamped "
         "again from the clock. Below, ρ is that row of intervals."
     )
+    key += " A monitor uses a new phase for each jump or slice, and has a tick for each." * bool(plan.monitors)
     circles = [paragraphs([key]), f'<div class="row">{gauges.gauges(shown)}</div>'] if shown else []
     story = printed(lambda screen: show_explanation(screen, told), EXPLANATION_WIDTH)
-    yield f"Why trial {run.first:,} came out as it did", [*circles, preformatted(story)]
+    yield f"Why trial {run.first:,} came out as it did", [*circles, f'<div class="story">{preformatted(story)}</div>']
 
 
 def _single_trials(run: Run) -> Iterator[tuple[str, list[str]]]:

@@ -135,6 +135,7 @@ def _labels(intervals: Sequence[Data], xi: float) -> list[_Label]:
         (x, y), half_width = _point(RADIUS + 0.8 * FONT, middle), 0.34 * FONT * len(words)
         outwards = max(-1, min(1, 2 * math.cos(math.tau * middle))) * (half_width - 0.4 * FONT)
         label = _Label(x + outwards, y, half_width, words, _holds(interval, xi))
-        if not any(map(label.meets, placed)):
+        is_visible = label.is_bold or interval["end"] - interval["start"] > 0.02
+        if is_visible and not any(map(label.meets, placed)):
             placed.append(label)
     return placed
