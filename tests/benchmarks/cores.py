@@ -25,7 +25,7 @@ def runs():
     for name, scenario, trials in (
         ("epr", epr, 5e8),
         ("chsh", chsh, 1e8),
-        ("zeno", zeno, 2e7),
+        ("zeno", zeno, 9e6),
         ("telegraph", ion, 1e4),
     ):
         yield f"`{name}.yaml`, statistics", trials, partial(scenario.run, engine="compiled", keep_records=False)
