@@ -28,6 +28,11 @@ def choose_engine(plan: Plan, seed: int, trials: int, asked: object, logs_events
     return engine if asked or engine.is_worth_starting(plan, saved) else EVENTS
 
 
+def fewest_trials(plan: Plan, engine: Engine) -> int:
+    """That are worth running side by side. Under a monitor, trials share no states, and only fill a vector register."""
+    return 8 if plan.monitors or plan.current_monitors else engine.fewest_in_a_chunk
+
+
 def chunk_size(plan: Plan, engine: Engine) -> int:
     """A power of two that depends on the scenario alone, so that every run of it is cut in the same places."""
     size = MOST_TRIALS_IN_A_CHUNK
@@ -37,10 +42,7 @@ def chunk_size(plan: Plan, engine: Engine) -> int:
     )
     results += 4 * int(plan.usual_jumps)
     longest = engine.chunk_seconds + 4 * engine.seconds(plan, 1)
-    while (
-        size > (8 if plan.monitors or plan.current_monitors else engine.fewest_in_a_chunk)
-        and engine.seconds(plan, size) > longest
-    ):
+    while size > fewest_trials(plan, engine) and engine.seconds(plan, size) > longest:
         size //= 2
     while size > 1 and size * results > MOST_RESULTS_IN_A_CHUNK:
         size //= 2

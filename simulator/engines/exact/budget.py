@@ -35,7 +35,10 @@ class Budget:
             raise OutOfReach(f"{TOO_LONG}, with {branches} to carry. {_ADVICE}")
         self.work -= size * cost
 
-    def spend_on_steps(self, count: int, each: float) -> None:
+    def check_steps(self, count: int, each: float) -> None:
         if count * each > self.work:
             raise OutOfReach(f"{TOO_LONG}, with so many steps. {_ADVICE}")
+
+    def spend_on_steps(self, count: int, each: float) -> None:
+        self.check_steps(count, each)
         self.work -= count * each

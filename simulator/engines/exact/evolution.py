@@ -99,6 +99,8 @@ class Evolution:
             self.due[last].append((question, operands))
 
     def run(self) -> None:
+        # There is no point in setting out if even the first answer lies beyond the budget.
+        self.budget.check_steps(0 if self.counted else min(self.due, default=0), STEP)
         ensemble, tidy_size = Ensemble.nothing(), 1
         expiring = self.memory.expiring()
         for index, step in enumerate(self.order):

@@ -11,6 +11,7 @@ from simulator.engines.exact.budget import OutOfReach
 from simulator.engines.exact.linearity import LongSums, Mean, mean_of
 from simulator.engines.exact.questions import Question, Questioner
 from simulator.engines.exact.solver import Solver
+from simulator.language.formulas import Formula
 from simulator.language.operations import Numbers
 from simulator.language.statistics import Statistic, Term
 from simulator.results.agreement import Branches
@@ -92,6 +93,18 @@ class Means:
             return Prediction(_tidy(self.linearisation.of(statistic).value), None)
         except Undefined as reason:
             return Prediction(None, f"no exact value: {reason}")
+
+    def spread_of(self, quantity: Formula) -> Branches | None:
+        """Its values and their chances, if a plain mean of it is among the statistics."""
+        return self._spreads.get(quantity)
+
+    @cached_property
+    def _spreads(self) -> dict[Formula, Branches]:
+        return {
+            term.quantities[0]: Branches(found.branches.values[1:], found.branches.chances)
+            for term, found in self._terms.items()
+            if term.kind == "mean" and term.selection == 1.0 and isinstance(found, Expected) and found.branches
+        }
 
     def branches(self, statistic: Statistic, ask: Callable[[Question], object]) -> Branches | None:
         """The joint distribution of all that a statistic reads, where that is cheap to have."""

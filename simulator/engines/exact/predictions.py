@@ -76,10 +76,12 @@ class Predictions:
         """For each visit of each register in the records, the probability of each code."""
         plan, solver = self.plan, Solver(self.plan, self._budget)
         if plan.bits:
-            bits = (bit for bit in plan.bits if bit.device in plan.coded_outputs)
-            asked = {bit[:2]: self._questioner.about((bit,), _bit_probabilities) for bit in bits}
+            bits = [bit for bit in plan.bits if bit.device in plan.coded_outputs]
+            # A circuit's statistics are the means of its bits, and one pass serves both.
+            known = {bit: it for bit in bits if (it := self._named.spread_of(bit))}
+            asked = {bit: self._questioner.about((bit,), _bit_probabilities) for bit in bits if bit not in known}
             answers = solver.answers([list(asked.values())])
-            return {place: answers[question] for place, question in asked.items()}
+            return {bit[:2]: _bit_probabilities(*known[bit]) if bit in known else answers[asked[bit]] for bit in bits}
         steps = [step for step in plan.steps if step.apparatus.name in plan.coded_outputs]
         answers = solver.answers([steps])
         return {(step.apparatus.name, step.visit): answers[step] for step in steps}
@@ -104,7 +106,7 @@ def distribution_notes(found: Mapping[str, object]) -> list[str]:
     return [f"{name}: no exact values: {it}." for name, it in found.items() if isinstance(it, OutOfReach)]
 
 
-def _bit_probabilities(values: list[Numbers], weights: np.ndarray) -> np.ndarray:
+def _bit_probabilities(values: Sequence[Numbers], weights: np.ndarray) -> np.ndarray:
     return np.bincount(np.nan_to_num(np.broadcast_to(values[0], len(weights)) + 1).astype(int), weights, 3)
 
 

@@ -233,7 +233,7 @@ def next_xi(dials: Dials, tick: int, jumps: np.uint64) -> float:
     return min(xi - math.floor(xi), BELOW_ONE)
 
 
-@helper
+@routine
 def _trajectory(
     monitor: PackedMonitor, counters: Counters, dials: Dials, tick: int, xi: float, found: Trajectories, room: Array,
     rates: Array, progress: Array,

@@ -276,6 +276,19 @@ def _partition_qubits(pool: Array, tiles: tuple[int, int], rows: Array, first_ro
         store(ends, stride + tile * WIDTH, splat(2.0))
 
 
+@helper
+def _weigh(pool: Array, tiles: tuple[int, int], is_turned: bool, factors: Factors, offsets: Array, ends: Array) -> None:
+    size = pool.shape[1] * AMPLITUDE
+    for tile in range(tiles[0], tiles[1]):
+        turns = turns_of(theta_in_tiles(pool, tile * size, size, splat(1.0))) if is_turned else splat(1.0)
+        store(offsets, tile * WIDTH, turns + NUDGE)
+    if pool.shape[1] == len(ends) == len(factors.first_outcomes) == 2:
+        _partition_qubits(pool, tiles, factors.rows, factors.first_rows, ends)
+    else:
+        for tile in range(tiles[0], tiles[1]):
+            _partition(pool, tile, factors, ends)
+
+
 @kernel
 def advance(
     source: Array, parents: Array, chosen: Array, collapse: tuple, gates: tuple, weighing: tuple,
@@ -288,7 +301,7 @@ def advance(
     """
     # They arrive as plain tuples, which Numba recognises much faster than named ones.
     kraus, (matrices, places, extents), factors = Collapse(*collapse), gates, Factors(*weighing)
-    tiles, size = pool.shape[0], pool.shape[1] * AMPLITUDE
+    tiles = pool.shape[0]
     group = max(1, GROUP_AMPLITUDES // pool.shape[1])
     are_qubits = source.shape[1] == pool.shape[1] == 2 and kraus.operators == 2
     norms = np.empty(group * WIDTH)
@@ -311,16 +324,18 @@ def advance(
             matrix, bases, within, end = extents[gate, 0], extents[gate, 1], extents[gate, 2], extents[gate, 3]
             _gate(pool, (first, stop), matrices[matrix:], places[bases:within], places[within:end], scratch)
         if len(ends):
-            for tile in range(first, stop):
-                # A state that was just standardised, and that no gate has turned, has Θ = 1.
-                is_turned = len(extents) or not len(chosen)
-                turns = turns_of(theta_in_tiles(pool, tile * size, size, splat(1.0))) if is_turned else splat(1.0)
-                store(offsets, tile * WIDTH, turns + NUDGE)
-            if pool.shape[1] == len(ends) == len(factors.first_outcomes) == 2:
-                _partition_qubits(pool, (first, stop), factors.rows, factors.first_rows, ends)
-            else:
-                for tile in range(first, stop):
-                    _partition(pool, tile, factors, ends)
+            # A state that was just standardised, and that no gate has turned, has Θ = 1.
+            _weigh(pool, (first, stop), len(extents) > 0 or not len(chosen), factors, offsets, ends)
+
+
+@kernel
+def weigh(source: Array, parents: Array, weighing: tuple, pool: Array, offsets: Array, ends: Array) -> None:
+    """`advance` without a collapse or gates. It compiles in a fraction of the time, and many monitors need no more."""
+    factors = Factors(*weighing)
+    for tile in range(pool.shape[0]):
+        _copy(source, parents, pool, tile)
+        if len(ends):
+            _weigh(pool, (tile, tile + 1), len(ends) > 0, factors, offsets, ends)
 
 
 @kernel

@@ -74,12 +74,22 @@ def rho(
 
 
 @kernel
-def distinct(lefts: Array, left_count: int, rights: Array, right_count: int, counted: Array, rays: Array) -> Array:
-    """The pairs (left, right) that occur among the counted trials, with each trial's place among them in `rays`."""
-    places = np.zeros(left_count * right_count, np.uint32)
+def distinct(
+    lefts: Array,
+    left_count: int,
+    rights: Array,
+    right_count: int,
+    counted: Array,
+    rays: Array,
+    places: Array,
+    pairs: Array,
+) -> int:
+    """Lists in `pairs` the (left, right) that occur among the counted trials, and says how many they are.
+
+    `rays` gets each trial's place among them. `places` is room for all possible pairs, filled with zeros.
+    """
     for trial in range(len(lefts)):
         places[U64(lefts[trial] * right_count + rights[trial])] |= counted[trial]
-    pairs = np.empty((2, min(len(places), len(lefts)) + 1), np.uint32)
     found = 0
     for left in range(left_count):
         for right in range(right_count):
@@ -89,7 +99,7 @@ def distinct(lefts: Array, left_count: int, rights: Array, right_count: int, cou
             found += occurs
     for trial in range(len(lefts)):
         rays[trial] = places[U64(lefts[trial] * right_count + rights[trial])]
-    return pairs[:, :found].copy()
+    return found
 
 
 @helper

@@ -10,6 +10,7 @@ from simulator.engines.blas import one_thread
 from simulator.errors import WorkerError, repeat_warning, warn
 from simulator.results.records import Records, split
 from simulator.results.threads import in_order
+from simulator.runs.choice import fewest_trials
 from simulator.runs.jobs import ChunkResult, Job
 from simulator.runs.workers import executors
 from simulator.runs.workers.cluster import Cluster
@@ -105,7 +106,7 @@ def _smallest_task(job: Job) -> int:
     is_cut_freely = (
         job.keeps_records and not (job.encoding or job.click_encoding) and job.engine.suits_threads(job.plan)
     )
-    return min(job.chunk, job.engine.fewest_in_a_chunk) if is_cut_freely else job.chunk
+    return min(job.chunk, fewest_trials(job.plan, job.engine)) if is_cut_freely else job.chunk
 
 
 def _task_size(job: Job, trials: int, workers: int, seconds: float) -> int:

@@ -128,8 +128,10 @@ class Systems:
         if hardly_shared or len(rays) * right_count > 64 * count:
             return bundle.ray, rights, self.each
         ray, counted = np.empty_like(bundle.ray), self._everyone if bundle.mask is None else bundle.mask
-        lefts, rights = distinct(bundle.ray, len(rays), rights, right_count, counted, ray)
-        return lefts, rights, ray
+        places = np.zeros(len(rays) * right_count, INDEX)
+        pairs = np.empty((2, min(len(places), count) + 1), INDEX)
+        found = distinct(bundle.ray, len(rays), rights, right_count, counted, ray, places, pairs)
+        return pairs[0, :found].copy(), pairs[1, :found].copy(), ray
 
     def held_pairs(
         self, bundle: Bundle, rights: np.ndarray, right_count: int

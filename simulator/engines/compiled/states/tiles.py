@@ -47,10 +47,13 @@ class Tiles:
         parents = padded(rays.parents)
         pool = new_pool(len(parents), dimension_of(rays.particles, packings.dimensions))
         offsets, ends = floats(len(parents)), floats(meter.outcome_count if meter else 0, len(parents))
-        scratch = np.empty((max(pool.shape[1], len(kraus.within) * (len(kraus.new_within) + 1))) * AMPLITUDE)
-        state_kernels.advance(
-            self.numbers, parents, chosen, tuple(kraus), tuple(gates), tuple(factors), pool, offsets, ends, scratch
-        )
+        if len(chosen) or rays.gates:
+            scratch = np.empty((max(pool.shape[1], len(kraus.within) * (len(kraus.new_within) + 1))) * AMPLITUDE)
+            state_kernels.advance(
+                self.numbers, parents, chosen, tuple(kraus), tuple(gates), tuple(factors), pool, offsets, ends, scratch
+            )
+        else:
+            state_kernels.weigh(self.numbers, parents, tuple(factors), pool, offsets, ends)
         return OutcomeTable(Rays.of(rays.particles, Tiles(pool), len(rays), rays.listed), offsets, ends)
 
     def expectations(self, particles: Particles, watcher: Watcher, packings: PackingCache) -> np.ndarray:
