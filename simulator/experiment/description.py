@@ -18,6 +18,8 @@ from simulator.experiment.kinds.catalogue import kind_of
 from simulator.language.constant.arrays import precision_of
 from simulator.language.constant.overrides import with_units
 
+# A mapping of what JSON and YAML can hold.
+PlainData = dict[str, Any]
 Named = Mapping[str, object]
 
 

@@ -1,6 +1,6 @@
 """What all devices have as users declare them. A field takes what its key takes in a file, and arrays too."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, ClassVar
 
@@ -32,7 +32,7 @@ class Visit:
     results: Mapping[str, float]
     draw: Callable[[str], float]
     state: Callable[..., np.ndarray | None] = lambda particles=None: None
-    memory: dict[Any, Any] = field(default_factory=dict)
+    memory: dict[Hashable, Any] = field(default_factory=dict)
 
 
 @dataclass(eq=False)

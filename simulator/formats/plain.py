@@ -11,6 +11,7 @@ from ruamel.yaml.representer import SafeRepresenter
 from simulator import limits
 from simulator.clocks.clock import NAMED_CLOCKS
 from simulator.experiment.apparatus import Apparatus
+from simulator.experiment.description import PlainData
 from simulator.experiment.kinds.catalogue import KINDS
 from simulator.experiment.plan import Plan
 from simulator.language.constant.arrays import factor_dimensions, is_array, precision_of, to_array
@@ -18,7 +19,7 @@ from simulator.language.constant.packed import packed
 from simulator.quantum.matrices import is_sparse
 
 
-def document_of(plan: Plan) -> dict[str, Any]:
+def document_of(plan: Plan) -> PlainData:
     """Of the user's own classes it has only the declared keys."""
     given = plan.description
     document: dict[str, object] = {"format": limits.FORMAT} | {

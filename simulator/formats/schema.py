@@ -7,11 +7,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSche
 
 from simulator.errors import ScenarioError, quote
 from simulator.experiment import devices
+from simulator.experiment.description import PlainData
 from simulator.experiment.kinds.catalogue import KINDS
 from simulator.experiment.reader import Kind
 from simulator.language.foreign_words import suggest_key
 
-_SCALAR: dict[str, Any] = {"type": ["string", "number"]}
+_SCALAR: PlainData = {"type": ["string", "number"]}
 _ARRAY = {"type": ["string", "number", "array"]}
 _BY_VALUE = {"type": "object", "additionalProperties": _ARRAY}
 _SETTING = {
@@ -135,5 +136,5 @@ def validated(data: object) -> BaseModel:
     raise ScenarioError(f"expected {expected}, found {found}.{advice}", key)
 
 
-def json_schema() -> dict[str, Any]:
+def json_schema() -> PlainData:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **ScenarioKeys.model_json_schema()}

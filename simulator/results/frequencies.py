@@ -1,17 +1,18 @@
 """How often each combination of values came, and the rows that show it beside the exact probabilities."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from simulator.experiment.description import PlainData
 from simulator.language.distributions import Distribution
 from simulator.language.operations import EQUALITY, Numbers
 from simulator.language.undefined import described
 from simulator.results.outcomes import tidy_chance
 
 MOST_ROWS = 2**20
-Rows = list[dict[str, Any]]
+Rows = list[PlainData]
 
 
 class Frequencies(NamedTuple):

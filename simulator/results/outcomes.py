@@ -1,14 +1,14 @@
 """Counts and probabilities of codes, as those of each column's values."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from simulator.experiment.description import PlainData
 from simulator.experiment.plan import Plan
 
 # For each column, a row for each value: `value`, `count` and `exact`.
-OutcomeRows = dict[str, list[dict[str, Any]]]
+OutcomeRows = dict[str, list[PlainData]]
 
 
 def outcome_rows(

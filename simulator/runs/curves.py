@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simulator.clocks.ticks import PER_SECOND
 from simulator.engines.blas import one_thread
 from simulator.engines.exact.budget import OutOfReach
+from simulator.experiment.kinds.monitors.jump_meter import JumpMeter
 from simulator.experiment.plan import Plan
 from simulator.quantum.dynamics.varying import Varying, total
 from simulator.results.timing import Curve, Trains
@@ -78,7 +79,7 @@ def g2(
     return _with_exact(curve, _exact_g2, plan, trains.source, (other or trains).source)
 
 
-def _clicking(jump: str | None, monitor: Any, operators: Sequence[Varying]) -> Varying:
+def _clicking(jump: str | None, monitor: JumpMeter, operators: Sequence[Varying]) -> Varying:
     own = monitor.counted_as >= 0 if jump is None else monitor.counted_as == monitor.counted.index(jump)
     return total(
         operators[it].kron(operators[it].conjugate()) * monitor.efficiencies[it] for it in np.flatnonzero(own).tolist()

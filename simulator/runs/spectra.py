@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from simulator.clocks.ticks import PER_SECOND
 from simulator.errors import ScenarioError, at, quote, suggest
+from simulator.experiment.kinds.monitors.current_meter import CurrentMeter
 from simulator.experiment.plan import Plan
 from simulator.language.constant.scope import Scope
 from simulator.quantum.dynamics.lindblad import on_both_sides
@@ -99,7 +99,7 @@ def spectrum(plan: Plan, records: Records, current: str | None, segment: object 
     return Spectrum(powers.mean(axis=0), error, solve, frequency if is_complex else np.abs(frequency))
 
 
-def _kick(mixture: Mixture, monitor: Any, operators: Sequence[Varying]) -> Varying:
+def _kick(mixture: Mixture, monitor: CurrentMeter, operators: Sequence[Varying]) -> Varying:
     return total(
         on_both_sides(operators[it]) * (factor * math.sqrt(monitor.efficiencies[it])) for it, factor in mixture.items()
     )

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from simulator.experiment.description import PlainData
 from simulator.runs.estimates import Estimated
 from simulator.runs.run import Run
 
@@ -57,7 +58,7 @@ class Estimate:
     def note(self) -> str | None:
         return self._estimated.note
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> PlainData:
         return self._estimated.to_dict()
 
     def __repr__(self) -> str:

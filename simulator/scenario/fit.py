@@ -1,12 +1,13 @@
 """`fit`, and the `Fit` that it gives."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simulator.errors import PathLike, ScenarioError, quote
+from simulator.experiment.description import PlainData
 from simulator.results.files.destinations import REPORT_SUFFIXES, claimed
 from simulator.runs.requests import Request, whole_argument
 from simulator.scenario.front import Result, Scenario, model_of, run_of, scenario_of
@@ -51,7 +52,7 @@ class FittedParameter(Mapping[str, Any]):
             raise KeyError(key)
         return getattr(self, key)
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(("value", "error", "interval"))
 
     def __len__(self) -> int:
@@ -121,7 +122,7 @@ class Fit(Displayed):
         """One row of the data, with the interval of ξ at each of its results."""
         return ShownRealTrial(**vars(real_trial(self._fitted, trial)))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> PlainData:
         """What `--json` prints."""
         return self._fitted.to_dict()
 

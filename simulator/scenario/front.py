@@ -12,7 +12,7 @@ import numpy as np
 from simulator import limits
 from simulator.clocks.clock import Clock
 from simulator.errors import PathLike, ScenarioError, listing, quote, require_extra, unwarned, warn
-from simulator.experiment.description import Description, Named, kept, named
+from simulator.experiment.description import Description, Named, PlainData, kept, named
 from simulator.experiment.devices import Device
 from simulator.experiment.plan import Plan
 from simulator.experiment.planning import make_plan
@@ -172,7 +172,7 @@ class Scenario:
     def exact_budget(self, times: float) -> None:
         self._model = self._model.with_budget(times)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> PlainData:
         """Plain data that `load` turns into the same scenario."""
         return _document(self._model.plan)
 
@@ -313,7 +313,7 @@ class Result(Displayed):
         """What a reader of the numbers should know: why any is missing, and how the errors were found."""
         return self._run.notes
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> PlainData:
         """What `--json` prints."""
         return self._run.to_dict()
 
@@ -346,7 +346,7 @@ def open_result(path: PathLike) -> Result:
     return Result(open_run(path))
 
 
-def _document(plan: Plan) -> dict[str, Any]:
+def _document(plan: Plan) -> PlainData:
     if own := plan.description.own_classes:
         raise ScenarioError(f"a file cannot hold your own classes, and this scenario has {listing(own.values())}.")
     return document_of(plan)

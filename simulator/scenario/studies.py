@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from simulator.errors import PathLike
-from simulator.experiment.description import Named
+from simulator.experiment.description import Named, PlainData
 from simulator.results.files.destinations import TABLE_SUFFIXES, claimed
 from simulator.results.files.sinks import write_table
 from simulator.runs.requests import Request
@@ -80,7 +80,7 @@ class Comparison(Displayed):
     def _contrast(self) -> Contrast:
         return Contrast(run_of(self.result), run_of(self.versus), self.results, self.change)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> PlainData:
         return self._contrast.to_dict()
 
     def _show(self, screen: Screen) -> None:
@@ -114,7 +114,7 @@ class Point:
     settings: dict[str, str]
     result: Result
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> PlainData:
         return _grid_point(self).to_dict()
 
 
@@ -129,7 +129,7 @@ class Sweep(Displayed):
     units: dict[str, str]
     points: list[Point]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> PlainData:
         return grid_of(self).to_dict()
 
     @property
@@ -191,7 +191,7 @@ class Optimum(Displayed):
             design.notes,
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> PlainData:
         return self._design.to_dict()
 
     def _show(self, screen: Screen) -> None:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from itertools import combinations
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import networkx as nx
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from simulator.clocks.clock import Philox
 from simulator.engines.exact.budget import OutOfReach
 from simulator.errors import ScenarioError, listing, located, unwarned
+from simulator.experiment.description import PlainData
 from simulator.experiment.kinds.electronics import LINKING_KEYS
 from simulator.experiment.readings import coarse_sine, reused_reading
 from simulator.experiment.steps import Step
@@ -70,7 +71,7 @@ class Audit:
     def passed(self) -> bool:
         return all(test.passed for test in self.tests)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> PlainData:
         found = {key: value for key, value in asdict(self).items() if key != "name"}
         return {"passed": self.passed, "false_alarm_rate": FALSE_ALARM_RATE, **found}
 
@@ -117,7 +118,7 @@ def _spaced(items: Sequence[T], most: int) -> list[T]:
     ]
 
 
-def _changed(model: Model, changes: dict[str, dict[str, Any]]) -> Model:
+def _changed(model: Model, changes: dict[str, PlainData]) -> Model:
     with unwarned():
         return model.described_as(model.plan.description.with_keys(changes))
 

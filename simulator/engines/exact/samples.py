@@ -9,6 +9,8 @@ import numpy as np
 from simulator.engines.exact.actions import Actions, stopped_key
 from simulator.engines.exact.budget import OutOfReach
 from simulator.engines.exact.ensemble import Ensemble
+from simulator.experiment.kinds.monitors.current_meter import CurrentMeter
+from simulator.experiment.kinds.monitors.jump_meter import JumpMeter
 from simulator.experiment.kinds.watch import Watcher
 from simulator.experiment.steps import Step
 
@@ -47,7 +49,11 @@ def remember_samples(
 
 
 def _means(
-    actions: Actions, watches: Sequence[Step[Watcher]], monitor: Any, ensemble: Ensemble, shares: np.ndarray
+    actions: Actions,
+    watches: Sequence[Step[Watcher]],
+    monitor: JumpMeter | CurrentMeter,
+    ensemble: Ensemble,
+    shares: np.ndarray,
 ) -> list[np.ndarray]:
     """Each row gets the mean over all rows with its memory, which is right for whatever is linear in the watch."""
     leaders, densities = ensemble.densities(monitor.particles, actions.budget)

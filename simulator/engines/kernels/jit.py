@@ -11,7 +11,7 @@ from simulator.engines.kernels.cache import CheckedCache
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., object]) -> Any:
     """Called from Python. At its first call it is loaded from the cache on disk, or else compiled.
 
     It must not return a tuple of arrays, where Numba would turn Ctrl-C into a SystemError.
@@ -23,12 +23,12 @@ def kernel(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
-def routine(function: Callable[..., Any]) -> Any:
+def routine(function: Callable[..., object]) -> Any:
     """A helper that is too long to be written into each of its callers."""
     return numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
-def helper(function: Callable[..., Any]) -> Any:
+def helper(function: Callable[..., object]) -> Any:
     """Called from kernels only. It allocates nothing, so it can do without reference counts."""
     return numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
         function

@@ -8,6 +8,7 @@ from typing import Any
 from simulator import limits
 from simulator.clocks.ticks import PER_SECOND, to_ticks
 from simulator.errors import Key, ScenarioError
+from simulator.experiment.description import PlainData
 from simulator.formats.qasm.classical.terms import Live, Node, Term
 from simulator.language.constant.allowance import Allowance
 from simulator.language.trees.parser import KEYWORDS
@@ -22,7 +23,7 @@ class Circuit:
     def __init__(self, file: str) -> None:
         self.file = file
         self.place = file
-        self.sections: dict[str, dict[str, Any]] = {
+        self.sections: dict[str, PlainData] = {
             key: {}
             for key in ("sources", "gates", "channels", "detectors", "paths", "parameters", "formulas", "alarms")
         }
@@ -126,7 +127,7 @@ class Circuit:
     def alarm(self, name: str, condition: Term, sentence: str, place: str) -> None:
         self.sections["alarms"][name], self._places[name] = {"when": self.text(condition), "says": sentence}, place
 
-    def document(self, registers: Mapping[str, list[Term] | Term], outputs: Mapping[str, Term]) -> dict[str, Any]:
+    def document(self, registers: Mapping[str, list[Term] | Term], outputs: Mapping[str, Term]) -> PlainData:
         if not self._times:
             self._path("idle")
         bits = {

@@ -10,6 +10,7 @@ from openqasm3 import ast
 
 from simulator import limits
 from simulator.errors import Locator, ScenarioError, listing, located, quote
+from simulator.experiment.description import PlainData
 from simulator.formats.qasm import pragmas
 from simulator.formats.qasm.circuit import Circuit
 from simulator.formats.qasm.classical import terms
@@ -43,7 +44,7 @@ _LEAVING = {
 _RETURNED = "return value"
 
 
-def translate(text: str, path: Path, inputs: Mapping[str, object]) -> tuple[dict[str, Any], Locator]:
+def translate(text: str, path: Path, inputs: Mapping[str, object]) -> tuple[PlainData, Locator]:
     """A scenario's data, and where in the circuit each of its devices came from."""
     translator = _Translator(path, inputs)
     with located(lambda _: translator.circuit.place):
@@ -75,7 +76,7 @@ class _Translator:
             ast.ClassicalAssignment: self._assignment,
         }
 
-    def program(self, statements: Sequence[ast.Statement]) -> dict[str, Any]:
+    def program(self, statements: Sequence[ast.Statement]) -> PlainData:
         with self.flow.meeting("program"):
             self._statements(statements, self.globals)
         self.control.raise_alarm()

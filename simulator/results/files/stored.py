@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from simulator import limits
 from simulator.errors import ScenarioError, refusal, unwarned
+from simulator.experiment.description import PlainData
 from simulator.experiment.plan import Plan
 from simulator.language.constant.scope import Scope
 from simulator.results.files import tables
@@ -32,7 +33,7 @@ class Provenance:
     `own_classes` names the user's devices and clock, which `scenario` cannot express.
     """
 
-    scenario: dict[str, Any]
+    scenario: PlainData
     own_classes: dict[str, str]
     seed: int
     first: int

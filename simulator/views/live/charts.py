@@ -34,7 +34,7 @@ def filling_panel(name: str, size: float = 1) -> Div:
     return panel(name, size, sizing_mode="stretch_both", styles={"overflow": "auto", "min-height": "0"})
 
 
-def _share(children: Sequence[UIElement], share: float) -> dict[str, Any]:
+def _share(children: Sequence[UIElement], share: float) -> dict[str, object]:
     styles = {"flex": f"{share} 1 0", "min-width": "0", "min-height": "0"}
     return {"children": list(children), "sizing_mode": "stretch_both", "styles": styles}
 
@@ -63,7 +63,7 @@ def source(*columns: str) -> ColumnDataSource:
     return ColumnDataSource({column: [] for column in columns})
 
 
-def fill(target: ColumnDataSource, rows: Sequence[Sequence[Any]]) -> None:
+def fill(target: ColumnDataSource, rows: Sequence[Sequence[object]]) -> None:
     target.data = {name: [row[position] for row in rows] for position, name in enumerate(target.column_names)}
 
 

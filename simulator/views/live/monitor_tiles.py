@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -45,18 +44,21 @@ def choices(plan: Plan) -> Iterator[Choice]:
             yield Choice(f"Spectrum of {name}", ("spectrum",), partial(_spectrum, name))
 
 
-def _now_and_then(draw: Draw, trials_of: Callable[[Playback], int]) -> Draw:
-    latest: dict[str, Any] = {"playback": None}
+class _NowAndThen:
+    """A tile's `draw` that does its work again only once the trials that it uses have grown."""
 
-    def draw_if_grown(playback: Playback, run: Run) -> tuple[str, str]:
-        trials = trials_of(playback)
+    def __init__(self, draw: Draw, trials_of: Callable[[Playback], int]) -> None:
+        self._draw, self._trials_of = draw, trials_of
+        self._playback: Playback | None = None
+        self._trials, self._caption = 0, ("", "")
+
+    def __call__(self, playback: Playback, run: Run) -> tuple[str, str]:
+        trials = self._trials_of(playback)
         is_final = trials < run.trials
-        if latest["playback"] is not playback or trials > latest["trials"] * (1 if is_final else GROWTH):
+        if self._playback is not playback or trials > self._trials * (1 if is_final else GROWTH):
             with unwarned():
-                latest.update(caption=draw(playback, run), playback=playback, trials=trials)
-        return latest["caption"]
-
-    return draw_if_grown
+                self._caption, self._playback, self._trials = self._draw(playback, run), playback, trials
+        return self._caption
 
 
 def _trains(playback: Playback, monitor: str) -> Trains:
@@ -92,7 +94,7 @@ def _click_curve(monitor: str, kind: str) -> Tile:
             f"{counted(playback.clicked, 'trial')}; {exact_note(curve.exact, curve.note)}",
         )
 
-    return Tile(drawn.plot, _now_and_then(draw, lambda playback: playback.clicked))
+    return Tile(drawn.plot, _NowAndThen(draw, lambda playback: playback.clicked))
 
 
 def _early_trials(playback: Playback) -> int:
@@ -145,4 +147,4 @@ def _spectrum(name: str) -> Tile:
         trials = counted(_early_trials(playback), "trial")
         return f"Spectrum of {title(name)}", f"{trials}; {exact_note(found.exact, found.note)}"
 
-    return Tile(drawn.plot, _now_and_then(draw, _early_trials))
+    return Tile(drawn.plot, _NowAndThen(draw, _early_trials))

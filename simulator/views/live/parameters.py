@@ -40,9 +40,10 @@ def slider_range(plan: Plan, name: str) -> tuple[float, float, float]:
     if not unit and 0 <= number <= 1:
         return 0, min(1, 10 * number or 1), 10 ** math.floor(math.log10(number or 1) - 1) if 0 < number < 0.1 else 0.01
     if not unit and isinstance(value.content, int):
-        return (1, REACH * number, 1) if number > 0 else (REACH * number, -REACH * number, 1)
+        step = 10 ** max(0, math.floor(math.log10(abs(number))) - 2)
+        return (step, REACH * number, step) if number > 0 else (REACH * number, -REACH * number, step)
     # A time or a rate of 0 takes its scale from the length of a trial.
-    size = abs(number) or (max(plan.span, 1) / PER_SECOND) ** value.time
+    size = abs(number) or ((plan.span or plan.period) / PER_SECOND) ** value.time
     return -REACH * size * (number < 0), REACH * size, 10 ** math.floor(math.log10(size) - 1.3)
 
 
