@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from simulator.errors import shorten
+from simulator.experiment.kinds.monitors.jump_meter import ELAPSED, TIME
 from simulator.experiment.plan import Plan
 from simulator.results.frequencies import Rows
 from simulator.results.outcomes import OutcomeRows
@@ -125,12 +126,12 @@ def main_statistic(plan: Plan) -> str | None:
 
 
 def is_time(plan: Plan, column: str) -> bool:
-    """Whether a column holds the times of clicks, which are in seconds."""
+    """Whether a column holds the time of a click or of a stop, which is in seconds."""
     read = plan.columns.get(column)
     return (
         read is not None
         and read.device in plan.counting_monitors
-        and plan.outputs[read.device].fields[read.field] == "time"
+        and plan.outputs[read.device].fields[read.field] in (TIME, ELAPSED)
     )
 
 

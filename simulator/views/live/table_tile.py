@@ -24,7 +24,7 @@ def _row(entry: Entry, run: Run) -> list[str]:
     return [
         f"{entry.label} ({unit})",
         wording.number(value, 4),
-        f"± {wording.number(error, 2)}",
+        "± " * (error is not None) + wording.number(error, 2),
         wording.number(exact, 4),
     ]
 
