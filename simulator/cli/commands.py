@@ -5,8 +5,10 @@ from typing import Annotated
 import typer
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A YAML, JSON or OpenQASM file, or an example's name.")]
-Trials = Annotated[str | None, typer.Option("--trials", metavar="N", help="How many trials; 1e6 is fine.")]
-Seed = Annotated[str | None, typer.Option("--seed", metavar="S", help="From 0 to 2^64 - 1.")]
+Trials = Annotated[
+    str | None, typer.Option("--trials", metavar="N", help="How many trials to run, such as 5000 or 1e6.")
+]
+Seed = Annotated[str | None, typer.Option("--seed", metavar="S", help="The clock's seed, from 0 to 2^64 - 1.")]
 First = Annotated[str | None, typer.Option("--first", metavar="N", help="Run trials N onward.")]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -71,7 +73,7 @@ def check(
     budget: ExactBudget = None,
     as_json: Json = False,
 ) -> None:
-    """Validate a scenario, and show its topology, schedule and exact predictions."""
+    """Validate a scenario without running it. Shows its paths, schedule and exact values."""
     given = dict(locals())
     from simulator.cli.check import perform
 
@@ -145,7 +147,7 @@ def fit(
     budget: ExactBudget = None,
     as_json: Json = False,
 ) -> None:
-    """Fit a scenario's parameters to data, and test whether the data could have come from it."""
+    """Fit a scenario's parameters to data. Also tests whether the data could have come from it."""
     given = dict(locals())
     from simulator.cli.fit import perform
 
@@ -157,7 +159,9 @@ def optimize(
     over: Annotated[list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="Search this range.")] = None,
     maximize: Annotated[str | None, typer.Option(metavar="STATISTIC", help="Seek its greatest exact value.")] = None,
     minimize: Annotated[str | None, typer.Option(metavar="STATISTIC", help="Seek its least exact value.")] = None,
-    learn: Annotated[str | None, typer.Option(metavar="PARAMETER", help="Seek the most information on it.")] = None,
+    learn: Annotated[
+        str | None, typer.Option(metavar="PARAMETER", help="Seek the most Fisher information on it.")
+    ] = None,
     settings: Settings = None,
     out: Annotated[str | None, typer.Option(metavar="FILE.yaml", help="Save the best scenario.")] = None,
     force: Force = False,

@@ -36,6 +36,10 @@ def scenario_file(name: str) -> Path:
     path = bundled(name)
     if path and name == path.name:
         warn(f"there is no file {quote(name)} here, so this is the bundled example {quote(path.stem)}.")
+    if not path and re.fullmatch(r"[\w-]+", name) and not os.path.exists(name):
+        advice = suggest(name, examples())
+        if advice.startswith("Did"):
+            raise ScenarioError(f"there is no such file, and no such example. {advice}", (), name)
     return path or Path(name).expanduser()
 
 

@@ -33,6 +33,7 @@ def test_a_file_comes_before_an_example_and_a_missing_one_is_not_replaced_in_sil
     assert "this is the bundled example `epr`" in simulate("check", "epr.yaml").err
     assert "there is no such file" in simulate("check", "elsewhere/epr.yaml").err
     assert "Did you mean `chsh`" in simulate("chhs").err
+    assert "Did you mean `chsh`" in simulate("check", "chs").err
     simulator.load(one_qubit(top={"name": "Mine"})).save("mine.yaml")
     Path("mine.yaml").rename("epr")
     assert simulate("check", "epr").out.startswith("Mine")
