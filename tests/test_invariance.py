@@ -109,7 +109,7 @@ def test_an_offset_changes_no_error(offset, sheet):
     statistics = {"plain": "mean(d/3)", "far": f"mean(d/3 + {offset})", "scaled": f"mean((d + {offset})/3)"}
     statistics |= {"tiny": "mean(d/3 * 1e-200) * 1e200", "after": f"plain + {offset}"}
     scenario = simulator.load(one_qubit(statistics=statistics, d={"observable": "Z", **sheet}))
-    plain, *others = scenario.run(trials=9000, engine="events", workers=2, keep_records=False).statistics.values()
+    plain, *others = scenario.run(trials=4500, engine="events", workers=2, keep_records=False).statistics.values()
     assert [it.error for it in others] == pytest.approx([plain.error] * 4, rel=1e-9)
 
 

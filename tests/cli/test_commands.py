@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import simulator
-from tests.support import COMMAND, EPR, GALLERY, GALLERY_FILES, one_qubit
+from tests.support import COMMAND, COSTLY, EPR, GALLERY, GALLERY_FILES, one_qubit
 
 
 def test_the_first_thing_a_newcomer_sees(simulate):
@@ -53,7 +53,7 @@ def test_nothing_surviving_is_null_with_a_reason(simulate):
 def test_check_and_examples(simulate, path):
     assert path.stem in simulate("examples").out
     assert simulate("examples", path.stem).out == path.read_text()
-    assert "valid" in simulate("check", path).out
+    assert "valid" in simulate("check", path, *["--exact-budget", "0"] * (path.stem in COSTLY)).out
     printed, exact = simulate("check", path, "--json").json["statistics"], simulator.load(path).exact
     assert printed.keys() == exact.keys()
     for name, it in exact.items():

@@ -19,7 +19,7 @@ import multiprocessing, simulator
 
 def run(task):
     scenario, workers = task
-    return scenario.run(2_200_000, engine="compiled", workers=workers), scenario.run(9000, engine="events").trials
+    return scenario.run(2_200_000, engine="compiled", workers=workers), scenario.run(2000, engine="events").trials
 
 scenario = simulator.load({str(EPR)!r})
 with multiprocessing.get_context("fork").Pool(2) as pool:

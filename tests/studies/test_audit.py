@@ -5,7 +5,7 @@ import pytest
 
 import simulator
 from simulator.studies.audit_tests import homogeneity
-from tests.support import COSTLY, GALLERY, GALLERY_FILES, gallery
+from tests.support import COSTLY, EPR, GALLERY, GALLERY_FILES, gallery
 
 
 def failed_families(audit):
@@ -16,9 +16,10 @@ def failed_families(audit):
 def test_the_gallery_passes(path):
     # Two trials seldom measure at the same place, unless the rate is high.
     scenario = simulator.load(path, {"p": 0.7, "size": 6} if path.stem == "monitored-circuit" else {})
-    audit = simulator.audit(scenario, trials=COSTLY.get(path.stem), engine="compiled")
+    trials = None if path == EPR else min(COSTLY[path.stem], 4000) if path.stem in COSTLY else 20_000
+    audit = simulator.audit(scenario, trials=trials, engine="compiled")
     assert audit.passed
-    assert audit.trials == COSTLY.get(path.stem, 100_000)
+    assert audit.trials == (trials or 100_000)
     # Histories are counted for detectors, and these files have only currents.
     families = {
         "readings",

@@ -11,22 +11,22 @@ from simulator.views.live.playback import Playback
 from simulator.views.live.tile import Tile
 from simulator.views.markup import paragraphs, table
 
-# So many lines fit beside the main chart. Text grows with the window, so that holds at any size.
-LINES = 14
+# So many lines, and letters in a cell, fit beside the main chart. Text grows with the window.
+LINES, LONGEST_CELL = 14, 10
 
 
 def _row(entry: Entry, run: Run) -> list[str]:
     """Without the distance from the exact value, which would only flicker, and without a long range of bounds."""
-    if not wording.is_time(run.plan, entry.label):
-        return [entry.label, *(wording.NOTHING if " to " in it else it for it in wording.estimate_cells(entry)[:3])]
-    unit, power = time_unit(round((entry.exact or entry.value or 0) * PER_SECOND))
-    value, error, exact = (it and it * PER_SECOND / 10**power for it in (entry.value, entry.error, entry.exact))
-    return [
-        f"{entry.label} ({unit})",
-        wording.number(value, 4),
-        "± " * (error is not None) + wording.number(error, 2),
-        wording.number(exact, 4),
-    ]
+    numbers, label = (entry.value, entry.error, entry.exact), entry.label
+    if wording.is_time(run.plan, label):
+        unit, power = time_unit(round((entry.exact or entry.value or 0) * PER_SECOND))
+        return [f"{label} ({unit})", *_short(*(it and it * PER_SECOND / 10**power for it in numbers))]
+    cells = [wording.NOTHING if " to " in it else it for it in wording.estimate_cells(entry)[:3]]
+    return [label, *(cells if max(map(len, cells)) <= LONGEST_CELL else _short(*numbers))]
+
+
+def _short(value: float | None, error: float | None, exact: float | None) -> list[str]:
+    return [wording.number(value, 4), f"± {error:.1g}" if error else wording.NOTHING, wording.number(exact, 4)]
 
 
 def _estimates(headings: tuple[str, ...], entries: list[Entry], run: Run) -> wording.Table:
