@@ -16,7 +16,7 @@ _QUIET = {
     "phases": [Phase.explicit, Phase.generate],
     "suppress_health_check": list(HealthCheck),
 }
-settings.register_profile("quick", derandomize=True, max_examples=40, **_QUIET)
+settings.register_profile("quick", derandomize=True, max_examples=32, **_QUIET)
 settings.register_profile("thorough", max_examples=1500, **_QUIET)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 

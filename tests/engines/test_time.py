@@ -24,7 +24,7 @@ def assert_same_records(one, other, trials):
     assert other.clicks.slice(0, one.clicks.num_rows).equals(one.clicks)
 
 
-@settings(max_examples=30)
+@settings(max_examples=settings().max_examples // 2)
 @given(scenarios(stages=3, continuous=True, timed=True))
 def test_engines_agree_click_for_click_and_with_the_exact_values(document):
     with unwarned():

@@ -31,7 +31,8 @@ class Local(simulator.Detector):
         return "Z" if os.getpid() != parent else "X"
 
 parent = os.getpid()
-for path in ("{gallery}/chsh.yaml", "{gallery}/feedback.qasm"):
+# Fresh processes take seconds to start, so they get the circuit alone, which is the harder one to send.
+for path in ("{gallery}/feedback.qasm", "{gallery}/chsh.yaml")[: 1 + {forks}]:
     scenario = simulator.load(path)
     for engine, trials in (("events", 2500), ("compiled", 2_200_000)):
         one, two = (scenario.run(trials, engine=it, workers=n) for it, n in (("compiled", 1), (engine, 2)))

@@ -116,7 +116,7 @@ def test_a_file_with_a_bad_value_and_hostile_names(tab, tmp_path):
 
 
 def test_trials_pause_the_page(tab):
-    with serving(GALLERY / "feedback.qasm", "--trials", "7") as found:
+    with serving("feedback", "--trials", "7") as found:
         page = tab(found)
         expect(page.get_by_role("button", name="Play")).to_be_visible()
         expect(page.locator(".status")).to_contain_text("(7 counted)")
