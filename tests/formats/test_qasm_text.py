@@ -56,7 +56,7 @@ def as_text(statements):
 def test_a_mutated_circuit_is_refused_or_has_the_statements_of_the_reference_parser(fewest_lines, monkeypatch, capsys):
     monkeypatch.setattr(shapes, "FEWEST_LINES", fewest_lines)
     generator, taken = np.random.default_rng(fewest_lines), 0
-    for mutations in [0, *generator.integers(1, 4, 200)]:
+    for mutations in [0, *generator.integers(1, 4, 400)]:
         text = HEAD + BODY
         for _ in range(mutations):
             at, cut = generator.integers(len(text)), generator.choice([0, 0, 1, 3])
@@ -69,7 +69,7 @@ def test_a_mutated_circuit_is_refused_or_has_the_statements_of_the_reference_par
             continue
         taken += 1
         assert as_text(ours) == as_text(openqasm3.parse(text, ignore_version=True).statements), text
-    assert taken > 25
+    assert taken > 50
 
 
 def circuit(tmp_path, body, name="c.qasm"):
