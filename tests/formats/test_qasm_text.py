@@ -77,6 +77,14 @@ def circuit(tmp_path, body, name="c.qasm"):
     return simulator.load(tmp_path / name)
 
 
+@pytest.mark.parametrize(
+    "block", ["{ %s }", "{ { %s } }", "switch (1) { case 1 { %s } }", "switch (1) { case 2 {} default { %s } }"]
+)
+def test_a_noise_pragma_acts_inside_braces_too(tmp_path, block):
+    noise = block % "\n#pragma braket noise bit_flip(0.25) q[0]\n"
+    assert circuit(tmp_path, f"{noise}\nc = measure q[0];").exact["c"] == pytest.approx(0.25)
+
+
 def test_a_comment_that_is_never_closed_is_refused(tmp_path):
     with pytest.raises(ScenarioError, match=r"c.qasm:5: this comment is never closed"):
         circuit(tmp_path, "/* flip it * /\nx q[0];\nc = measure q[0];")

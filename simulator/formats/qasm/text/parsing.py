@@ -3,6 +3,7 @@
 import contextlib
 import re
 import threading
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -88,7 +89,7 @@ class Reader:
         try:
             shaped, rest = shapes.split(text, _alone)
             others = _parsed(rest).statements if rest.strip() else []
-            for pragma in (it for it in others if isinstance(it, ast.Pragma)):
+            for pragma in _pragmas(others) if commands else ():
                 pragma.command = commands[int(pragma.command)] if pragma.command.isdecimal() else pragma.command
             return sorted(
                 [*shaped, *others], key=lambda it: it.line if isinstance(it, shapes.Shaped) else it.span.start_line
@@ -148,6 +149,17 @@ def _parsed_in_mode(text: str, mode: object) -> ast.Program:
     with _PARSING:
         tree = reader.program()
     return parser.QASMNodeVisitor().visitProgram(tree)
+
+
+def _pragmas(statements: Iterable[ast.Statement]) -> Iterator[ast.Pragma]:
+    """The parser also takes a pragma inside bare braces, and in the cases of a `switch`."""
+    for statement in statements:
+        if isinstance(statement, ast.Pragma):
+            yield statement
+        elif isinstance(statement, ast.CompoundStatement):
+            yield from _pragmas(statement.statements)
+        elif isinstance(statement, ast.SwitchStatement):
+            yield from _pragmas([*(block for _, block in statement.cases), statement.default])
 
 
 def _alone(text: str) -> Any:
