@@ -27,8 +27,10 @@ def example(name: str) -> Path:
 
 def bundled(name: str) -> Path | None:
     """The example that a name such as `chsh` or `chsh.yaml` stands for, if no such file exists."""
+    if os.path.isfile(name):
+        return None
     path = examples().get(Path(name).stem)
-    return path if path and name in (path.stem, path.name) and not os.path.isfile(name) else None
+    return path if path and name in (path.stem, path.name) else None
 
 
 def scenario_file(name: str) -> Path:

@@ -1,5 +1,6 @@
 """Figures of a monitor's clicks. They show the first trials of a long run."""
 
+import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -50,12 +51,19 @@ def g2(
     return _curve(ax, curves.g2(run.plan, trains, other, period=period), trains.trials, "τ", "g²(τ)")
 
 
-def _curve(ax: Axes, curve: ClickCurve, trials: int, across: str, up: str) -> Figure:
-    """`up` has {} for the unit, if the values are rates."""
+def in_own_unit(curve: ClickCurve, up: str) -> tuple[str, float, list[np.ndarray]]:
+    """A unit of time that suits a curve, its size in seconds, and the values, errors and exact values in it.
+
+    The label `up` has {} for the unit, if the values are rates.
+    """
     unit, power = time_unit(round(curve.edges[-1] * PER_SECOND))
     size = 10**power / PER_SECOND
-    value, error, exact = (it * (size if "{}" in up else 1) for it in (curve.value, curve.error, curve.exact))
-    draw_measured(ax, curve.time / size, (value, error, exact), f"{trials:,} trials")
+    return unit, size, [it * (size if "{}" in up else 1) for it in (curve.value, curve.error, curve.exact)]
+
+
+def _curve(ax: Axes, curve: ClickCurve, trials: int, across: str, up: str) -> Figure:
+    unit, size, values = in_own_unit(curve, up)
+    draw_measured(ax, curve.time / size, values, f"{trials:,} trials")
     ax.set(xlim=curve.edges[[0, -1]] / size, xlabel=f"{across} ({unit})", ylabel=up.format(unit))
     ax.set_ylim(bottom=0)
     legend_above(ax)

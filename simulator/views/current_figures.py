@@ -1,9 +1,13 @@
 """Figures of a monitor's currents. They show the first trials of a long run."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simulator.clocks.ticks import PER_SECOND
+from simulator.experiment.steps import Step
 from simulator.runs import spectra
 from simulator.runs.run import Run
 from simulator.studies.convergence import early_records
@@ -13,11 +17,16 @@ from simulator.views.colours import GREY, ORANGE
 TRACES, MOST_POINTS = 3, 3000
 
 
+def visit_times(steps: Sequence[Step]) -> tuple[np.ndarray, str]:
+    """The middle of each visit, in a unit that suits them."""
+    return in_time_unit(np.array([(step.start + step.end) / 2 / PER_SECOND for step in steps]))
+
+
 def traces(run: Run, current: str | None = None, ax: Axes | None = None) -> Figure:
     _, name, mixture = spectra.current_named(run.plan, current)
     field, steps, ax = next(iter(mixture)), run.plan.visits[name], axes(ax)
     column = f"{name}.{run.plan.current_monitors[name].fields[field]}"
-    times, unit = in_time_unit(np.array([(step.start + step.end) / 2e12 for step in steps]))
+    times, unit = visit_times(steps)
     for number, values in enumerate(spectra.traces(run.plan, early_records(run), name, {field: 1})[:TRACES]):
         ax.plot(times, values, color=GREY, linewidth=0.7, alpha=0.6, label=None if number else "single trials")
     mean = run.means[column]

@@ -5,20 +5,22 @@ from functools import partial
 
 import numpy as np
 
-from simulator.clocks.ticks import PER_SECOND, time_unit
+from simulator.clocks.ticks import time_unit
 from simulator.errors import unwarned
 from simulator.experiment.plan import Plan
 from simulator.results.timing import Trains
 from simulator.runs import curves, spectra
 from simulator.runs.run import Run
-from simulator.views.axes import in_frequency_unit, in_time_unit
+from simulator.views.axes import in_frequency_unit
+from simulator.views.click_figures import in_own_unit
 from simulator.views.colours import INK, ORANGE
+from simulator.views.current_figures import MOST_POINTS, TRACES, visit_times
 from simulator.views.live.charts import SeriesChart, chart, source
 from simulator.views.live.playback import Playback
 from simulator.views.live.tile import Choice, Tile, exact_note, title
 from simulator.views.wording import counted
 
-RASTER_TRIALS, MOST_MARKS, TRACES, MOST_POINTS, MOST_MONITORS = 16, 4000, 3, 3000, 4
+RASTER_TRIALS, MOST_MARKS, MOST_MONITORS = 16, 1000, 4
 # A curve is found again once its trials have grown by this factor. Its exact values cost more than a frame.
 GROWTH = 1.5
 Draw = Callable[[Playback, Run], tuple[str, str]]
@@ -72,7 +74,7 @@ def _raster(monitor: str) -> Tile:
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         trains = _trains(playback, monitor)
-        (unit, power), (trial, tick) = time_unit(trains.window[1]), trains.marks(RASTER_TRIALS, MOST_MARKS // 4)
+        (unit, power), (trial, tick) = time_unit(trains.window[1]), trains.marks(RASTER_TRIALS, MOST_MARKS)
         plot.xaxis.axis_label = f"time in the trial ({unit})"
         marks.data = {"x": tick / 10**power, "low": trial - 0.4, "high": trial + 0.4}
         return f"Clicks of {title(monitor)}", "one row for each of the first trials"
@@ -85,9 +87,8 @@ def _click_curve(monitor: str, kind: str) -> Tile:
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         curve = find(run.plan, _trains(playback, monitor))
-        unit, power = time_unit(round(curve.edges[-1] * PER_SECOND))
-        size, drawn.plot.yaxis.axis_label = 10**power / PER_SECOND, up.format(unit)
-        values = [it * (size if "{}" in up else 1) for it in (curve.value, curve.error, curve.exact)]
+        unit, size, values = in_own_unit(curve, up)
+        drawn.plot.yaxis.axis_label = up.format(unit)
         drawn.show(curve.time / size, f"{across} ({unit})", values)
         return (
             f"{kind} of {title(monitor)}",
@@ -106,7 +107,7 @@ def _traces(name: str) -> Tile:
 
     def draw(playback: Playback, run: Run) -> tuple[str, str]:
         column, steps = f"{name}.{run.plan.current_monitors[name].fields[0]}", run.plan.visits[name]
-        times, unit = in_time_unit(np.array([(step.start + step.end) / 2 / PER_SECOND for step in steps]))
+        times, unit = visit_times(steps)
         mean, singles = run.means[column], spectra.traces(run.plan, playback.early_records, name, {0: 1})[:TRACES]
         values = [mean.array(key) for key in ("value", "error", "exact")]
         drawn.show(times, f"time in the trial ({unit})", values, list(singles))
