@@ -106,7 +106,6 @@ class PaperPage(Page):
         playback = self.playback
         explanation = playback.explanation()
         values = [explanation.record[f"station.{label}"] or 0.0 for label, *_ in _ARROWS]
-        self.status.text = f"{self.progress()}: (a, b) = ({values[0]:+g}, {values[1]:+g})"
         for arrow, value, (label, name, *_) in zip(self.arrows, values, _ARROWS, strict=True):
             direction = playback.plan.scope.parameters[name].real() + math.pi / 2
             tip = complex(value * math.cos(direction), value * math.sin(direction))
@@ -125,3 +124,5 @@ class PaperPage(Page):
         )
         command = wording.command("epr-composite", playback.run(), self.settings)
         self.recipe.text = f"The same trials in a terminal:<br><code>{text(command)}</code>"
+        # Last, so that once the status names a trial, the pictures show that trial too.
+        self.status.text = f"{self.progress()}: (a, b) = ({values[0]:+g}, {values[1]:+g})"

@@ -83,7 +83,6 @@ class ScenarioPage(Page):
         record = next(
             (it for it in (_first(cells, count) for count in (4, 3, 2)) if len(it) <= STATUS_LETTERS), _first(cells, 1)
         )
-        self.status.text = f"{self.progress()} at {_time(explanation.origin)}: {text(record)}"
         for part in (*self.slots, self.diagram):
             part.draw(playback, run)
         steps = [explanation.steps[index] for index in self._measuring]
@@ -91,6 +90,8 @@ class ScenarioPage(Page):
         steps = [step for step in steps if "xi" in step or len(steps) <= MOST_GAUGES]
         start = min(int(self.first_gauge.value or 0), max(0, len(steps) - 1))
         self.gauges.text = gauges(steps[start : start + MOST_GAUGES])
+        # Last, so that once the status names a trial, the pictures show that trial too.
+        self.status.text = f"{self.progress()} at {_time(explanation.origin)}: {text(record)}"
 
 
 def _first(cells: list[str], count: int) -> str:
